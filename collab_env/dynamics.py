@@ -1,0 +1,81 @@
+"""The transition rule, written once.
+
+These are plain functions. The single environments run them in Python, and ``batch_kernels``
+compiles the same ones with numba.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from collab_env.system import System, holding_cost, service_rates
+
+CLOCKS = ("uniformised", "embedded", "continuous")
+UNIFORMISED, EMBEDDED, CONTINUOUS = range(len(CLOCKS))
+
+
+class Chain(NamedTuple):
+    """A system and its clock, as a record that compiled code can read."""
+
+    c1: int
+    c2: int
+    mu1: float
+    mu2: float
+    h0: float
+    h1: float
+    h2: float
+    tick_rate: float
+    clock: int
+
+
+def make_chain(system: System, clock: str = "uniformised") -> Chain:
+    """Attach a clock, and the tick rate ``Λ = max d(k, ell)``, to a system."""
+    c1 = system.c1
+    # d is linear in ell on either side of c2, so it peaks at an end or at the kink.
+    tick_rate = max(sum(service_rates(system, c1 - ell, ell)) for ell in (0, min(c1, system.c2)))
+    return Chain(**vars(system), tick_rate=tick_rate, clock=CLOCKS.index(clock))
+
+
+def uniform(source: Any) -> float:
+    """Draw from [0, 1). Compiled code swaps in its own source of random numbers."""
+    return source.random()
+
+
+def next_completion(
+    chain: Chain, i: int, k: int, ell: int, source: Any
+) -> tuple[int, int, float, float]:
+    """Run from ``(i, k, ell)`` until a job finishes. Return ``k, ell, cost, time``."""
+    rate1, rate2 = service_rates(chain, k, ell)
+    d = rate1 + rate2
+    tick_rate = chain.tick_rate
+    if chain.clock == EMBEDDED:
+        time = 1.0 / d
+    elif chain.clock == CONTINUOUS or d < 1e-17 * tick_rate:  # ticks too fine for a double
+        time = -math.log(1.0 - uniform(source)) / d
+    else:
+        # The ticks up to a completion are geometric, so one draw stands for all of them.
+        busy = d / tick_rate
+        u = uniform(source)
+        idle_ticks = 0.0 if u < busy else float(int(math.log(1.0 - u) / math.log1p(-busy)))
+        time = (1.0 + idle_ticks) / tick_rate
+    cost = holding_cost(chain, i, k, ell) * time
+    station2 = int(uniform(source) * d < rate2)
+    return k - 1 + station2, ell - station2, cost, time
+
+
+def begin(chain: Chain, queue: int, start: int, source: Any) -> tuple[int, int, float, float]:
+    """Run from the start state to the first decision. A negative ``start`` is drawn uniformly."""
+    if start < 0:
+        start = int(uniform(source) * (chain.c1 + 1))
+    return next_completion(chain, queue, chain.c1 - start, start, source)
+
+
+def decide(
+    chain: Chain, i: int, k: int, ell: int, action: int, source: Any
+) -> tuple[int, int, float, float]:
+    """Place the job in hand, then run to the next decision or, with no queue left, to the end."""
+    k, ell, cost, time = next_completion(chain, i, k + 1 - action, ell + action, source)
+    while i == 0 and k + ell > 0:
+        k, ell, more_cost, more_time = next_completion(chain, 0, k, ell, source)
+        cost += more_cost
+        time += more_time
+    return k, ell, cost, time

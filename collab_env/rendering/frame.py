@@ -1,0 +1,59 @@
+"""One moment of an episode, as the rows that every render mode shows."""
+
+from typing import Any, NamedTuple
+
+from collab_env.system import System
+
+TEXT_BAR = 40
+
+
+class Row(NamedTuple):
+    """A place in the system, how full it is, and its colour in a picture."""
+
+    label: str
+    jobs: int
+    capacity: int
+    colour: str
+
+
+class Frame(NamedTuple):
+    """A state, whether a server also has a job in hand, and the cost so far."""
+
+    system: System
+    queue: int
+    i: int
+    k: int
+    ell: int
+    in_hand: bool
+    cost: float
+
+    def rows(self) -> list[Row]:
+        """Where the jobs are."""
+        c1 = self.system.c1
+        specialists = min(c1, self.system.c2)
+        served = min(self.ell, specialists)
+        return [
+            Row("Queue", self.i, self.queue, "#6b7280"),
+            Row("In hand, to be placed", int(self.in_hand), 1, "#111827"),
+            Row("Station 1, alone", self.k, c1, "#e69f00"),
+            Row("Station 2, with a specialist", served, specialists, "#0072b2"),
+            Row("Waiting for a specialist", self.ell - served, c1 - specialists, "#cc3311"),
+        ]
+
+    def caption(self) -> str:
+        """The running total."""
+        return f"Cost so far: {self.cost:.6g}"
+
+
+def draw(frame: Frame, mode: str) -> Any:
+    """Return the frame as text (``"ansi"``) or as an array of pixels (``"rgb_array"``)."""
+    if mode == "rgb_array":
+        from collab_env.rendering.picture import paint
+
+        return paint(frame.rows(), frame.caption())
+    lines = []
+    for label, count, capacity, _ in frame.rows():
+        width = min(capacity, TEXT_BAR)
+        filled = -(-count * width // capacity) if capacity else 0
+        lines.append(f"{label:<29}{count:>8}  {'#' * filled}{'.' * (width - filled)}".rstrip())
+    return "\n".join([*lines, frame.caption(), ""])

@@ -1,0 +1,56 @@
+"""The queueing system: its parameters, service rates and holding cost.
+
+Notation, after Lu, Lewis and Pender (2026): in state ``(i, k, ell)``, ``i`` jobs queue, ``k`` are
+served alone at station 1, and ``ell`` are at station 2, with a specialist or waiting for one.
+
+The two functions are the only statement of the rates and costs. The simulators and the solver call
+them with a :class:`System` or any record with the same fields, from Python and from compiled code.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from collab_env.checks import positive_number, whole_number
+
+MAX_SERVERS = 10**4
+
+
+@dataclass(frozen=True)
+class System:
+    """Servers, service rates and holding costs.
+
+    Attributes:
+        c1: Flexible servers, 1 to 10,000.
+        c2: Specialists, 1 to 10,000.
+        mu1: Rate of service alone, at station 1.
+        mu2: Rate of service with a specialist, at station 2.
+        h0: Cost per unit time of a job in the queue; may be zero.
+        h1: Cost per unit time of a job at station 1.
+        h2: Cost per unit time of a job at station 2, served or waiting.
+    """
+
+    c1: int
+    c2: int
+    mu1: float
+    mu2: float
+    h0: float
+    h1: float
+    h2: float
+
+    def __post_init__(self) -> None:
+        for name in ("c1", "c2"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, MAX_SERVERS))
+        for name in ("mu1", "mu2", "h0", "h1", "h2"):
+            number = positive_number(name, getattr(self, name), or_zero=name == "h0")
+            object.__setattr__(self, name, number)
+
+
+def service_rates(system: Any, k: int, ell: int) -> tuple[Any, Any]:
+    """Completion rates of station 1 and station 2. Their sum is the paper's ``d(k, ell)``."""
+    c2 = system.c2
+    return k * system.mu1, (ell if ell < c2 else c2) * system.mu2
+
+
+def holding_cost(system: Any, i: int, k: int, ell: int) -> Any:
+    """Cost per unit time of state ``(i, k, ell)``."""
+    return i * system.h0 + k * system.h1 + ell * system.h2
