@@ -1,0 +1,34 @@
+"""Exact answers: the optimum, the reference policies, and the exact cost of any policy.
+
+Notation, after Lu, Lewis and Pender (2026), whose equation numbers the comments use:
+
+- ``v[i, l]`` is the least expected cost with ``i`` jobs queueing, ``l`` at station 2 and
+  ``k = c1 - l`` at station 1.
+- At decision ``[i, l]``, ``i`` jobs queue behind the one in hand. Serving it alone leads to state
+  ``[i, l]`` and collaborating to ``[i, l + 1]``.
+- ``D[i, l] = v[i, l] - v[i, l + 1]`` (3.4) is what collaborating saves.
+- ``H[i, l]`` (4.4) is the straight line with which the heuristic π′ stands in for ``D``.
+"""
+
+from collab_env.baselines.evaluation import Breakdown, Evaluation, evaluate
+from collab_env.baselines.policies import POLICY_NAMES, make_policy
+from collab_env.baselines.policy_files import read_policy_table, write_policy_table
+from collab_env.baselines.regret import ExactRegret
+from collab_env.baselines.solver import Solution, solve
+from collab_env.baselines.unbounded import ThresholdLimitError, Thresholds, thresholds
+
+__all__ = [
+    "POLICY_NAMES",
+    "Breakdown",
+    "Evaluation",
+    "ExactRegret",
+    "Solution",
+    "ThresholdLimitError",
+    "Thresholds",
+    "evaluate",
+    "make_policy",
+    "read_policy_table",
+    "solve",
+    "thresholds",
+    "write_policy_table",
+]

@@ -1,0 +1,47 @@
+"""The paper's heuristic π′, which collaborates where the line ``H`` is not negative."""
+
+import math
+from fractions import Fraction
+
+from collab_env.baselines.crossing import AT_ONCE, NEVER, Crossing, crossing_at
+from collab_env.baselines.rationals import ExactSystem, Line
+
+
+def heuristic_line(exact: ExactSystem, ell: int) -> Line | None:
+    """``H[:, l]`` of (4.4), or None in its first case, where ``H = -1``."""
+    if ell < exact.c2:
+        return exact.free
+    if exact.break_even <= ell + 1:
+        return None
+    slope, intercept = exact.blocked
+    return Line(slope, intercept - exact.y(ell) * slope)
+
+
+def heuristic_crossings(exact: ExactSystem) -> list[Crossing]:
+    """Where ``H`` changes sign, for each ``l``."""
+    blocked = range(exact.c2, exact.c1)
+    free = [_free_crossing(exact)] * exact.free_levels
+    if not exact.collaborate_below:
+        return free + [NEVER] * len(blocked)
+    sloping = blocked[: max(math.ceil(exact.break_even) - 1 - exact.c2, 0)]  # second case of (4.4)
+    if exact.h0:
+        root = exact.blocked.root + exact.y(exact.c2)  # R2 of (4.12), which falls by one with l
+        crossings = [crossing_at(root, exact.c2 - ell) for ell in sloping]
+    else:
+        crossings = [_flat_crossing(exact.blocked.intercept)] * len(sloping)
+    return free + crossings + [AT_ONCE] * (len(blocked) - len(sloping))
+
+
+def _free_crossing(exact: ExactSystem) -> Crossing:
+    # Equal rates and equal costs tie everywhere. Theorem 3.2 sends that to independent service.
+    moves_to_zero = exact.mu2 < 1 if exact.collaborate_below else exact.mu2 > 1
+    if not moves_to_zero:
+        return NEVER
+    if not exact.h0:
+        return _flat_crossing(abs(exact.free.intercept))
+    return crossing_at(exact.free.root)  # R1 of (4.11)
+
+
+def _flat_crossing(distance: Fraction) -> Crossing:
+    """The crossing of a constant that stays ``distance`` short of zero."""
+    return NEVER if distance > 0 else AT_ONCE if distance < 0 else Crossing(0, math.inf)

@@ -1,0 +1,74 @@
+"""Where ``D`` changes sign: from the theorems where they say, and by search where they do not."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from collab_env.baselines import difference
+from collab_env.baselines.crossing import AT_ONCE, NEVER, Crossing
+from collab_env.baselines.heuristic import heuristic_crossings
+from collab_env.baselines.near_ties import exact_signs
+from collab_env.baselines.rationals import ExactSystem
+
+_DOUBT = 1e-6  # of one step of D; rounding errors are many orders smaller
+
+
+def known_crossings(exact: ExactSystem) -> list[Crossing | None]:
+    """The crossings of ``D`` that need no search. None marks one that is finite but unknown."""
+    known: list[Crossing | None] = []
+    last_sloping = math.ceil(exact.break_even) - 2  # D[0, l] > 0 up to here
+    follows_line = exact.h0 == exact.h2  # Lemma 4.5 1(c): D = H at l >= c2 until both cross
+    for ell, line in enumerate(heuristic_crossings(exact)):
+        if ell < exact.c2:
+            # D and H start equal, and both cross or neither does (Theorems 4.1 and 4.2).
+            known.append(line if line.reaches in (0, math.inf) or exact.c1 == 1 else None)
+        elif not exact.collaborate_below:
+            known.append(NEVER)  # Theorem 4.2
+        elif ell > last_sloping:
+            known.append(Crossing(0, 1) if exact.break_even == ell + 1 else AT_ONCE)  # 4.1, 3(a)
+        elif line.passes == math.inf:
+            known.append(NEVER)  # h0 = 0 and b' >= 0: (4.25) then mixes positive terms for ever
+        else:
+            known.append(line if follows_line else None)
+    return known
+
+
+def optimal_crossings(exact: ExactSystem, rows: int) -> list[Crossing | None]:
+    """The crossings of ``D``. None marks one that is finite but not among the first ``rows``."""
+    crossings = known_crossings(exact)
+    levels = [ell for ell, crossing in enumerate(crossings) if crossing is None]
+    if not levels:
+        return crossings
+    if exact.collaborate_below:
+        levels.reverse()  # D falls with l (Proposition 3.11), so the fullest level crosses first
+    start = difference.start_recursion(exact)
+    found = difference.search(*start, np.array(levels), _side(exact), rows, _DOUBT).tolist()
+    cells = {(int(i), ell): distance for ell, (i, distance) in zip(levels, found, strict=False)}
+    signs = exact_signs(exact, {cell: value for cell, value in cells.items() if value >= -_DOUBT})
+    for i, ell in cells:
+        sign = signs.get((i, ell), -1)
+        crossings[ell] = Crossing(i + (sign > 0), i + (sign >= 0))
+    return crossings
+
+
+def difference_blocks(exact: ExactSystem, rows: int, block_rows: int) -> Iterator[np.ndarray]:
+    """Yield ``D[:rows]`` in new blocks, in the user's units, with exact signs and exact ties."""
+    crossings = np.array(
+        [
+            crossing if crossing is not None and crossing.reaches <= rows else NEVER
+            for crossing in optimal_crossings(exact, rows)
+        ],
+        dtype=np.float64,
+    )
+    coefficients, row = difference.start_recursion(exact)
+    for first in range(0, rows, block_rows):
+        block = np.empty((min(block_rows, rows - first), exact.c1))
+        difference.fill_rows(coefficients, row, first, exact.unit, block)
+        difference.settle_signs(block, first, crossings, _side(exact))
+        yield block
+
+
+def _side(exact: ExactSystem) -> float:
+    """The sign of ``D`` before it crosses."""
+    return 1.0 if exact.collaborate_below else -1.0
