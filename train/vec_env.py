@@ -1,0 +1,140 @@
+"""The native stable-baselines3 vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from collab_env.batch import Batch
+from collab_env.batch_kernels import SAME_STEP
+from collab_env.checks import one_of
+from collab_env.problem import PosesProblem, Problem, make_problem
+
+_SHARED = ("problem", "system", "queue", "observation_space", "action_space", "render_mode")
+
+
+def make_vec_env(
+    n_envs: int = 1,
+    *,
+    seed: int | None = None,
+    stagger: bool = False,
+    render_mode: str | None = None,
+    **arguments: Any,
+) -> VecEnv:
+    """Return ``n_envs`` copies of ``CollabClearing-v0`` on one compiled core, in a ``VecMonitor``.
+
+    Args:
+        n_envs: How many environments.
+        seed: Seeds the first reset. Neighbouring seeds give unrelated streams.
+        stagger: Make each ``reset()`` start the environments at evenly spread queue lengths.
+            Episodes all have one length, so without this they stay in step for ever, and a rollout
+            sees only a few queue lengths. Automatic resets always use the whole queue.
+        render_mode: ``"ansi"``, ``"rgb_array"`` or None.
+        arguments: ``scenario`` and the other arguments of the environment.
+    """
+    env = ClearingVecEnv(make_problem(**arguments), n_envs, stagger, render_mode)
+    if seed is not None:
+        env.seed(seed)
+    return VecMonitor(env)
+
+
+class ClearingVecEnv(PosesProblem, VecEnv):
+    """Follows stable-baselines3's ``VecEnv``: an episode restarts in the step that ends it."""
+
+    def __init__(self, problem: Problem, n_envs: int, stagger: bool, render_mode: str | None):
+        self.problem = problem
+        self.render_mode = render_mode
+        self.batch = Batch(problem, n_envs, SAME_STEP, render_mode)
+        self.batch.seed(range(self.batch.size), np.random.default_rng())
+        self._stagger = stagger
+        self._actions: np.ndarray | None = None
+        self._attributes: dict[tuple[int, str], Any] = {}
+        super().__init__(self.batch.size, problem.observation_space(), gym.spaces.Discrete(2))
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Seed the next reset. ``seed + index`` would make runs 0, 1 and 2 share their streams."""
+        self._seeds = np.random.SeedSequence(seed).generate_state(self.num_envs, np.uint64).tolist()
+        return self._seeds
+
+    def reset(self) -> np.ndarray:
+        """Restart every environment, using up any pending seeds and options."""
+        episodes = []
+        for n, options in enumerate(self._options):
+            if self._stagger:
+                options = {"queue": self.queue - n * self.queue // self.num_envs, **options}
+            episodes.append(self.problem.episode(options))
+        if self._seeds[0] is not None:
+            self.batch.slots["stream"] = self._seeds
+        observations = self.batch.reset(range(self.num_envs), episodes)
+        self.reset_infos = [{"cost": 0.0, "time": 0.0} for _ in episodes]
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, costs, times, ended = self.batch.step(self._actions)
+        infos: list[dict[str, Any]] = [
+            {"cost": cost, "time": time, "TimeLimit.truncated": False}
+            for cost, time in zip(costs.tolist(), times.tolist(), strict=True)
+        ]
+        for n in np.flatnonzero(ended).tolist():
+            infos[n]["terminal_observation"] = np.zeros(3, np.float32)
+        return observations, (-costs).astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        if self.render_mode != "rgb_array":
+            return [None] * self.num_envs
+        return self.env_method("render")
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        chosen = self._chosen(indices)
+        if attr_name in _SHARED:
+            return [getattr(self, attr_name)] * len(chosen)
+        try:
+            return [self._attributes[n, attr_name] for n in chosen]
+        except KeyError:
+            raise AttributeError(f"the environments have no attribute {attr_name!r}") from None
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name in _SHARED:
+            raise AttributeError(f"{attr_name} is fixed; make a new environment to change it")
+        self._attributes.update({(n, attr_name): value for n in self._chosen(indices)})
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        methods: dict[str, Any] = {
+            "render": self.batch.render,
+            "reset": self._reset_one,
+            "get_wrapper_attr": lambda n, name: self.get_attr(name, n)[0],
+        }
+        try:
+            method = methods[one_of("method", method_name, methods)]
+        except ValueError as error:
+            raise AttributeError(str(error)) from None
+        return [method(n, *method_args, **kwargs) for n in self._chosen(indices)]
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False] * len(self._chosen(indices))
+
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[n] for n in self._get_indices(indices)]
+
+    def _reset_one(
+        self, n: int, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, float]]:
+        episode = self.problem.episode(options)
+        if seed is not None:
+            self.batch.seed([n], np.random.default_rng(seed))
+        return self.batch.reset([n], episode)[n], {"cost": 0.0, "time": 0.0}
