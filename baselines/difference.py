@@ -13,8 +13,8 @@ import numpy as np
 
 from collab_env.baselines.rationals import ExactSystem, Line
 from collab_env.compilation import inlined, kernel
-from collab_env.system import service_rates
 from collab_env.dynamics import Chain
+from collab_env.system import service_rates
 
 _SMALLEST = float(np.finfo(np.float64).tiny)
 
@@ -63,7 +63,9 @@ def _advance(coefficients: np.ndarray, i: int, row: np.ndarray, mixed: np.ndarra
         mixed[ell + 1] = min(row[ell], 0.0) + max(row[ell + 1], 0.0)
     for ell in range(len(row)):
         forcing = coefficients[0, ell] * (i - coefficients[1, ell]) + coefficients[2, ell]
-        row[ell] = forcing + coefficients[3, ell] * mixed[ell + 1] + coefficients[4, ell] * mixed[ell]
+        row[ell] = (
+            forcing + coefficients[3, ell] * mixed[ell + 1] + coefficients[4, ell] * mixed[ell]
+        )
 
 
 @kernel

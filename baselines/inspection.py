@@ -83,9 +83,11 @@ def _add_wrapper(setting: Setting, wrapper: Any) -> Setting:
         for method in ("step", "step_async", "step_wait", "reset")
         if hasattr(type(wrapper), method)
     }
-    roles = {
-        cls.__name__ if cls.__module__.startswith(_LIBRARIES) else "unknown" for cls in owners
-    } - _TRANSPARENT - {"VecEnv"}
+    roles = (
+        {cls.__name__ if cls.__module__.startswith(_LIBRARIES) else "unknown" for cls in owners}
+        - _TRANSPARENT
+        - {"VecEnv"}
+    )
     if roles == {"VecNormalize"}:
         if wrapper.norm_obs:
             setting.transforms.append(wrapper.normalize_obs)
@@ -124,7 +126,9 @@ def _map_batches(wrapper: Any, observations: np.ndarray) -> np.ndarray:
     def convert(batch: np.ndarray) -> np.ndarray:
         size = wrapper.num_envs  # a vector wrapper may take no other size of batch
         padded = np.resize(batch, (-(-len(batch) // size), size, *batch.shape[1:]))
-        return np.concatenate([np.array(wrapper.observations(each)) for each in padded])[: len(batch)]
+        return np.concatenate([np.array(wrapper.observations(each)) for each in padded])[
+            : len(batch)
+        ]
 
     return _repeatably(wrapper, convert, observations)
 

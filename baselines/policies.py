@@ -76,7 +76,9 @@ class ReferencePolicy:
         if counts.shape[-1:] == (3,) and np.all((counts >= 0) & (counts <= MAX_QUEUE)):
             whole = counts.astype(np.int64)
             idle = self.system.c1 - whole[..., 1] - whole[..., 2]
-            if np.all(whole == counts) and np.all((idle >= 0) & ((idle <= 1) | (whole[..., 0] == 0))):
+            if np.all(whole == counts) and np.all(
+                (idle >= 0) & ((idle <= 1) | (whole[..., 0] == 0))
+            ):
                 return np.moveaxis(whole, -1, 0)
         raise ValueError(
             f"observation must be raw counts [i, k, l] of a system with c1={self.system.c1}, "

@@ -52,7 +52,9 @@ def read_policy_table(path: str | PathLike[str], env: Any) -> np.ndarray:
     try:
         for line, (i, ell, action) in _records(text):
             state = f"line {line}: state i={i}, l={ell}"
-            if not (isinstance(i, int) and isinstance(ell, int) and 0 <= i < queue and 0 <= ell < c1):
+            if not (
+                isinstance(i, int) and isinstance(ell, int) and 0 <= i < queue and 0 <= ell < c1
+            ):
                 raise ValueError(
                     f"{state} is out of range; with queue={queue} and c1={c1}, i is a whole number "
                     f"from 0 to {queue - 1} and l one from 0 to {c1 - 1}"

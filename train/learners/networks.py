@@ -1,9 +1,11 @@
 """The networks. Saved models refer to these classes by name, so they must keep name and layout."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from gymnasium.spaces import Box
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import PyTorchObs
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import nn
@@ -15,16 +17,18 @@ class RampFeatures(BaseFeaturesExtractor):
     """Turns raw counts into ramps, each rising from -1 to 1 over a range of ``i`` or of ``l``.
 
     The ramps narrow toward an empty queue and toward ``l = c2``, where one job more or less matters
-    most. The narrowest says whether a specialist is free.
+    most. The narrowest says whether a specialist is free. Without ``fine``, there are only the two
+    that span the whole ranges.
     """
 
     weight: torch.Tensor
     bias: torch.Tensor
 
-    def __init__(self, observation_space: Box, c1: int, c2: int, queue: int) -> None:
+    def __init__(self, observation_space: Box, c1: int, c2: int, queue: int, fine: bool) -> None:
         ramps = [(QUEUE, 0, queue), (STATION_2, 0, c1)]
-        ramps += [(QUEUE, 0, width) for width in _widths(queue)]
-        if c2 < c1:
+        if fine:
+            ramps += [(QUEUE, 0, width) for width in _widths(queue)]
+        if fine and c2 < c1:
             ramps += [(STATION_2, c2 - 1, c2 - 1 + width) for width in _widths(c1 - c2 + 1)]
             ramps += [(STATION_2, c2 - 1 - width, c2 - 1) for width in _widths(c2)]
         super().__init__(observation_space, len(ramps))
@@ -46,28 +50,27 @@ def _widths(limit: int) -> list[int]:
 
 
 class DuelingQNetwork(QNetwork):
-    """``Q = value ± advantage``: the choice rests on an output of its own, not on a small
-    difference between two large ones."""
+    """``Q = value ± advantage``.
 
-    def __init__(self, **arguments) -> None:
+    The choice rests on an output of its own, not on a small difference between two large ones.
+    """
+
+    def __init__(self, value_scale: float, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self.value_scale = 1.0
+        mixing = torch.tensor([[value_scale, value_scale], [-1.0, 1.0]])
+        self.mixing = nn.Buffer(mixing)
 
     def forward(self, obs: PyTorchObs) -> torch.Tensor:
-        out = super().forward(obs)
-        value, advantage = out[:, :1] * self.value_scale, out[:, 1:]
-        return torch.cat([value - advantage, value + advantage], dim=1)
+        return super().forward(obs) @ self.mixing
 
 
 class DuelingPolicy(DQNPolicy):
     """A DQN policy built on :class:`DuelingQNetwork`."""
 
-    def __init__(self, *args, value_scale=1.0, **kwargs):
+    def __init__(self, *arguments: Any, value_scale: float = 1.0, **keywords: Any) -> None:
         self.value_scale = value_scale
-        super().__init__(*args, **kwargs)
+        super().__init__(*arguments, **keywords)
 
     def make_q_net(self) -> QNetwork:
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        net = DuelingQNetwork(**arguments).to(self.device)
-        net.value_scale = self.value_scale
-        return net
+        return DuelingQNetwork(self.value_scale, **arguments).to(self.device)

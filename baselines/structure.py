@@ -1,0 +1,47 @@
+"""Reading thresholds off any policy, which need not have the threshold form."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from collab_env.baselines.evaluation import Breakdown
+from collab_env.baselines.wording import format_threshold
+
+RARE = 1e-3  # a decision met in fewer episodes than this is almost never reached
+LEGEND = (
+    "∞: no switch within this queue. mixed: not of threshold form. "
+    f"†: departs from the optimum only in states that under {RARE:.1%} of episodes reach."
+)
+
+
+class Reading(NamedTuple):
+    """What a policy does at one ``l``.
+
+    Attributes:
+        threshold: The first ``i`` at which it switches; infinite if it does not within the queue;
+            None if it switches more than once, or the wrong way.
+        rarely_wrong: It makes wrong choices, but only in states that it almost never reaches.
+    """
+
+    threshold: float | None
+    rarely_wrong: bool
+
+    def __str__(self) -> str:
+        return format_threshold(self.threshold) + "†" * self.rarely_wrong
+
+
+def read_thresholds(
+    breakdown: Breakdown, difference: np.ndarray, collaborate_below: bool
+) -> list[Reading]:
+    """One reading for each ``l``, of the policy's likelier action at each decision."""
+    collaborates = breakdown.collaborate >= 0.5
+    difference = difference[: len(collaborates)]
+    wrong = np.where(collaborates, difference < 0, difference > 0)
+    rarely_wrong = wrong.any(axis=0) & ~(wrong & (breakdown.visits >= RARE)).any(axis=0)
+    readings = []
+    for column, rarely in zip(collaborate_below != collaborates.T, rarely_wrong, strict=True):
+        first = int(column.argmax())
+        threshold = math.inf if not column.any() else first if column[first:].all() else None
+        readings.append(Reading(threshold, bool(rarely)))
+    return readings

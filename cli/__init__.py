@@ -1,0 +1,52 @@
+"""The ``collab-env`` command. Each subcommand imports what it needs only when it runs."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import typer
+
+from collab_env.cli.evaluate import evaluate
+from collab_env.cli.experiments import compare, report, train
+from collab_env.cli.paper import paper
+from collab_env.cli.solve import solve
+
+__all__ = ["main"]
+
+FAILURE, USAGE = 1, 2
+
+app = typer.Typer(
+    help="The reinforcement-learning benchmark where the right answer is known.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (compare, train, solve, evaluate, report, paper):
+    app.command()(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit. An error that the user can mend takes one line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page has no π
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        status = app(words, prog_name="collab-env", standalone_mode=False)
+    except (ValueError, ModuleNotFoundError) as error:
+        _fail(str(error), USAGE)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        mistyped = isinstance(error, FileNotFoundError | IsADirectoryError)
+        _fail(f"{place}{error.strerror or error}", USAGE if mistyped else FAILURE)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's versions differ in the class
+            raise
+        _fail(error.format_message(), USAGE)
+    sys.exit(status or 0)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(status)

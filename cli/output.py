@@ -1,0 +1,50 @@
+"""Printing: results on stdout, and all else on stderr. No text is read as markup."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+
+def console(stderr: bool = False) -> Console:
+    """A console that, when piped, never wraps a line."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    """Print a line of the result."""
+    console().print(text, style=style)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    """Print a table whose first ``labels`` columns are set left, and the rest right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for n, name in enumerate(header):
+        table.add_column(name, justify="left" if n < labels else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console().print("", table, "")
+
+
+def show_json(content: dict[str, Any]) -> None:
+    """Print strict JSON, in which an infinite threshold is null."""
+    print(json.dumps(_finite(content), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if value == math.inf else value
+
+
+def scores(result: Any) -> dict[str, float]:
+    """The three numbers of an ``Evaluation``."""
+    return {"cost": result.cost, "optimal_cost": result.optimal_cost, "gap": result.gap}

@@ -1,0 +1,83 @@
+"""Exact scoring during training."""
+
+import time
+from typing import Any, NamedTuple
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from collab_env.baselines import evaluate
+from collab_env.checks import whole_number
+
+DEFAULT_POINTS = 50
+
+
+class CurvePoint(NamedTuple):
+    """One exact score. ``seconds`` counts training alone, without the scoring."""
+
+    steps: int
+    seconds: float
+    cost: float
+    gap: float
+
+
+class ExactEvalCallback(BaseCallback):
+    """Scores the model exactly as it learns, and logs ``exact/gap`` and ``exact/cost``.
+
+    It scores at the start, between updates and at the end. It steps no environment and draws no
+    random number, so training goes just as it would without it.
+
+    Args:
+        env: The environment to score on, as for ``evaluate``. By default the model's own, with
+            its wrappers and the current statistics of ``VecNormalize``.
+        eval_every: Transitions between scores. By default a fiftieth of the run.
+        deterministic: False scores the sampled policy.
+
+    Attributes:
+        history: A ``(steps, seconds, cost, gap)`` record of each score.
+    """
+
+    def __init__(
+        self, env: Any = None, *, eval_every: int | None = None, deterministic: bool = True
+    ) -> None:
+        super().__init__()
+        if eval_every is not None:
+            eval_every = whole_number("eval_every", eval_every, 1, 10**12)
+        self.history: list[CurvePoint] = []
+        self.seconds = 0.0
+        self._env = env
+        self._eval_every = eval_every
+        self._deterministic = deterministic
+        self._clock = 0.0
+
+    def _on_training_start(self) -> None:
+        self._clock = time.perf_counter()
+        if self.history and self.history[-1].steps > self.model.num_timesteps:
+            self.history, self.seconds = [], 0.0  # the step count was reset: a new run
+
+    def _on_rollout_start(self) -> None:
+        self._count_time()
+        every = self._eval_every or max(self.model._total_timesteps // DEFAULT_POINTS, 1)
+        if not self.history or self.model.num_timesteps // every > self.history[-1].steps // every:
+            self._score()
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._count_time()
+        if not self.history or self.model.num_timesteps > self.history[-1].steps:
+            self._score()
+
+    def _count_time(self) -> None:
+        before, self._clock = self._clock, time.perf_counter()
+        self.seconds += self._clock - before
+
+    def _score(self) -> None:
+        env = self.training_env if self._env is None else self._env
+        result = evaluate(self.model, env, deterministic=self._deterministic)
+        steps = self.model.num_timesteps
+        self.history.append(CurvePoint(steps, self.seconds, result.cost, result.gap))
+        self.logger.record("exact/gap", result.gap)
+        self.logger.record("exact/cost", result.cost)
+        self.logger.dump(steps)
+        self._clock = time.perf_counter()

@@ -1,0 +1,6 @@
+"""Grids of training runs: described, scheduled, checkpointed and stored.
+
+A run advances in slices. A worker takes a run and its checkpoint as bytes, trains for some seconds,
+and returns files as bytes. Only the process that started the experiment touches the disk, so local
+processes and a cluster work alike, and a lost worker loses one slice at most.
+"""

@@ -1,0 +1,16 @@
+"""Saying what to install when an optional dependency is missing."""
+
+from importlib.util import find_spec
+
+TRAINING = ("torch", "stable_baselines3", "tensorboard", "joblib", "filelock", "jinja2", "scipy")
+
+
+def require(extra: str, *modules: str) -> None:
+    """Raise ``ModuleNotFoundError`` with the install command, unless every module can be found."""
+    missing = [module for module in modules if find_spec(module) is None]
+    if missing:
+        raise ModuleNotFoundError(
+            f"this needs the {extra} extra ({', '.join(missing)} not found); "
+            f'in a clone of collab-env, run: pip install ".[{extra}]"',
+            name=missing[0],
+        )
