@@ -38,21 +38,17 @@ class Advice:
         system, exact = self.problem.system, self.exact
         costs = (
             f"Serving one job costs {system.h1 / system.mu1:.4g} alone (h1/mu1) and "
-            f"{system.h2 / system.mu2:.4g} with a specialist (h2/mu2). "
+            f"{system.h2 / system.mu2:.4g} with a specialist (h2/mu2)."
         )
         if exact.collaborate_below and exact.mu2 >= 1:
-            return (
-                costs
-                + "Collaborating is cheaper and no slower, so only a wait for a specialist can count against it."
-            )
-        if exact.collaborate_below:
-            return costs + "Collaborating is cheaper but slower, so it suits a short queue."
-        if exact.mu2 > 1:
-            return (
-                costs
-                + "Collaborating is faster but no cheaper, so it suits a long queue, and never if it means waiting."
-            )
-        return costs + "Collaborating is neither cheaper nor faster, so it never pays."
+            verdict = "cheaper and no slower, so only a wait for a specialist can count against it"
+        elif exact.collaborate_below:
+            verdict = "cheaper but slower, so it suits a short queue"
+        elif exact.mu2 > 1:
+            verdict = "faster but no cheaper, so it suits a long queue, and is never worth a wait"
+        else:
+            verdict = "neither cheaper nor faster, so it never pays"
+        return f"{costs}\nCollaborating is {verdict}."
 
     def rule(self) -> list[str]:
         """The optimal policy in sentences."""

@@ -24,10 +24,12 @@ class Crossing(NamedTuple):
 AT_ONCE, NEVER = Crossing(0, 0), Crossing(math.inf, math.inf)
 
 
-def crossing_at(root: Fraction, shift: int = 0) -> Crossing:
-    """The crossing of a line that is zero at ``root + shift``."""
+def crossings_at(root: Fraction, count: int = 1) -> list[Crossing]:
+    """The crossings of lines that are zero at ``root``, ``root - 1`` and so on."""
     whole, rest = divmod(root.numerator, root.denominator)
-    return Crossing(max(whole + shift + (rest > 0), 0), max(whole + shift + 1, 0))
+    last = max(whole - count, -1)
+    crossings = [Crossing(i + (rest > 0), i + 1) for i in range(whole, last, -1)]
+    return crossings + [AT_ONCE] * (count - len(crossings))
 
 
 def to_thresholds(exact: ExactSystem, crossings: list[Crossing], ties: str) -> tuple[float, ...]:

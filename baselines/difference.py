@@ -40,8 +40,10 @@ def start_recursion(exact: ExactSystem) -> tuple[np.ndarray, np.ndarray]:
 
 def _about_root(line: Line) -> tuple[float, float, float]:
     """Write a line as ``slope * (i - origin) + rest``, in which nothing cancels near the root."""
-    origin = min(max(round(line.root), 0), 2**52) if line.slope else 0
-    return float(line.slope), origin, float(line.intercept + origin * line.slope)
+    (a, b), (c, d) = line.slope.as_integer_ratio(), line.intercept.as_integer_ratio()
+    slope, intercept = a * d, c * b  # both over b·d; whole numbers are much faster than fractions
+    origin = min(max((slope - 2 * intercept) // (2 * slope), 0), 2**52) if slope else 0
+    return a / b, origin, (intercept + origin * slope) / (b * d)
 
 
 @kernel
@@ -103,7 +105,7 @@ def search(
 ) -> np.ndarray:
     """Follow ``side * D`` down to zero in each of ``levels``, which cross in the order given.
 
-    Returns a pair for each level that comes within ``doubt`` steps of zero before ``i = rows``: that
+    Returns a pair for each level that is within ``doubt`` steps of zero before ``i = rows``: that
     ``i``, and the distance still to go, in steps of the size just taken.
     """
     mixed, before = np.zeros(len(row) + 1), row.copy()

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from collab_env.baselines.inspection import inspect_env
-from collab_env.baselines.limits import MAX_PASS, MAX_TABLE, check_size
 from collab_env.baselines.optimum import difference_blocks
 from collab_env.baselines.querying import make_reader
 from collab_env.baselines.rationals import ExactSystem
 from collab_env.baselines.recursions import advance_excess, follow_policy, optimal_values
 from collab_env.dynamics import make_chain
+from collab_env.limits import MAX_TABLE, check_scorable, check_size
 from collab_env.problem import Problem
 
 BATCH = 16384  # states a query: small enough to stay in cache, large enough to hide call overhead
@@ -69,7 +69,7 @@ def evaluate(
     c1, queue = problem.system.c1, problem.queue
     if breakdown:
         check_size(c1, queue, MAX_TABLE // 4, "a breakdown")
-    check_size(c1, queue, MAX_PASS, "exact scoring")
+    check_scorable(problem.system, queue)
     exact, chain = ExactSystem(problem.system), make_chain(problem.system)
     read = make_reader(policy, setting, deterministic)
 

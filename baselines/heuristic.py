@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from collab_env.baselines.crossing import AT_ONCE, NEVER, Crossing, crossing_at
+from collab_env.baselines.crossing import AT_ONCE, NEVER, Crossing, crossings_at
 from collab_env.baselines.rationals import ExactSystem, Line
 
 
@@ -26,7 +26,7 @@ def heuristic_crossings(exact: ExactSystem) -> list[Crossing]:
     sloping = blocked[: max(math.ceil(exact.break_even) - 1 - exact.c2, 0)]  # second case of (4.4)
     if exact.h0:
         root = exact.blocked.root + exact.y(exact.c2)  # R2 of (4.12), which falls by one with l
-        crossings = [crossing_at(root, exact.c2 - ell) for ell in sloping]
+        crossings = crossings_at(root, len(sloping))
     else:
         crossings = [_flat_crossing(exact.blocked.intercept)] * len(sloping)
     return free + crossings + [AT_ONCE] * (len(blocked) - len(sloping))
@@ -39,7 +39,7 @@ def _free_crossing(exact: ExactSystem) -> Crossing:
         return NEVER
     if not exact.h0:
         return _flat_crossing(abs(exact.free.intercept))
-    return crossing_at(exact.free.root)  # R1 of (4.11)
+    return crossings_at(exact.free.root)[0]  # R1 of (4.11)
 
 
 def _flat_crossing(distance: Fraction) -> Crossing:

@@ -56,7 +56,8 @@ def _by_integers(exact: ExactSystem, cells: set[Cell]) -> dict[Cell, int]:
     for ell, (p, q, r) in enumerate(mixes):
         c, b = exact.free if ell < exact.c2 else exact.blocked
         terms.append([int(number * base) for number in (p * c * unit, p * b * unit, q, r)])
-    row, power, signs = [int(number * unit) for number in first], 1, {}
+    row, power = [int(number * unit) for number in first], 1
+    signs: dict[Cell, int] = {}
     side = 1 if exact.collaborate_below else -1
     for i in range(1, max(cells)[0] + 1):
         mixed = [0, *(min(row[ell], 0) + max(row[ell + 1], 0) for ell in levels[:-1]), 0]

@@ -36,14 +36,21 @@ def known_crossings(exact: ExactSystem) -> list[Crossing | None]:
 
 def optimal_crossings(exact: ExactSystem, rows: int) -> list[Crossing | None]:
     """The crossings of ``D``. None marks one that is finite but not among the first ``rows``."""
+    return _search(exact, rows, *difference.start_recursion(exact))
+
+
+def _search(
+    exact: ExactSystem, rows: int, coefficients: np.ndarray, row: np.ndarray
+) -> list[Crossing | None]:
     crossings = known_crossings(exact)
     levels = [ell for ell, crossing in enumerate(crossings) if crossing is None]
     if not levels:
         return crossings
     if exact.collaborate_below:
         levels.reverse()  # D falls with l (Proposition 3.11), so the fullest level crosses first
-    start = difference.start_recursion(exact)
-    found = difference.search(*start, np.array(levels), _side(exact), rows, _DOUBT).tolist()
+    found = difference.search(
+        coefficients, row, np.array(levels), _side(exact), rows, _DOUBT
+    ).tolist()
     cells = {(int(i), ell): distance for ell, (i, distance) in zip(levels, found, strict=False)}
     signs = exact_signs(exact, {cell: value for cell, value in cells.items() if value >= -_DOUBT})
     for i, ell in cells:
@@ -54,14 +61,10 @@ def optimal_crossings(exact: ExactSystem, rows: int) -> list[Crossing | None]:
 
 def difference_blocks(exact: ExactSystem, rows: int, block_rows: int) -> Iterator[np.ndarray]:
     """Yield ``D[:rows]`` in new blocks, in the user's units, with exact signs and exact ties."""
-    crossings = np.array(
-        [
-            crossing if crossing is not None and crossing.reaches <= rows else NEVER
-            for crossing in optimal_crossings(exact, rows)
-        ],
-        dtype=np.float64,
-    )
     coefficients, row = difference.start_recursion(exact)
+    found = _search(exact, rows, coefficients, row.copy())
+    ends = [min(end, rows + 1) for crossing in found for end in crossing or NEVER]
+    crossings = np.array(ends, np.float64).reshape(-1, 2)
     for first in range(0, rows, block_rows):
         block = np.empty((min(block_rows, rows - first), exact.c1))
         difference.fill_rows(coefficients, row, first, exact.unit, block)

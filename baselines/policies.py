@@ -8,10 +8,10 @@ import numpy as np
 
 from collab_env.baselines.crossing import NEVER, TIE_RULES, to_thresholds
 from collab_env.baselines.heuristic import heuristic_crossings
-from collab_env.baselines.limits import MAX_PASS, check_size
 from collab_env.baselines.optimum import optimal_crossings
 from collab_env.baselines.rationals import ExactSystem
 from collab_env.checks import one_of
+from collab_env.limits import MAX_PASS, check_size
 from collab_env.problem import MAX_QUEUE
 from collab_env.system import System
 
@@ -97,7 +97,7 @@ class ReferencePolicy:
         if self.name == "heuristic":
             return to_thresholds(exact, heuristic_crossings(exact), self._ties), math.inf
         always, never = (math.inf, 0) if self._below else (0, math.inf)
-        fixed = {
+        fixed: dict[str, Sequence[float]] = {
             "independent": [never] * c1,
             "cutoff": [CUTOFF] * c1,
             "collaborative": [always] * c1,

@@ -13,9 +13,9 @@ import numpy as np
 
 from collab_env.atomic import write_atomically
 from collab_env.baselines.inspection import inspect_env
-from collab_env.baselines.limits import check_size
 from collab_env.baselines.querying import check_table
 from collab_env.checks import suggestion
+from collab_env.limits import check_size
 from collab_env.text_input import parse_number, read_text
 
 COLUMNS = ("i", "l", "action")
@@ -109,7 +109,9 @@ def _find_header(file: io.StringIO) -> tuple[int, str, list[str]]:
     nearest: list[str] = []
     for line, content in enumerate(islice(file, _TITLE_LINES), start=1):
         for delimiter in ",;\t| ":
-            cells = next(_reader([content.lstrip("# ")], delimiter), [])  # NumPy writes "# i,l,..."
+            cells: list[str] = next(
+                _reader([content.lstrip("# ")], delimiter), []
+            )  # NumPy writes "# i,l,..."
             names = [cell.strip().strip("'\"").lower() for cell in cells]
             while names and not names[-1]:
                 names.pop()

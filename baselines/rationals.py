@@ -7,7 +7,7 @@ meant them: ``0.2`` is 1/5, and so is ``(0.2 * 3) / 3``.
 from fractions import Fraction
 from typing import NamedTuple
 
-from collab_env.baselines.limits import check_range
+from collab_env.limits import check_range
 from collab_env.system import System
 
 _SIMPLE = 10**13  # a fraction is simple if numerator × denominator is at most this
@@ -39,11 +39,12 @@ class ExactSystem:
         self.h2 = h2 = ratio(system.h2, system.h1)
         self.unit = system.h1 / system.mu1
         # c and b of (4.5), for l < c2, where a specialist is free
-        self.free = Line(h0 * (m - 1) / (c1 * m), 1 - h2 / m)
+        queueing, served = h0 / m, h2 / m
+        self.free = Line((h0 - queueing) / c1, 1 - served)
         # c' and b' of (4.6), for l >= c2, where collaborating means waiting
-        self.blocked = Line(-h0 / (c2 * m), 1 - h2 - c1 * h2 / (c2 * m))
+        self.blocked = Line(queueing / -c2, 1 - h2 - served * c1 / c2)
         # By (4.23), D[0, l] = 1 - max(l + 1, c2) / break_even.
-        self.break_even = c2 * m / h2
+        self.break_even = c2 / served
         self.collaborate_below = self.free.intercept > 0  # h1/mu1 > h2/mu2
         self.free_levels = min(c1, c2)
 

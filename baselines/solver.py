@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from collab_env.baselines.limits import MAX_TABLE, check_size
 from collab_env.baselines.optimum import difference_blocks
 from collab_env.baselines.rationals import ExactSystem
 from collab_env.baselines.recursions import optimal_values
 from collab_env.dynamics import make_chain
+from collab_env.limits import MAX_TABLE, check_size
 from collab_env.problem import Problem
 from collab_env.system import System
 

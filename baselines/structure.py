@@ -38,10 +38,11 @@ def read_thresholds(
     collaborates = breakdown.collaborate >= 0.5
     difference = difference[: len(collaborates)]
     wrong = np.where(collaborates, difference < 0, difference > 0)
-    rarely_wrong = wrong.any(axis=0) & ~(wrong & (breakdown.visits >= RARE)).any(axis=0)
     readings = []
-    for column, rarely in zip(collaborate_below != collaborates.T, rarely_wrong, strict=True):
+    for ell in range(wrong.shape[1]):
+        column = collaborates[:, ell] != collaborate_below
+        rarely_wrong = wrong[:, ell].any() and breakdown.visits[wrong[:, ell], ell].max() < RARE
         first = int(column.argmax())
         threshold = math.inf if not column.any() else first if column[first:].all() else None
-        readings.append(Reading(threshold, bool(rarely)))
+        readings.append(Reading(threshold, bool(rarely_wrong)))
     return readings

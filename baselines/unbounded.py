@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from collab_env.baselines.crossing import to_thresholds
 from collab_env.baselines.guarantees import Guarantee, guarantees
 from collab_env.baselines.heuristic import heuristic_crossings
-from collab_env.baselines.limits import MAX_SEARCH_CELLS, MAX_SEARCH_ROWS
 from collab_env.baselines.optimum import known_crossings, optimal_crossings
 from collab_env.baselines.rationals import ExactSystem
+from collab_env.limits import MAX_SEARCH_CELLS, MAX_SEARCH_ROWS
 from collab_env.system import System
 
 
@@ -59,7 +59,7 @@ def thresholds(system: System, ties: str = "collaborate") -> Thresholds:
 
 
 def _falls_too_slowly(exact: ExactSystem, ell: int, rows: int) -> bool:
-    """With ``h0 > h2`` and ``l >= c2``, ``D - H`` is least at ``i = 0``, so ``D >= D[0] + i·c′``."""
+    """If ``h0 > h2`` and ``l >= c2``, ``D - H`` is least at ``i = 0``, so ``D >= D[0] + i·c′``."""
     applies = ell >= exact.c2 and exact.h0 > exact.h2
     return applies and exact.first_difference(ell) + rows * exact.blocked.slope > 0
 

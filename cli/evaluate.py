@@ -9,6 +9,7 @@ import typer
 from collab_env.checks import suggestion
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, word
 from collab_env.cli.output import console, say, scores, show_json
+from collab_env.limits import check_scorable
 from collab_env.problem import Problem, make_problem
 from collab_env.train.experiments import records
 from collab_env.train.extras import require
@@ -42,6 +43,7 @@ def evaluate(
     path = Path(policy)
     arguments = {"scenario": scenario} if scenario else _stored_arguments(path)
     problem = make_problem(**arguments | environment)
+    check_scorable(problem.system, problem.queue)  # before the slow imports
     from collab_env import baselines
     from collab_env.baselines import wording
 
@@ -63,8 +65,9 @@ def evaluate(
     elif path.exists():
         scored = baselines.read_policy_table(path, problem)
     else:
+        hint = suggestion(policy, baselines.POLICY_NAMES)
         raise ValueError(
-            f"{policy!r} is neither a file nor a policy{suggestion(policy, baselines.POLICY_NAMES)}; "
+            f"{policy!r} is neither a file nor a policy{hint}; "
             f"the policies are {', '.join(baselines.POLICY_NAMES)}"
         )
     result = baselines.evaluate(scored, env, deterministic=not sampled)
@@ -85,7 +88,7 @@ def _stored_arguments(path: Path) -> dict[str, Any]:
 
 
 def _load_model(path: Path, problem: Problem, chosen: bool) -> Any:
-    """Open a model. If its sizes are not the problem's, the user must have ``chosen`` the problem."""
+    """Open a model. A problem of other sizes than its own must have been ``chosen``."""
     require("train", "torch", "stable_baselines3")
     from collab_env.train.saved_models import SavedModel
 
@@ -93,8 +96,8 @@ def _load_model(path: Path, problem: Problem, chosen: bool) -> Any:
     high = model.observation_space.high
     if np.isfinite(high).all() and not np.array_equal(high, problem.observation_space().high):
         mismatch = (
-            f"{path} was trained with queue={high[0]:.0f} and c1={high[1]:.0f}, but this environment "
-            f"has queue={problem.queue} and c1={problem.system.c1}"
+            f"{path} was trained with queue={high[0]:.0f} and c1={high[1]:.0f}, but this "
+            f"environment has queue={problem.queue} and c1={problem.system.c1}"
         )
         if not chosen:
             raise ValueError(f"{mismatch}; name its environment with --scenario or the other flags")

@@ -60,12 +60,13 @@ def compare(
     Run the same command again to go on after an interruption.
     """
     require("train", *TRAINING)
-    from collab_env.cli import running, summaries
     from collab_env.train.experiments.definition import define_experiment, read_experiment
 
     flags = environment | _given(seeds=seeds, seed=seed, steps=steps, preset=preset)
     flags |= _given(scenarios=_split(scenario), learners=_split(learner), set=_pairs(changes))
     runs = read_experiment(file, flags) if file else define_experiment({}, flags)
+    from collab_env.cli import running, summaries
+
     with running.carried_out(runs, out, jobs, scheduler, checkpoint_every, single=False):
         summaries.report_experiment(out, out, as_json)
 
@@ -87,7 +88,6 @@ def train(
 ) -> None:
     """Train one learner once, and score its final policy exactly."""
     require("train", *TRAINING)
-    from collab_env.cli import running, summaries
     from collab_env.train.experiments.definition import define_experiment
 
     flags = environment | {"learners": learner, "seeds": [seed]}
@@ -96,6 +96,8 @@ def train(
     if len(runs) > 1:
         raise ValueError("train makes one run; use compare for all")
     folder = out or Path(runs[0].folder)
+    from collab_env.cli import running, summaries
+
     with running.carried_out(runs, folder, 1, None, checkpoint_every, single=True):
         summaries.report_run(folder, as_json)
 

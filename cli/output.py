@@ -29,7 +29,10 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
         table.add_column(name, justify="left" if n < labels else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    console().print("", table, "")
+    screen = console()
+    with screen.capture() as captured:
+        screen.print(table)
+    print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
 
 
 def show_json(content: dict[str, Any]) -> None:

@@ -49,7 +49,7 @@ def paper(
         say("{cells_matched} of {cells} table cells match to the printed digit.".format(**counts))
         say("{thresholds_matched} of {thresholds} worked thresholds match.".format(**counts))
         say(f"Figures 4.1–4.5: {out}")
-    if not all(each.matches for each in (*cells, *examples)):
+    if counts["cells_matched"] < len(cells) or counts["thresholds_matched"] < len(examples):
         raise typer.Exit(1)
 
 

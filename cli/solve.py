@@ -7,6 +7,7 @@ import typer
 
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags
 from collab_env.cli.output import say, scores, show_json, show_table
+from collab_env.limits import check_scorable
 from collab_env.problem import make_problem
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ def solve(
 ) -> None:
     """Give the optimal rule for a system, and what each simpler rule would cost."""
     problem = make_problem(scenario or "default", **environment)
+    check_scorable(problem.system, problem.queue)  # before the slow imports
     from collab_env.baselines.advice import advise
 
     if plot:

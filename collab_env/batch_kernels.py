@@ -16,9 +16,9 @@ from collab_env.dynamics import Chain, begin, decide, next_completion, uniform
 SLOT = np.dtype(
     [
         ("stream", np.uint64),
-        ("i", np.int32),
-        ("k", np.int32),
-        ("ell", np.int32),
+        ("i", np.int64),
+        ("k", np.int64),
+        ("ell", np.int64),
         ("running", np.bool_),
         ("owed_cost", np.float64),  # from before the first decision, paid by the first step
         ("owed_time", np.float64),
@@ -89,7 +89,7 @@ def step(
         if slot["running"]:
             i = slot["i"]
             slot["k"], slot["ell"], cost, time = decide(
-                chain, i, np.int64(slot["k"]), np.int64(slot["ell"]), actions[n], slot
+                chain, i, slot["k"], slot["ell"], actions[n], slot
             )
             cost += slot["owed_cost"]
             time += slot["owed_time"]

@@ -46,20 +46,23 @@ def next_completion(
     """Run from ``(i, k, ell)`` until a job finishes. Return ``k, ell, cost, time``."""
     rate1, rate2 = service_rates(chain, k, ell)
     d = rate1 + rate2
-    tick_rate = chain.tick_rate
-    if chain.clock == EMBEDDED:
-        time = 1.0 / d
-    elif chain.clock == CONTINUOUS or d < 1e-17 * tick_rate:  # ticks too fine for a double
-        time = -math.log(1.0 - uniform(source)) / d
+    # One draw picks the station. Where it falls within that station's share is a second uniform
+    # number, on (0, 1] and independent of the first, which sets the time.
+    point = uniform(source) * d
+    station2 = point < rate2
+    top = rate2 if station2 else d
+    u = (top - point) / (rate2 if station2 else d - rate2)
+    clock, tick_rate = chain.clock, chain.tick_rate
+    if clock == UNIFORMISED and d > 1e-17 * tick_rate:  # finer ticks are continuous to a double
+        busy = d / tick_rate  # the ticks up to a completion are geometric with this chance
+        idle = 1.0 - busy
+        if u > idle * idle * idle:  # the usual case needs no logarithm
+            time = (1 + (u <= idle) + (u <= idle * idle)) / tick_rate
+        else:
+            time = (1.0 + int(math.log(u) / math.log1p(-busy))) / tick_rate
     else:
-        # The ticks up to a completion are geometric, so one draw stands for all of them.
-        busy = d / tick_rate
-        u = uniform(source)
-        idle_ticks = 0.0 if u < busy else float(int(math.log(1.0 - u) / math.log1p(-busy)))
-        time = (1.0 + idle_ticks) / tick_rate
-    cost = holding_cost(chain, i, k, ell) * time
-    station2 = int(uniform(source) * d < rate2)
-    return k - 1 + station2, ell - station2, cost, time
+        time = (1.0 if clock == EMBEDDED else -math.log(u)) / d
+    return k - 1 + station2, ell - station2, holding_cost(chain, i, k, ell) * time, time
 
 
 def begin(chain: Chain, queue: int, start: int, source: Any) -> tuple[int, int, float, float]:

@@ -13,6 +13,7 @@ from collab_env.problem import PosesProblem, Problem
 from collab_env.rendering import Frame, Window, draw
 
 Observation = NDArray[np.float32]
+_FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
@@ -28,7 +29,7 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
         self.render_mode = render_mode
         self.observation_space = problem.observation_space()
         self.action_space = gym.spaces.Discrete(actions)
-        self._actions = {action: action for action in range(actions)}
+        self._actions: dict[Any, int] = {action: action for action in range(actions)}
         self._chain = make_chain(problem.system, problem.clock)
         self._state: tuple[int, int, int] | None = None
         self._running = False
@@ -64,7 +65,7 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
         self._cost += cost
         if self.render_mode == "human":
             self.render()
-        return np.array(state, np.float32), -cost, done, False, {"cost": cost, "time": time}
+        return np.array(state, _FLOAT32), -cost, done, False, {"cost": cost, "time": time}
 
     def _holds_job(self) -> bool:
         """Whether a server has a job in hand that the state does not count."""

@@ -41,7 +41,7 @@ class SavedModel:
             or getattr(self.action_space, "n", 0) not in _ENVIRONMENTS
         ):
             raise ValueError(
-                f"{path} has the spaces {self.observation_space} and {self.action_space}, not ours; "
+                f"{path} has other spaces, {self.observation_space} and {self.action_space}; "
                 "if it was trained behind wrappers, score it from Python with evaluate(model, env)"
             )
         self.predict = self.policy.predict
@@ -53,7 +53,7 @@ class SavedModel:
         """A saved model has no environment."""
 
     def environment(self, problem: Problem, statistics: Path | None) -> Any:
-        """The environment that suits its actions, under saved ``VecNormalize`` statistics if any."""
+        """The environment that suits its actions, under any saved ``VecNormalize``."""
         env = gym.make(_ENVIRONMENTS[self.action_space.n], **problem.arguments())
         if statistics is None:
             return env

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from collab_env.baselines.limits import check_range, check_size
 from collab_env.checks import whole_number
+from collab_env.limits import check_range, check_size
 from collab_env.problem import Problem
 from collab_env.train.learners.settings import Settings, override, recipe
 

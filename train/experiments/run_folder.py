@@ -15,7 +15,7 @@ class RunFolder:
         self.path = path
 
     def is_finished(self) -> bool:
-        """Whether the results are there. Raises ``DamagedError`` if they are there but not whole."""
+        """Whether the results are there. Raises ``DamagedError`` if they are not whole."""
         if not (self.path / records.RUN).exists():
             return False
         records.read_run(self.path, needed=[records.POLICY])

@@ -26,7 +26,7 @@ class Decay:
 
 
 def make_model(algorithm: str, settings: Settings, problem: Problem, seed: int) -> PPO | DQN:
-    """Build the environments and the learner. Of the problem, the learner is told only its sizes."""
+    """Build the environments and the learner. The learner is told only the problem's sizes."""
     shared: dict[str, Any] = {"gamma": settings.gamma, "seed": seed, "device": "cpu"}
     if isinstance(settings, LibrarySettings):
         kind = PPO if algorithm == "ppo" else DQN

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from collab_env.baselines.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, literal, panels
@@ -54,7 +53,7 @@ def curve_figure(scenario: ScenarioResults) -> Figure:
             if len(scenario.scored) <= 4:
                 axes.plot(along.T, gaps.T, color=colour, linewidth=0.6, alpha=0.3)
             axes.plot(np.median(along, 0), np.median(gaps, 0), dashes, color=colour, linewidth=1.8)
-        handles.append(Line2D([], [], color=colour, linestyle=dashes, label=literal(group.learner)))
+        handles += grid[0].plot([], [], dashes, color=colour, label=literal(group.learner))
     best = min(list(FIXED_RULES)[1:], key=lambda name: scenario.references[name].gap)
     for name, dashes, label in (("heuristic", "--", "π′"), (best, ":", "best of π1–π4")):
         for axes in grid:

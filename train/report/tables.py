@@ -63,8 +63,8 @@ def cost_table(scenario: ScenarioResults) -> Table:
 
 
 def speed_table(scenario: ScenarioResults) -> Table:
-    """Median steps and seconds to reach and stay within each level; a run that never does counts."""
-    rows = []
+    """Median steps and seconds to stay within each level, counting the runs that never do."""
+    rows: list[tuple[str, ...]] = []
     for group in scenario.scored:
         for level in LEVELS:
             steps, seconds = (
@@ -84,7 +84,8 @@ def _settling(outcome: Outcome, along: str, level: float) -> float:
 
 def threshold_table(scenario: ScenarioResults, runs: dict[str, Outcome]) -> Table:
     """The thresholds of the given runs, beside the optimal ones and those of π′."""
-    columns = [scenario.readings(policy) for policy in ("optimal", "heuristic", *runs.values())]
+    policies: list[Outcome | str] = ["optimal", "heuristic", *runs.values()]
+    columns = [scenario.readings(policy) for policy in policies]
     rows = [tuple(map(str, row)) for row in zip(*columns, strict=True)]
     return Table(("l", "optimal", "π′", *runs), level_runs(rows), 1)
 

@@ -17,6 +17,12 @@ def check_size(c1: int, queue: int, limit: int, what: str) -> None:
         )
 
 
+def check_scorable(system: System, queue: int) -> None:
+    """Refuse a problem that is past the limits of exact scoring."""
+    check_size(system.c1, queue, MAX_PASS, "exact scoring")
+    check_range(system)
+
+
 def check_range(system: System) -> None:
     """Refuse anything but a system whose costs a double can hold."""
     if not isinstance(system, System):

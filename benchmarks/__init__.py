@@ -1,0 +1,1 @@
+"""Speed benchmarks and published learning results."""

@@ -1,0 +1,71 @@
+"""Stepping: single, vector and stable-baselines3 environments."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from benchmarks.timing import Row, Work, duration, race
+from collab_env.train import make_vec_env
+
+OURS, CARTPOLE = "collab_env:CollabClearing-v0", "CartPole-v1"
+SINGLE_STEPS = 50_000
+
+
+def rows(repeats: int) -> Iterator[Row]:
+    """Time per environment step, with random actions and resets included."""
+    times = race(_single(OURS), _single(CARTPOLE), repeats)
+    yield _row("`step` through `gym.make`", "CartPole-v1", times, SINGLE_STEPS, 2.5)
+    for size, steps, target in ((64, 5000, 3), (4096, 600, 2.5)):
+        ours, peer = (
+            _vector(gym.make_vec(name, size, "vector_entry_point"), steps)
+            for name in (OURS, CARTPOLE)
+        )
+        times = race(ours, peer, repeats)
+        yield _row(
+            f"Vector step, {size} environments",
+            "native vector CartPole",
+            times,
+            size * steps,
+            target,
+        )
+    dummy = DummyVecEnv([lambda: gym.make(OURS)] * 256)
+    times = race(_vector(make_vec_env(256), 300), _vector(dummy, 300), repeats)
+    yield _row("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", times, 256 * 300, 10)
+
+    for label, change in (("queue 10⁷", {"queue": 10**7}), ("mu2/mu1 = 10⁶", {"mu2": 1e6})):
+        changed, plain = race(_single(OURS, **change), _single(OURS), repeats)
+        shown = duration(changed / SINGLE_STEPS), f"`default`: {duration(plain / SINGLE_STEPS)}"
+        yield Row(f"`step`, {label}", *shown, f"{changed / plain:.2f}× the time", "no growth")
+
+
+def _row(work: str, peer: str, times: tuple[float, float], steps: int, target: float) -> Row:
+    ours, theirs = (duration(each / steps) for each in times)
+    return Row(work, ours, f"{peer}: {theirs}", f"{times[1] / times[0]:.1f}× as fast", f"{target}×")
+
+
+def _single(name: str, **arguments: Any) -> Work:
+    env = gym.make(name, **arguments)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(2, size=SINGLE_STEPS).tolist()
+
+    def work() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return work
+
+
+def _vector(envs: Any, steps: int) -> Work:
+    envs.reset()
+    actions = list(np.random.default_rng(0).integers(2, size=(steps, envs.num_envs)))
+
+    def work() -> None:
+        for batch in actions:
+            envs.step(batch)
+
+    return work
