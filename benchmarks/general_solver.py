@@ -1,6 +1,6 @@
 """The problem as a sparse Markov decision process, for QuantEcon's general solver.
 
-The tests also use it as an outside reference, so it is written from the paper and not from our code.
+The tests also use it as an outside reference, so it is written from the paper alone.
 """
 
 import warnings

@@ -6,16 +6,18 @@ all returns alike and leaves the best policy as it was, yet removes most of the 
 
 import numpy as np
 
+UNIT = 0.5  # of the mean reward: what the network's output counts in
+MEMORY = 0.7  # the weight that earlier batches keep when a queue length is seen again
+
 
 class RewardCentre:
     """Running estimates of the usual reward at each queue length, and of the size of a reward."""
 
-    def __init__(self, queue: int, unit: float, enabled: bool, memory: float) -> None:
+    def __init__(self, queue: int, enabled: bool, scale: float = 1.0) -> None:
         self.totals = np.zeros((2, queue))  # decayed sums of errors, and of their weights
         self.scale = np.zeros(1)  # fixed by the first batch
-        self._unit = unit
+        self._unit = UNIT * scale
         self._enabled = enabled
-        self._memory = memory
 
     def apply(self, i: np.ndarray, rewards: np.ndarray, value_changes: np.ndarray) -> np.ndarray:
         """Learn from a batch, and return its rewards centred and in the network's units.
@@ -31,7 +33,7 @@ class RewardCentre:
             return scaled.astype(np.float32)
         rows, queue = i.astype(np.int64), self.totals.shape[1]
         counts = np.bincount(rows.ravel(), minlength=queue)
-        self.totals *= np.where(counts > 0, self._memory, 1.0)
+        self.totals *= np.where(counts > 0, MEMORY, 1.0)
         self.totals[0] += np.bincount(rows.ravel(), (scaled + value_changes).ravel(), queue)
         self.totals[1] += counts
         return (scaled - self.totals[0, rows] / self.totals[1, rows]).astype(np.float32)

@@ -18,7 +18,7 @@ class CentredDQN(DQN):
 
     def __init__(self, env: VecEnv, settings: DQNSettings, queue: int, **shared: Any) -> None:
         self.settings = settings
-        self.centre = RewardCentre(queue, settings.unit, settings.centre, settings.memory)
+        self.centre = RewardCentre(queue, settings.centre)
         if settings.dueling:
             shared["policy_kwargs"]["value_scale"] = settings.value_scale
         super().__init__(
@@ -46,7 +46,7 @@ class CentredDQN(DQN):
             values = self.q_net_target(drawn.observations).gather(1, drawn.actions)
             next_values = torch.maximum(*self.q_net_target(drawn.next_observations).split(1, dim=1))
             next_values *= self.gamma * (1 - drawn.dones)
-        i, changes = drawn.observations[:, QUEUE, None], (next_values - values) * self.settings.td
+        i, changes = drawn.observations[:, QUEUE, None], next_values - values
         rewards = self.centre.apply(i.numpy(), drawn.rewards.numpy(), changes.numpy())
         targets = torch.from_numpy(rewards) + next_values
 

@@ -17,9 +17,7 @@ class CentredPPO(PPO):
 
     def __init__(self, env: VecEnv, settings: PPOSettings, queue: int, **shared: Any) -> None:
         self.settings = settings
-        self.centre = RewardCentre(
-            queue, settings.unit * settings.value_scale, settings.centre, settings.memory
-        )
+        self.centre = RewardCentre(queue, settings.centre, settings.value_scale)
         super().__init__(
             "MlpPolicy",
             env,
@@ -39,7 +37,7 @@ class CentredPPO(PPO):
             last_values = self.policy.predict_values(torch.as_tensor(self._last_obs))
         next_values = np.vstack([rollout.values[1:], last_values.numpy().T])
         next_values *= 1 - np.vstack([rollout.episode_starts[1:], ended])
-        changes = (self.gamma * next_values - rollout.values) * self.settings.td
+        changes = self.gamma * next_values - rollout.values
         rollout.rewards = self.centre.apply(
             rollout.observations[..., QUEUE], rollout.rewards, changes
         )

@@ -23,7 +23,7 @@ class LibrarySettings:
 class TunedSettings:
     """What the two tuned learners share."""
 
-    steps: int = 3_000_000  # transitions in all, rounded up to a whole rollout
+    steps: int = 2_500_000  # transitions, rounded up to a whole rollout; more on large problems
     gamma: float = 1.0  # the task is undiscounted
     n_envs: int = 1024
     stagger: bool = True  # spread the first episodes over all queue lengths
@@ -32,10 +32,7 @@ class TunedSettings:
     width: int = 64  # of each of the two hidden layers
     learning_rate: float = 3e-3
     decay: float = 2.0  # the rate follows (share of steps left) ** decay; 0 keeps it constant
-    value_scale: float = 1.0  # one unit of the network's value output, in mean rewards
-    unit: float = 0.5
-    td: bool = True
-    memory: float = 0.7
+    value_scale: float = 1.0  # enlarges the network's value output; grows with c1
 
 
 @dataclass(frozen=True)
@@ -55,12 +52,14 @@ class PPOSettings(TunedSettings):
 class DQNSettings(TunedSettings):
     """Tuned DQN."""
 
+    steps: int = 4_000_000
+    learning_rate: float = 1e-2
     train_freq: int = 4  # steps of each environment between updates
     gradient_steps: int = 4  # in an update; the target network is refreshed before each update
     batch_size: int = 1024
-    buffer_size: int = 1_500_000
+    buffer_size: int = 4_000_000
     exploration_fraction: float = 0.3  # share of the steps over which epsilon falls from 1
-    final_epsilon: float = 0.3
+    final_epsilon: float = 0.2
     dueling: bool = True
     squared_loss: bool = True  # False is the Huber loss, which aims off the mean of skewed costs
 
@@ -78,8 +77,8 @@ def recipe(algorithm: str, preset: str, c1: int, queue: int) -> Settings:
     if one_of("preset", preset, PRESETS) == "library":
         return LibrarySettings()
     kind = PPOSettings if algorithm == "ppo" else DQNSettings
-    growth = max(c1 * queue / 200, 1) ** 0.25  # 1 at the paper's sizes, 5.6 for 200,000 states
-    return kind(steps=int(round(kind.steps * growth, -5)), value_scale=max(c1 / 10, 1.0))
+    steps = int(round(870_000 * (c1 * queue) ** 0.2, -5))  # ten million for 200,000 states
+    return kind(steps=max(steps, kind.steps), value_scale=max(c1 / 10, 1.0))
 
 
 def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
