@@ -10,7 +10,7 @@ compare: $(READY)
 	$(BIN)/collab-env compare $(ARGS)
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy and import-linter need the packages nested as they are once installed.
 lint: $(READY)

@@ -25,6 +25,8 @@ _TRANSPARENT = {
     *("ClipReward", "NormalizeReward", "TransformReward", "ExactRegret"),
     *("RewardWrapper", "VectorRewardWrapper", "VectorWrapper", "Wrapper", "VecEnvWrapper"),
 }
+_NORMALISERS = {"NormalizeObservation", "ObservationWrapper", "VectorObservationWrapper"}
+_BATCH_MAPS = {"VectorObservationWrapper", "VectorizeTransformObservation"}
 _LIBRARIES = ("gymnasium", "stable_baselines3", "collab_env")
 _PAIRED = "CollabClearingTickEnv"
 
@@ -95,14 +97,11 @@ def _add_wrapper(setting: Setting, wrapper: Any) -> Setting:
         setting.transforms.append(partial(_normalise, wrapper))
     elif roles == {"ObservationWrapper"}:
         setting.transforms.append(partial(_map_observations, wrapper))
-    elif roles == {"VectorObservationWrapper"}:
+    elif roles and roles <= _BATCH_MAPS:
         setting.transforms.append(partial(_map_batches, wrapper))
     elif roles:
         setting.opaque.append(type(wrapper).__name__)
     return setting
-
-
-_NORMALISERS = {"NormalizeObservation", "ObservationWrapper", "VectorObservationWrapper"}
 
 
 def _normalise(wrapper: Any, observations: np.ndarray) -> np.ndarray:

@@ -31,9 +31,7 @@ def totals(env, policy, episodes, key="cost"):
     """One info key, summed over each of some seeded episodes."""
     env.reset(seed=1)
     policy = Remembering(policy)
-    return np.array(
-        [sum(info[key] for *_, info in episode(env, policy)) for _ in range(episodes)]
-    )
+    return np.array([sum(info[key] for *_, info in episode(env, policy)) for _ in range(episodes)])
 
 
 def standard_error(sample):

@@ -101,7 +101,8 @@ def test_a_seed_repeats_and_a_list_seeds_each_apart():
 
 def test_neighbouring_seeds_give_unrelated_streams():
     envs = make(64, clock="continuous", c1=1, h0=0, start=1, queue=500)
-    streams = np.hstack([rewards_of(envs, seed, 400) for seed in range(3)])
+    # The first step is left out: it is larger in every stream, since it pays for two services.
+    streams = np.hstack([rewards_of(envs, seed, 400)[1:] for seed in range(3)])
     correlations = np.corrcoef(streams.T)[np.triu_indices(192, 1)]
     assert np.abs(correlations).max() < 0.3  # six standard errors
     assert abs(correlations.mean()) < 0.002

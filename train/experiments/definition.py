@@ -21,7 +21,7 @@ _KEYS = ("format", "scenarios", "learners", "seeds", "seed", *_SHARED, "scenario
 
 def read_experiment(path: Path, flags: Mapping[str, Any]) -> list[Run]:
     """The runs of an experiment file, with ``flags`` as for :func:`define_experiment`."""
-    content = lenient_toml.load(path)
+    content = lenient_toml.load(path, (*_KEYS, *ARGUMENTS))
     with _within(str(path)):
         if not content:
             raise ValueError("the file holds no settings")

@@ -2,9 +2,11 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from collab_env.checks import suggestion
 from collab_env.text_input import parse_number, read_text
 
 MAX_BYTES = 2**20
@@ -13,8 +15,11 @@ _QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
 _ASSIGNMENT = re.compile(r"(\s*[\w.-]+\s*=\s*)([^\s\"'\[{#][^\"'#]*?)(\s*(?:#.*)?)")
 
 
-def load(path: Path) -> dict[str, Any]:
-    """Parse a file. Valid TOML is taken as it is; a mend is tried only on a line that fails."""
+def load(path: Path, keys: Collection[str]) -> dict[str, Any]:
+    """Parse a file. Valid TOML is taken as it is; a mend is tried only on a line that fails.
+
+    The ``keys`` tell a title above the settings from a setting that lacks its equals sign.
+    """
     lines = read_text(path, MAX_BYTES).split("\n")
     for _ in range(1000):
         try:
@@ -24,7 +29,8 @@ def load(path: Path) -> dict[str, Any]:
         except tomllib.TOMLDecodeError as error:
             place = re.search(r"at line (\d+)", str(error))
             n = min(int(place[1]), len(lines)) - 1 if place else 0
-            mended = _mend(lines[n], first=not any("=" in line for line in lines[:n]))
+            on_top = not any(re.match(r"[^#]*[=\[]", line) for line in lines[:n])
+            mended = "" if on_top and _is_title(lines[n], keys) else _mend(lines[n])
             if not place or mended == lines[n]:
                 shown = f": {lines[n].strip()[:80]!r}" if place else ""
                 raise ValueError(f"{path}: not valid TOML: {error}{shown}") from None
@@ -32,13 +38,17 @@ def load(path: Path) -> dict[str, Any]:
     raise ValueError(f"{path}: not valid TOML: too many of its lines are faulty")
 
 
-def _mend(line: str, first: bool) -> str:
+def _is_title(line: str, keys: Collection[str]) -> bool:
+    """Words with no setting in them. ``seeds: 3`` and ``seeds 3`` are not, and stay errors."""
+    setting = re.fullmatch(r"\s*(\w+)(\s*:.*|\s+[^\s,]+(,\s*[^\s,]+)*)\s*", line)
+    return not re.search(r"[=\[]", line) and not (setting and suggestion(setting[1], keys))
+
+
+def _mend(line: str) -> str:
     parts = re.split(_QUOTED, line)  # the even parts lie outside strings and comments
     parts[::2] = [_plain_punctuation(part) for part in parts[::2]]
     if "".join(parts) != line:
         return "".join(parts)
-    if first and not re.search(r"[=\[]|^\s*\w+(\s*:\s*|\s+)[\w.\"'-]+\s*$", line):
-        return ""  # a title; "seeds: 3" and "seeds 3" are not, and stay errors
     if match := _ASSIGNMENT.fullmatch(line):
         key, value, rest = match.groups()
         return f'{key}"{value}"{rest}' if _is_bare_value(value) else line

@@ -1,0 +1,72 @@
+"""A user's own stable-baselines3 script, scored while it trains and after."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from collab_env.baselines import evaluate
+from collab_env.train import ExactEvalCallback, make_vec_env
+from tests.commands import refusal, run_json
+
+QUICK = {"n_steps": 64, "n_epochs": 2, "seed": 0}
+
+
+@pytest.mark.parametrize("env_id", ["CollabClearing-v0", "CollabClearingTick-v0"])
+def test_the_gap_reaches_tensorboard_and_the_zip_scores_the_same(env_id, tmp_path):
+    env, callback = gym.make(env_id), ExactEvalCallback(eval_every=128)
+    model = PPO("MlpPolicy", env, tensorboard_log=str(tmp_path), **QUICK).learn(256, callback)
+    gap = evaluate(model, env).gap
+    assert callback.history[-1].gap == gap
+    logged = EventAccumulator(str(tmp_path / "PPO_1")).Reload().Scalars("exact/gap")
+    assert [event.step for event in logged] == [0, 128, 256]
+    assert logged[-1].value == pytest.approx(gap)
+    model.save(tmp_path / "mine.zip")
+    assert run_json("evaluate", tmp_path / "mine.zip")["gap"] == gap
+
+
+def test_a_normalised_model_is_scored_on_what_it_was_trained_on(tmp_path):
+    envs, callback = VecNormalize(make_vec_env(4), gamma=1), ExactEvalCallback()
+    model = PPO("MlpPolicy", envs, **QUICK).learn(1024, callback)
+    plain = gym.make("CollabClearing-v0")
+    gap = evaluate(
+        lambda raw: model.predict(envs.normalize_obs(raw), deterministic=True), plain
+    ).gap
+    assert gap != evaluate(model.policy, plain).gap
+    assert (
+        callback.history[-1].gap == evaluate(model, envs).gap == evaluate(model, plain).gap == gap
+    )
+
+    saved, statistics = tmp_path / "mine.zip", tmp_path / "statistics.pkl"
+    model.save(saved)
+    envs.save(statistics)
+    assert "rescaled observations" in refusal("evaluate", saved)
+    assert run_json("evaluate", saved, "--vec-normalize", statistics)["gap"] == gap
+
+
+def test_stacked_frames_are_refused():
+    model = PPO("MlpPolicy", VecFrameStack(make_vec_env(), 2), **QUICK)
+    with pytest.raises(ValueError, match="cannot score exactly through VecFrameStack"):
+        model.learn(64, ExactEvalCallback())
+
+
+@pytest.mark.parametrize("kind", [PPO, DQN])
+def test_the_sampled_policy_is_the_one_that_predict_draws_from(kind):
+    env = gym.make("CollabClearing-v0")
+    model = kind("MlpPolicy", env, seed=0)
+    if kind is DQN:
+        model.exploration_rate = 0.4
+    chance = evaluate(model, env, deterministic=False, breakdown=True).breakdown.collaborate[9, 2]
+    draws = [model.predict(np.float32([9, 1, 2]))[0] for _ in range(2000)]
+    assert np.mean(draws) == pytest.approx(chance, abs=0.045)  # four standard errors
+
+
+def test_a_zip_for_other_sizes_needs_its_environment_named(tmp_path):
+    env = gym.make("CollabClearing-v0", scenario="heuristic-trap")
+    model = DQN("MlpPolicy", env, seed=0)
+    model.save(tmp_path / "mine.zip")
+    assert "queue=20 and c1=3" in refusal("evaluate", tmp_path / "mine.zip")
+    scored = run_json("evaluate", tmp_path / "mine.zip", "--scenario", "heuristic-trap")
+    assert scored["cost"] == evaluate(model, env).cost

@@ -1,0 +1,111 @@
+"""Experiment files."""
+
+import codecs
+
+import pytest
+
+from collab_env import SCENARIOS, System
+from collab_env.train.experiments.definition import define_experiment, read_experiment
+from collab_env.train.experiments.lenient_toml import MAX_BYTES
+from collab_env.train.experiments.plan import slug
+
+CLEAN = """scenarios = ["default", "clinic"]
+seeds = 2
+steps = 1000000
+
+[scenario.clinic]
+base = "blocking"
+h0 = 0.25
+
+[learner.ppo]
+centre = false
+"""
+FORMS = {
+    "byte-order mark": codecs.BOM_UTF8 + CLEAN.encode(),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "Windows line ends": CLEAN.replace("\n", "\r\n"),
+    "decimal comma": CLEAN.replace("0.25", "0,25"),
+    "capital keys": CLEAN.replace("seeds", "Seeds").replace("h0", "H0").replace("[lea", "[LEA"),
+    "capital values": CLEAN.replace("blocking", "Blocking").replace("false", "FALSE"),
+    "capital built-in names": CLEAN.replace("default", "DEFAULT").replace("ppo", "PPO"),
+    "stray spaces": CLEAN.replace("\n", " \n\t").replace('"blocking"', '" blocking "'),
+    "no-break spaces": CLEAN.replace(" = ", "\u00a0=\u00a0"),
+    "blank rows": CLEAN.replace("\n", "\n\n"),
+    "a title": "My experiment\n\n" + CLEAN,
+    "curly quotes": CLEAN.replace('"blocking"', "\u201cblocking\u201d"),
+    "a bare word": CLEAN.replace('"blocking"', "blocking"),
+    "1e6": CLEAN.replace("1000000", "1e6"),
+    "a quoted count": CLEAN.replace("1000000", '"1_000_000"'),
+    "a list of seeds": CLEAN.replace("seeds = 2", "seeds = [0, 1]"),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **flags):
+        path = tmp_path / "experiment.toml"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_experiment(path, flags)
+
+    return read
+
+
+def test_a_file_gives_its_grid(read):
+    runs = read(CLEAN)
+    assert [run.label for run in runs] == [
+        f"{name}, ppo, seed {seed}" for name in ("default", "clinic") for seed in (0, 1)
+    ]
+    assert runs[-1].problem.system == System(4, 1, 10, 15, 0.25, 1, 0.1)
+    assert {(run.settings.steps, run.settings.centre) for run in runs} == {(10**6, False)}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_reads_as_the_clean_file(read, form):
+    assert read(FORMS[form]) == read(CLEAN)
+
+
+def test_flags_win_over_the_file(read):
+    (run,) = read(CLEAN, scenarios=["clinic"], seeds=1, seed=7, steps=5, queue=9)
+    assert (run.label, run.settings.steps) == ("clinic (modified), ppo, seed 7", 5)
+    assert (run.problem.queue, run.problem.system.h0) == (9, 0.25)
+
+
+def test_the_default_experiment_and_all_scenarios():
+    assert [run.label for run in define_experiment({}, {})] == [
+        f"default, {learner}, seed {seed}" for learner in ("ppo", "dqn") for seed in range(3)
+    ]
+    assert {run.scenario for run in define_experiment({}, {"scenarios": "all"})} == set(SCENARIOS)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seeds", "sedes", "did you mean 'seeds'"),
+        ('"default"', '"defualt"', "did you mean 'default'"),
+        ("centre", "center", "learner 'ppo'.*did you mean 'centre'"),
+        ("h0 = 0.25", "h0 = -1", "scenario 'clinic': h0 must be"),
+        ("h0 = 0.25", "h0 = 1,250", "ambiguous"),
+        ("h0 = 0.25", "queue = 1e6", "past the limit"),
+        ('base = "blocking"', "", "give c1, c2, mu1, mu2, h1, h2, queue"),
+        ("learner.ppo", "learner.mine", "give its algorithm"),
+        ("seeds = 2", "seeds: 2", "line 2"),
+        ('scenarios = ["default", "clinic"]', "scenarios: default, clinic", "line 1"),
+        ('scenarios = ["default", "clinic"]', "queue 50", "line 1"),
+        ("seeds = 2", "seeds = [1, 1]", "different seeds"),
+        ("seeds = 2", "format = 2", "reads format 1"),
+        ("seeds = 2", "seeds = 2\nSeeds = 3", "appears twice"),
+        (CLEAN, "", "no settings"),
+        pytest.param("seeds = 2", "#" * MAX_BYTES, "larger than the limit", id="too large"),
+    ],
+)
+def test_a_fault_is_named(read, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        read(CLEAN.replace(old, new))
+
+
+def test_folder_names_are_harmless_and_distinct():
+    names = ["a b", "a-b", "A-B", "..", "../..", "/", "ü", "é", "con"]
+    slugs = [slug(name) for name in names]
+    assert len({each.lower() for each in slugs}) == len(names)
+    assert all(each.replace("-", "").replace("_", "").isalnum() for each in slugs)
+    assert "con" not in slugs

@@ -1,0 +1,114 @@
+"""Results folders: the stored format, and what happens when something is wrong with one."""
+
+import errno
+import json
+import os
+
+import gymnasium as gym
+import pytest
+from stable_baselines3 import DQN, PPO
+
+from collab_env.baselines import evaluate
+from tests.commands import bound_by_permissions, refusal, run, run_json, started
+from tests.train.folders import STORED, contents, truncate
+
+COMPARE = ("compare", STORED / "experiment.toml", "--jobs", 1, "--out")
+
+
+@pytest.mark.parametrize(("learner", "kind"), [("ppo", PPO), ("dqn", DQN)])
+def test_every_part_of_a_format_1_run_still_opens(learner, kind):
+    folder = STORED / "results" / "runs" / "short" / learner / "seed-0"
+    cost = pytest.approx(json.loads((folder / "run.json").read_text())["cost"], rel=1e-12)
+    for name in (".", "policy.csv", "model.zip"):
+        assert run_json("evaluate", folder / name)["cost"] == cost
+    env = gym.make("CollabClearing-v0", queue=12)
+    assert evaluate(kind.load(folder / "model.zip"), env).cost == cost
+
+
+def test_a_finished_experiment_is_not_trained_again(stored):
+    before = contents(stored / "runs")
+    result = run(*COMPARE, stored)
+    assert (result.status, result.err) == (0, "2 of 2 runs were already finished\n")
+    assert contents(stored / "runs") == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("--steps", 5), "steps = 20000, not 5"),
+        (("--learner", "ppo"), "short, dqn, seed 0, which was not asked for"),
+        (("--h0", 1), "short, ppo, seed 0, which was not asked for"),
+    ],
+)
+def test_a_different_experiment_is_refused(stored, flags, cause):
+    before = contents(stored)
+    assert cause in refusal(*COMPARE, stored, *flags)
+    assert contents(stored) == before
+
+
+def test_a_folder_of_other_files_is_refused(tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    assert "choose a new or empty --out" in refusal(*COMPARE, tmp_path)
+    assert contents(tmp_path) == {"summary.csv": b"mine"}
+
+
+@pytest.mark.parametrize("name", ["run.json", "policy.csv", "model.zip"])
+def test_a_truncated_file_is_named_and_spoils_one_run_only(stored, name):
+    folder = stored / "runs" / "short" / "dqn" / "seed-0"
+    truncate(folder / name)
+    assert f"{name} is truncated" in refusal("evaluate", folder)
+    result = run("report", stored, "--json")
+    assert result.status == 1
+    assert f"{name} is truncated" in result.err
+    assert [row["status"] for row in json.loads(result.out)["runs"]] == ["finished", "damaged"]
+
+
+def test_a_damaged_run_is_trained_again(stored):
+    whole = contents(stored / "runs" / "short" / "ppo")
+    truncate(stored / "runs" / "short" / "dqn" / "seed-0" / "model.zip")
+    result = run(*COMPARE, stored)
+    assert result.status == 0
+    assert "model.zip is truncated" in result.err
+    assert contents(stored / "runs" / "short" / "ppo") == whole
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"format": 1, "ru', "truncated"),
+        ('{"format": 2}', "upgrade collab-env"),
+        ('{"format": 1, "runs": [{}]}', "not fully described"),
+    ],
+)
+def test_an_unusable_index_is_named(stored, content, cause):
+    (stored / "experiment.json").write_text(content)
+    assert cause in refusal("report", stored)
+    assert cause in refusal(*COMPARE, stored)
+
+
+def test_a_file_in_the_way_of_the_folder(tmp_path):
+    (tmp_path / "taken").touch()
+    assert "taken is a file" in refusal(*COMPARE, tmp_path / "taken", status=1)
+
+
+def test_a_folder_without_write_permission(tmp_path):
+    tmp_path.chmod(0o555)
+    with started(*COMPARE, tmp_path / "out", prefix=bound_by_permissions()) as process:
+        _, err = process.communicate(timeout=120)
+    assert err == f"error: cannot write {tmp_path / 'out'}: Permission denied\n"
+
+
+def test_a_full_disk_loses_nothing_and_the_experiment_can_grow(stored, monkeypatch):
+    def fill_up(descriptor):
+        if any(stored.glob("runs/*/*/seed-1/.partial-*")):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    before = contents(stored / "runs")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fill_up)
+        result = run(*COMPARE, stored, "--seeds", 2)
+    assert result.status == 1
+    assert "No space left on device" in result.err
+    assert contents(stored / "runs") == before
+    assert len(run_json(*COMPARE, stored, "--seeds", 2)["runs"]) == 4
+    assert contents(stored / "runs").items() > before.items()
