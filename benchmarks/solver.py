@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -40,7 +40,7 @@ def _system(c1: int) -> System:
 
 
 def _growth(repeats: int) -> Iterator[Row]:
-    makers = {
+    makers: dict[str, Callable[[int, int], Work]] = {
         "solve": lambda c1, queue: partial(solve, _system(c1), queue),
         "evaluate": lambda c1, queue: partial(evaluate, "heuristic", Problem(_system(c1), queue)),
     }

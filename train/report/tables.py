@@ -1,6 +1,7 @@
 """What the tables say, apart from any format."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ class Table(NamedTuple):
     """Plain text in rows. The first ``labels`` columns hold names, and the rest numbers."""
 
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     labels: int
 
 
@@ -45,7 +46,7 @@ def _over_seeds(group: Group) -> tuple[str, ...]:
 
 def cost_table(scenario: ScenarioResults) -> Table:
     """Every policy's exact cost and gap; a learner's are medians over its seeds."""
-    rows: list[tuple[str, ...]] = []
+    rows = []
     for group in scenario.groups:
         seeds = "  ".join(
             percent(each.record["gap"]) if each.status == FINISHED else each.status
@@ -64,7 +65,7 @@ def cost_table(scenario: ScenarioResults) -> Table:
 
 def speed_table(scenario: ScenarioResults) -> Table:
     """Median steps and seconds to stay within each level, counting the runs that never do."""
-    rows: list[tuple[str, ...]] = []
+    rows = []
     for group in scenario.scored:
         for level in LEVELS:
             steps, seconds = (
