@@ -103,6 +103,10 @@ def draw_differences(
         axes.axhline(0, color="0.6", linewidth=0.8)
         axes.plot(i, difference, color=BLUE, marker="o" * (len(i) <= 45), ms=3.5, label=labels[0])
         axes.plot(i, line, color=ORANGE, linestyle="--", label=labels[1])
-        axes.set(title=f"at station 2: l = {ell}", xlabel="jobs queueing, i", ylabel="saving from collaborating")
+        axes.set(
+            title=f"at station 2: l = {ell}",
+            xlabel="jobs queueing, i",
+            ylabel="saving from collaborating",
+        )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.legend(frameon=False, fontsize=9)

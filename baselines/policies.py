@@ -24,6 +24,7 @@ PAPER_NAMES = {
     "no-wait": "π4",
 }
 POLICY_NAMES = tuple(PAPER_NAMES)
+PAPER_POLICIES = {name: symbol for name, symbol in PAPER_NAMES.items() if symbol}
 CUTOFF = 10
 
 

@@ -47,7 +47,7 @@ def read_policy_table(path: str | PathLike[str], env: Any) -> np.ndarray:
     problem = inspect_env(env).problem
     queue, c1 = problem.queue, problem.system.c1
     check_size(c1, queue, MAX_BYTES // len("0,0,0\n"), "a policy file")
-    text = read_text(Path(path), MAX_BYTES, accents_matter=False)
+    text = read_text(Path(path), MAX_BYTES)
     table, lines = np.zeros((queue, c1)), np.zeros((queue, c1), np.int64)
     try:
         for line, (i, ell, action) in _records(text):
@@ -123,7 +123,8 @@ def _find_header(file: io.StringIO) -> tuple[int, str, list[str]]:
                 return line, delimiter, names
             if len(set(COLUMNS) & set(names)) > len(set(COLUMNS) & set(nearest)):
                 nearest = names
-    hints = [f"{name!r}{suggestion(name, COLUMNS)}" for name in nearest[:10]]
+    missing = [column for column in COLUMNS if column not in nearest]
+    hints = [f"{name!r}{suggestion(name, missing)}" for name in nearest[:10]]
     found = f"; the nearest has {', '.join(hints)}" if hints else ""
     raise ValueError(f"no header with the columns i, l and action{found}")
 

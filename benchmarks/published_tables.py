@@ -11,10 +11,11 @@ import numpy as np
 from collab_env import SCENARIOS
 from collab_env.baselines import evaluate
 from collab_env.baselines.discounting import discounted_policy
+from collab_env.baselines.policies import PAPER_POLICIES
 from collab_env.baselines.wording import percent
 from collab_env.problem import SYSTEM_ARGUMENTS, Problem, make_problem
 from collab_env.train.report.statistics import summarise
-from collab_env.train.report.tables import FIXED_RULES, Table
+from collab_env.train.report.tables import Table
 
 DATA = Path(__file__).parents[1] / "docs" / "results"
 GAMMAS = (0.9, 0.99, 0.999)
@@ -38,7 +39,7 @@ def _rules(runs: Runs) -> tuple[str, str]:
     """The gap of π′, and that of the best of π1–π4."""
     arguments = {name: float(runs[0][name]) for name in (*SYSTEM_ARGUMENTS, "queue")}
     problem = make_problem("default", **arguments)
-    heuristic, *fixed = (evaluate(name, problem).gap for name in FIXED_RULES)
+    heuristic, *fixed = (evaluate(name, problem).gap for name in PAPER_POLICIES)
     return percent(heuristic), percent(min(fixed))
 
 

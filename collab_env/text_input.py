@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
@@ -14,10 +15,11 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 
 
-def read_text(path: Path, max_bytes: int, *, accents_matter: bool = True) -> str:
+def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None = None) -> str:
     """Decode UTF-8, UTF-16 or UTF-32 and return text whose lines all end in a line feed.
 
-    A legacy code page cannot be told from its bytes, so it is refused if ``accents_matter``.
+    A legacy code page cannot be told from its bytes. It passes only if it cannot garble a name:
+    ``names_in`` gives the part of a line that may hold one.
     """
     with path.open("rb") as file:
         too_big = path.stat().st_size > max_bytes
@@ -28,15 +30,21 @@ def read_text(path: Path, max_bytes: int, *, accents_matter: bool = True) -> str
         raise ValueError(f"{path} is a workbook or archive; save it as plain text")
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if accents_matter or encoding != "utf-8":
-            line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(
-                f"{path}, line {line}: not valid {encoding.upper()} text; save the file as UTF-8"
-            ) from None
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+        return _tidy(data.decode(encoding))
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise ValueError(f"{path} is truncated, or not valid {encoding.upper()} text") from None
+    text = _tidy(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"))
+    for number, names in enumerate(map(names_in, text.split("\n")) if names_in else (), start=1):
+        if not names.isascii():
+            raise ValueError(f"{path}, line {number}: not valid UTF-8 text; save the file as UTF-8")
+    return text
+
+
+def _tidy(text: str) -> str:
+    """Plain line ends, and no marks or Markdown fences. Every line keeps its number."""
+    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE) if "```" in text else text
 
 
 def _encoding(data: bytes) -> str:
@@ -51,7 +59,7 @@ def _encoding(data: bytes) -> str:
 
 def parse_number(text: str) -> int | float:
     """Read ``12``, ``1e6``, ``1_000_000``, ``0.5`` or ``0,5``. Whole values come back as ints."""
-    plain = text.strip().replace("_", "").replace("−", "-")
+    plain = text.strip().replace("_", "").replace("−", "-").replace("\uff0e", ".")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", plain):
         raise ValueError(f"{text!r} is ambiguous: write it with a decimal point or with no comma")
     plain = plain.replace(",", ".")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.baselines.optimum import difference_blocks
-from collab_env.baselines.policies import POLICY_NAMES, make_policy
+from collab_env.baselines.policies import PAPER_POLICIES, POLICY_NAMES, make_policy
 from collab_env.baselines.rationals import ExactSystem
 from collab_env.baselines.recursions import advance_excess, optimal_values
 from collab_env.dynamics import make_chain
@@ -61,7 +61,7 @@ def _errors(system: System, exact: ExactSystem, ties: str) -> Iterator[tuple[str
     values = np.empty((rows + 1, system.c1 + 1))
     optimal_values(chain, rows, 1.0, values)
     i, ell = np.ogrid[:rows, : system.c1]
-    for name in POLICY_NAMES[1:]:
+    for name in PAPER_POLICIES:
         table = make_policy(name, system, ties).collaborates(i, ell).astype(np.float64)
         excess = np.zeros(system.c1 + 1)
         for first, queue in itertools.pairwise((0, *QUEUES)):

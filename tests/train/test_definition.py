@@ -30,6 +30,8 @@ FORMS = {
     "capital built-in names": CLEAN.replace("default", "DEFAULT").replace("ppo", "PPO"),
     "stray spaces": CLEAN.replace("\n", " \n\t").replace('"blocking"', '" blocking "'),
     "no-break spaces": CLEAN.replace(" = ", "\u00a0=\u00a0"),
+    "a comment in a legacy code page": ("# Stratégie\n" + CLEAN).encode("cp1252"),
+    "a Markdown fence": f"```toml\n{CLEAN}```\n",
     "blank rows": CLEAN.replace("\n", "\n\n"),
     "a title": "My experiment\n\n" + CLEAN,
     "curly quotes": CLEAN.replace('"blocking"', "\u201cblocking\u201d"),
@@ -101,6 +103,11 @@ def test_the_default_experiment_and_all_scenarios():
 def test_a_fault_is_named(read, old, new, message):
     with pytest.raises(ValueError, match=message):
         read(CLEAN.replace(old, new))
+
+
+def test_a_name_in_a_legacy_code_page_is_not_guessed(read):
+    with pytest.raises(ValueError, match=r"line 1: .* save the file as UTF-8"):
+        read(CLEAN.replace("clinic", "#é").encode("cp1252"))
 
 
 def test_folder_names_are_harmless_and_distinct():

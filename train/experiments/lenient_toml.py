@@ -20,7 +20,7 @@ def load(path: Path, keys: Collection[str]) -> dict[str, Any]:
 
     The ``keys`` tell a title above the settings from a setting that lacks its equals sign.
     """
-    lines = read_text(path, MAX_BYTES).split("\n")
+    lines = read_text(path, MAX_BYTES, _without_comment).split("\n")
     for _ in range(1000):
         try:
             return tomllib.loads("\n".join(lines) + "\n")
@@ -36,6 +36,10 @@ def load(path: Path, keys: Collection[str]) -> dict[str, Any]:
                 raise ValueError(f"{path}: not valid TOML: {error}{shown}") from None
             lines[n] = mended
     raise ValueError(f"{path}: not valid TOML: too many of its lines are faulty")
+
+
+def _without_comment(line: str) -> str:
+    return "".join(part for part in re.split(_QUOTED, line) if not part.startswith("#"))
 
 
 def _is_title(line: str, keys: Collection[str]) -> bool:

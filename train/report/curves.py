@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from collab_env.baselines.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, literal, panels
+from collab_env.baselines.policies import PAPER_POLICIES
 from collab_env.train.report.results import ScenarioResults
-from collab_env.train.report.tables import FIXED_RULES
 
 LINEAR_BELOW = 1e-5  # the axis is logarithmic above this, and linear from here down to 0
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
@@ -25,7 +25,7 @@ def gap_figure(results: list[ScenarioResults]) -> Figure:
     figure, grid = panels(len(results), columns, (4.6 if len(results) > 1 else 7, 0.8 + 0.3 * rows))
     top = max(map(_highest, results))
     for axes, scenario in zip(grid, results, strict=True):
-        heuristic, *rules = (scenario.references[name].gap for name in FIXED_RULES)
+        heuristic, *rules = (scenario.references[name].gap for name in PAPER_POLICIES)
         series = [(group.learner, group.gaps) for group in scenario.groups]
         colours = [*itertools.islice(itertools.cycle(_COLOURS), len(series)), "0.1", "0.45"]
         series += [("π′", np.array([heuristic])), ("π1–π4", np.array(rules))]
@@ -54,7 +54,7 @@ def curve_figure(scenario: ScenarioResults) -> Figure:
                 axes.plot(along.T, gaps.T, color=colour, linewidth=0.6, alpha=0.3)
             axes.plot(np.median(along, 0), np.median(gaps, 0), dashes, color=colour, linewidth=1.8)
         handles += grid[0].plot([], [], dashes, color=colour, label=literal(group.learner))
-    best = min(list(FIXED_RULES)[1:], key=lambda name: scenario.references[name].gap)
+    best = min(list(PAPER_POLICIES)[1:], key=lambda name: scenario.references[name].gap)
     for name, dashes, label in (("heuristic", "--", "π′"), (best, ":", "best of π1–π4")):
         for axes in grid:
             gap = scenario.references[name].gap

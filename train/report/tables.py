@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from collab_env.baselines.policies import PAPER_NAMES
+from collab_env.baselines.policies import PAPER_POLICIES
 from collab_env.baselines.wording import level_runs, percent, policy_label
 from collab_env.train.experiments.records import FORMAT
 from collab_env.train.report.results import FINISHED, Group, Outcome, ScenarioResults
 from collab_env.train.report.statistics import LEVELS, settling, summarise
-
-FIXED_RULES = {name: symbol for name, symbol in PAPER_NAMES.items() if symbol}
 
 
 class Table(NamedTuple):
@@ -28,10 +26,10 @@ def main_table(results: list[ScenarioResults]) -> Table:
     header = ("Scenario", "Learner", "Seeds", "Median", "IQM", "95% interval", "Worst")
     rows = []
     for scenario in results:
-        rules = [percent(scenario.references[name].gap) for name in FIXED_RULES]
+        rules = [percent(scenario.references[name].gap) for name in PAPER_POLICIES]
         for group in scenario.groups:
             rows.append((scenario.name, group.learner, *_over_seeds(group), *rules))
-    return Table((*header, *FIXED_RULES.values()), rows, 2)
+    return Table((*header, *PAPER_POLICIES.values()), rows, 2)
 
 
 def _over_seeds(group: Group) -> tuple[str, ...]:
