@@ -5,6 +5,7 @@ import gymnasium as gym
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from collab_env.baselines import evaluate
 from collab_env.train.experiments.definition import define_experiment
@@ -50,6 +51,14 @@ def test_units_of_cost_and_time_leave_no_trace_either(learner):
     run = plan(learner, 60_000)
     assert same_weights(train(run), train(plan(learner, 60_000, **scaled)))
     assert not same_weights(train(run), train(replace(run, seed=1)))
+
+
+def test_logged_returns_leave_out_the_short_first_episodes(learner, tmp_path):
+    run = plan(learner, 80_000)
+    for name, content in advance(run, None, 1e9).files.items():
+        (tmp_path / name).write_bytes(content)
+    logged = EventAccumulator(str(tmp_path)).Reload().Scalars("rollout/ep_rew_mean")
+    assert max(event.value for event in logged) < -0.8 * evaluate("optimal", run.problem).cost
 
 
 def test_the_library_preset_resumes_bit_for_bit(learner):

@@ -46,8 +46,10 @@ class _Referee(ExactEvalCallback):
     """Also logs the recent episodes' mean return, so that all curves share their steps."""
 
     def _score(self) -> None:
-        if episodes := self.model.ep_info_buffer:
-            self.logger.record("rollout/ep_rew_mean", np.mean([each["r"] for each in episodes]))
+        # A staggered first episode is short, and would seem to beat the optimum.
+        (queue,) = self.training_env.get_attr("queue", 0)
+        if returns := [each["r"] for each in self.model.ep_info_buffer or () if each["l"] == queue]:
+            self.logger.record("rollout/ep_rew_mean", np.mean(returns))
         super()._score()
 
 
