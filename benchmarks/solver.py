@@ -3,14 +3,13 @@
 import subprocess
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from benchmarks import general_solver
-from benchmarks.timing import Row, Work, duration, race
+from benchmarks.timing import Row, Work, duration, peak_bytes, race
 from collab_env import System
 from collab_env.baselines import evaluate, solve
 from collab_env.problem import Problem
@@ -47,7 +46,7 @@ def _growth(repeats: int) -> Iterator[Row]:
     for name, make in makers.items():
         base = make(100, 100_000)
         for label, grown in (("queue", make(100, 10**6)), ("servers", make(1000, 100_000))):
-            times, peaks = race(grown, base, repeats), (_peak(grown), _peak(base))
+            times, peaks = race(grown, base, repeats), (peak_bytes(grown), peak_bytes(base))
             ours, peer = (
                 f"{duration(t)}, {p / 2**20:,.1f} MiB" for t, p in zip(times, peaks, strict=True)
             )
@@ -59,15 +58,6 @@ def _growth(repeats: int) -> Iterator[Row]:
                 ratio,
                 "about 12×",
             )
-
-
-def _peak(work: Work) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def _command(label: str, c1: int, expected_status: int, target: str) -> Row:

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -33,6 +34,17 @@ def race(ours: Work, peer: Work, repeats: int, calls: int = 1) -> tuple[float, f
     times = [(seconds(ours, calls), seconds(peer)) for _ in range(repeats)]
     first, second = map(statistics.median, zip(*times, strict=True))
     return first, second
+
+
+def peak_bytes(work: Work) -> int:
+    """The most that Python and NumPy hold at once, after one call to compile."""
+    work()
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def duration(value: float) -> str:

@@ -1,11 +1,11 @@
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.timing import peak_bytes
 from collab_env import SCENARIOS, System
 from collab_env.baselines import ThresholdLimitError, evaluate, make_policy, solve, thresholds
 from collab_env.problem import Problem
@@ -13,16 +13,6 @@ from tests import rational_solver
 from tests.baselines.systems import systems
 
 FAR = System(4, 2, 1, 1.000001, 0.2, 1, 1.05)  # its thresholds are near a million
-
-
-def peak_bytes(work):
-    work()  # compiles
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @given(systems(free_queue=True), st.sampled_from(["collaborate", "independent"]))

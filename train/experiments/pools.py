@@ -1,6 +1,8 @@
 """Where slices run: in local processes, or on a Dask cluster."""
 
+import ctypes
 import os
+import platform
 import signal
 import threading
 import time
@@ -17,6 +19,7 @@ from collab_env.train.experiments.records import Slice
 from collab_env.train.extras import require
 
 CONNECT_SECONDS = 15
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -108,7 +111,15 @@ class _DaskPool:
             raise ConnectionError(f"lost the Dask scheduler: {error}") from None
 
     def submit(self, run: Run, saved: bytes | None, seconds: float) -> Future:
-        return self._executor.submit(try_slice, run, saved, seconds)
+        return self._executor.submit(_try_slice_on_dask, run, saved, seconds)
+
+
+def _try_slice_on_dask(run: Run, saved: bytes | None, seconds: float) -> Slice | str:
+    """Dask has glibc hand freed memory back at once, and training then waits on page faults."""
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        for option, size in ((_M_MMAP_THRESHOLD, 2**25), (_M_TRIM_THRESHOLD, 2**27)):
+            ctypes.CDLL(None).mallopt(option, size)
+    return try_slice(run, saved, seconds)
 
 
 @contextmanager
