@@ -11,6 +11,7 @@ from collab_env.baselines.wording import format_threshold
 RARE = 1e-3  # a decision met in fewer episodes than this is almost never reached
 LEGEND = (
     "∞: no switch within this queue. mixed: not of threshold form. "
+    "*: optimal too, since at a tie both choices cost the same. "
     f"†: departs from the optimum only in states that under {RARE:.1%} of episodes reach."
 )
 
@@ -22,19 +23,24 @@ class Reading(NamedTuple):
         threshold: The first ``i`` at which it switches; infinite if it does not within the queue;
             None if it switches more than once, or the wrong way.
         rarely_wrong: It makes wrong choices, but only in states that it almost never reaches.
+        tied: It makes no wrong choice, but takes a tie the other way.
     """
 
     threshold: float | None
     rarely_wrong: bool
+    tied: bool
 
     def __str__(self) -> str:
-        return format_threshold(self.threshold) + "†" * self.rarely_wrong
+        return format_threshold(self.threshold) + "†" * self.rarely_wrong + "*" * self.tied
 
 
 def read_thresholds(
-    breakdown: Breakdown, difference: np.ndarray, collaborate_below: bool
+    breakdown: Breakdown, difference: np.ndarray, optimal: np.ndarray, collaborate_below: bool
 ) -> list[Reading]:
-    """One reading for each ``l``, of the policy's likelier action at each decision."""
+    """One reading for each ``l``, of the policy's likelier action at each decision.
+
+    ``optimal`` is the table of the optimal policy that the readings are shown beside.
+    """
     collaborates = breakdown.collaborate >= 0.5
     difference = difference[: len(collaborates)]
     wrong = np.where(collaborates, difference < 0, difference > 0)
@@ -44,5 +50,6 @@ def read_thresholds(
         rarely_wrong = wrong[:, ell].any() and breakdown.visits[wrong[:, ell], ell].max() < RARE
         first = int(column.argmax())
         threshold = math.inf if not column.any() else first if column[first:].all() else None
-        readings.append(Reading(threshold, bool(rarely_wrong)))
+        tied = not wrong[:, ell].any() and np.any(collaborates[:, ell] != optimal[:, ell])
+        readings.append(Reading(threshold, bool(rarely_wrong), bool(tied)))
     return readings

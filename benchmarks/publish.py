@@ -18,15 +18,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FIGURES = {
     "baselines": (
         "gaps",
-        "default-curves",
-        "default-policies",
         "heuristic-trap-policies",
         "large-curves",
-        "surge-curves",
         "surge-policies",
     ),
     "clocks": (),
-    "ingredients": ("gaps",),
+    "ingredients": (),
     "unseen": (),
 }
 

@@ -1,7 +1,5 @@
 """Where a policy loses: the breakdown, the regret wrapper, and reading thresholds off a policy."""
 
-import math
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -81,11 +79,11 @@ def test_action_values_meet_the_bellman_equation_along_optimal_play(env_id):
 def test_a_policy_is_read_as_thresholds_only_where_it_has_them():
     system, queue = SCENARIOS["default"]
     difference = solve(system, queue).difference
-    table = difference[:queue] >= 0
-    edge = int(table[:, 2].argmin())
+    optimal = difference[:queue] >= 0
+    table = optimal.copy()
     table[5, 1] = False
+    table[12, 2] = False  # a tie, in Example 4.12
     table[queue - 1, 3] = True  # from start=0, the first decision has l = 0
     breakdown = evaluate(table, gym.make("CollabClearing-v0", start=0), breakdown=True).breakdown
-    readings = read_thresholds(breakdown, difference, collaborate_below=True)
-    assert readings == [(math.inf, False), (None, False), (edge, False), (None, True)]
-    assert list(map(str, readings)) == ["∞", "mixed", str(edge), "mixed†"]
+    readings = read_thresholds(breakdown, difference, optimal, collaborate_below=True)
+    assert list(map(str, readings)) == ["∞", "mixed", "12*", "mixed†"]

@@ -41,7 +41,7 @@ def to_markdown(table: Table) -> str:
     """A pipe table."""
     rule = [":--" if n < table.labels else "--:" for n in range(len(table.header))]
     header, *rows = (
-        [re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", cell) for cell in row]
+        [re.sub(r"([\\`*_\[\]>|&~$]|<(?![\d.]+%))", r"\\\1", cell) for cell in row]
         for row in (table.header, *table.rows)
     )
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))

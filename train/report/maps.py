@@ -18,6 +18,7 @@ from collab_env.train.report.results import ScenarioResults
 
 _FADE = 0.3  # of the full colour, for a state that is almost never reached
 _MOST_COLUMNS = 250  # of the excess map; a longer queue is summed in bins, so that no cell is lost
+_MOST_MARKED = 100  # on a longer queue, a dot for a tie would be wider than its cell
 _PANEL = (4.8, 2.7)
 
 
@@ -40,7 +41,11 @@ def policy_figure(scenario: ScenarioResults) -> Figure:
         ),
         Line2D([], [], color="black", label="optimal boundary"),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    if scenario.problem.queue <= _MOST_MARKED and not scenario.difference.all():
+        for axes in grid:
+            (mark,) = axes.plot(*np.nonzero(scenario.difference == 0), "k.", ms=4, label="tie")
+        handles.append(mark)
+    figure.legend(handles=handles, loc="outside lower center", ncols=5, frameon=False)
     figure.suptitle(literal(scenario.name))
     return figure
 

@@ -103,9 +103,13 @@ class ScenarioResults:
         if key not in self._readings:
             breakdown = self.breakdown(policy)
             self._readings[key] = read_thresholds(
-                breakdown, self.difference, self.collaborate_below
+                breakdown, self.difference, self._optimal, self.collaborate_below
             )
         return self._readings[key]
+
+    @cached_property
+    def _optimal(self) -> np.ndarray:
+        return self.breakdown("optimal").collaborate
 
     @cached_property
     def _readings(self) -> dict[Path | str, list[Reading]]:
