@@ -14,6 +14,7 @@ from collab_env.problem import make_problem
 from collab_env.train.experiments.definition import read_experiment
 from tests.commands import python, run
 
+EXPERIMENTS = sorted([*ROOT.glob("examples/*.toml"), *ROOT.glob("benchmarks/experiments/*.toml")])
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -33,7 +34,7 @@ def test_an_example_learns_to_beat_the_best_fixed_rule(script, tmp_path):
     assert gap < evaluate("no-wait", make_problem()).gap / 2
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("[be]*/**/*.toml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", EXPERIMENTS, ids=lambda path: path.name)
 def test_a_shipped_experiment_file_is_valid(path):
     assert read_experiment(path, {})
 

@@ -1,8 +1,15 @@
 import shutil
 
 import pytest
+import torch
 
 from tests.train.folders import STORED
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """As in a worker, since the order of sums depends on it. Importing QuantEcon resets it."""
+    torch.set_num_threads(1)
 
 
 @pytest.fixture

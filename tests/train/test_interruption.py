@@ -2,6 +2,7 @@
 
 import os
 import signal
+from unittest.mock import patch
 
 import psutil
 import pytest
@@ -93,6 +94,7 @@ def test_a_killed_local_worker_is_replaced(compare, uninterrupted, tmp_path):
 def test_a_dask_cluster_that_loses_a_worker(compare, uninterrupted, tmp_path):
     here = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
+        patch.dict(os.environ),  # Dask leaves its workers' settings there
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **here) as cluster,
         Client(cluster) as client,
     ):
