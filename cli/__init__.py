@@ -3,10 +3,11 @@
 import io
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
+from collab_env import __version__
 from collab_env.cli.evaluate import evaluate
 from collab_env.cli.experiments import compare, report, train
 from collab_env.cli.paper import paper
@@ -17,7 +18,6 @@ __all__ = ["main"]
 FAILURE, USAGE = 1, 2
 
 app = typer.Typer(
-    help="The reinforcement-learning benchmark where the right answer is known.",
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -25,6 +25,21 @@ app = typer.Typer(
 )
 for _command in (compare, train, solve, evaluate, report, paper):
     app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print("collab-env", __version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """The reinforcement-learning benchmark where the right answer is known."""
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -107,7 +107,7 @@ def report(
     out: Annotated[Path | None, typer.Option(help="Where to write. Default: that folder.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Rebuild the report from a results folder, without training or unpickling anything."""
+    """Rebuild the report from a results folder. Nothing is trained or unpickled."""
     require("train", "filelock", "jinja2", "scipy")
     from collab_env.cli import summaries
 

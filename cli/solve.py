@@ -24,7 +24,7 @@ def solve(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Give the optimal rule for a system, and what each simpler rule would cost."""
+    """Give the optimal rule, and what simpler rules would cost."""
     problem = make_problem(scenario or "default", **environment)
     check_scorable(problem.system, problem.queue)  # before the slow imports
     from collab_env.baselines.advice import advise

@@ -5,7 +5,7 @@ import gymnasium as gym
 import pytest
 from stable_baselines3 import PPO
 
-from collab_env import SCENARIOS, System
+from collab_env import SCENARIOS, System, __version__
 from collab_env.baselines import evaluate, thresholds
 from collab_env.baselines.paper import comparison
 from tests import rational_solver
@@ -77,6 +77,10 @@ def test_paper_fails_on_a_mismatch():
     assert result.out.count("≠") >= 71
 
 
+def test_the_version():
+    assert run("--version") == (0, f"collab-env {__version__}\n", "")
+
+
 def test_the_help_warns_that_a_model_can_run_code():
     assert "can run code" in " ".join(run("evaluate", "--help").out.split())
 
@@ -97,6 +101,8 @@ def test_the_help_warns_that_a_model_can_run_code():
         ("train a2c", "unknown learner 'a2c'"),
         ("train ppo --set learning_rte=1", "did you mean 'learning_rate'"),
         ("train ppo --seed -1", "seed must be"),
+        ("train ppo --h1 1e41", "change the units"),
+        ("train dqn --mu1 1e50 --mu2 1e50", "change the units"),
         ("compare --seeds 0", "seeds must be"),
         ("compare --jobs 0", "jobs must be"),
         ("compare absent.toml", "absent.toml"),

@@ -9,9 +9,11 @@ from typing import Any
 from collab_env.checks import whole_number
 from collab_env.limits import check_range, check_size
 from collab_env.problem import Problem
+from collab_env.system import holding_cost
 from collab_env.train.learners.settings import Settings, override, recipe
 
 MAX_STATES = 2_000_000  # every run stores a table over them, and scores it fifty times
+MAX_REWARD = 1e25
 MAX_RUNS = 100_000
 MAX_SEED = 2**32 - 1
 MAX_NAME = 100
@@ -77,8 +79,7 @@ def plan_runs(
     whole_number("the number of runs", count, 1, MAX_RUNS)
     runs = []
     for scenario, (problem, seeds) in scenarios.items():
-        check_size(problem.system.c1, problem.queue, MAX_STATES, "training")
-        check_range(problem.system)
+        _check_trainable(problem)
         for name, learner in learners.items():
             recipe_used = (name, learner.algorithm, learner.preset, learner.settings(problem))
             for seed in seeds:
@@ -86,6 +87,18 @@ def plan_runs(
                     Run(scenario, problem, *recipe_used, whole_number("seed", seed, 0, MAX_SEED))
                 )
     return runs
+
+
+def _check_trainable(problem: Problem) -> None:
+    system = problem.system
+    check_size(system.c1, problem.queue, MAX_STATES, "training")
+    check_range(system)
+    step = holding_cost(system, problem.queue, system.c1, system.c1) / min(system.mu1, system.mu2)
+    if not 1 / MAX_REWARD <= step <= MAX_REWARD:
+        raise ValueError(
+            f"a step's cost is of the order of {step:.0e}, but training keeps rewards as float32 "
+            f"and needs {1 / MAX_REWARD:g} to {MAX_REWARD:g}; change the units of cost or time"
+        )
 
 
 def slug(name: str) -> str:
