@@ -6,10 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 
 from collab_env import SCENARIOS
-from collab_env.baselines import evaluate
+from collab_env.baselines import evaluate, make_policy
 from collab_env.baselines.discounting import discounted_policy
 from collab_env.baselines.policies import PAPER_POLICIES
 from collab_env.baselines.wording import percent
@@ -121,6 +122,20 @@ def _clocks() -> Table:
     return Table(("Learner", "Clock", "Median gap", "Each seed", "Steps to 1%"), rows, 2)
 
 
+def _noise() -> Table:
+    rows = []
+    for clock in ("embedded", "uniformised", "continuous"):
+        system, queue = SCENARIOS["large"]
+        envs = gym.make_vec("CollabClearing-v0", 10_000, scenario="large", clock=clock, start=0)
+        policy, observations = make_policy("optimal", system), envs.reset(seed=0)[0]
+        returns = np.zeros(envs.num_envs)
+        for _ in range(queue):
+            observations, rewards, *_ = envs.step(policy.predict(observations)[0])
+            returns += rewards
+        rows.append((clock, f"{returns.std() / -returns.mean():.1%}"))
+    return Table(("Clock", "Standard deviation of an episode's cost"), rows, 1)
+
+
 def _discounting() -> Table:
     rows = []
     for name, scenario in SCENARIOS.items():
@@ -136,6 +151,7 @@ TABLES: dict[str, Callable[[], Table]] = {
     "unseen": _unseen,
     "ppo ingredients": partial(_ingredients, "ppo"),
     "dqn ingredients": partial(_ingredients, "dqn"),
+    "noise": _noise,
     "clocks": _clocks,
     "discounting": _discounting,
 }
