@@ -19,20 +19,25 @@ def heuristic_line(exact: ExactSystem, ell: int) -> Line | None:
 
 def heuristic_crossings(exact: ExactSystem) -> list[Crossing]:
     """Where ``H`` changes sign, for each ``l``."""
+    return [free_crossing(exact)] * exact.free_levels + blocked_crossings(exact)
+
+
+def blocked_crossings(exact: ExactSystem) -> list[Crossing]:
+    """Those for each ``l >= c2``."""
     blocked = range(exact.c2, exact.c1)
-    free = [_free_crossing(exact)] * exact.free_levels
     if not exact.collaborate_below:
-        return free + [NEVER] * len(blocked)
+        return [NEVER] * len(blocked)
     sloping = blocked[: max(math.ceil(exact.break_even) - 1 - exact.c2, 0)]  # second case of (4.4)
     if exact.h0:
         root = exact.blocked.root + exact.y(exact.c2)  # R2 of (4.12), which falls by one with l
         crossings = crossings_at(root, len(sloping))
     else:
         crossings = [_flat_crossing(exact.blocked.intercept)] * len(sloping)
-    return free + crossings + [AT_ONCE] * (len(blocked) - len(sloping))
+    return crossings + [AT_ONCE] * (len(blocked) - len(sloping))
 
 
-def _free_crossing(exact: ExactSystem) -> Crossing:
+def free_crossing(exact: ExactSystem) -> Crossing:
+    """The one that every ``l < c2`` shares."""
     # Equal rates and equal costs tie everywhere. Theorem 3.2 sends that to independent service.
     moves_to_zero = exact.mu2 < 1 if exact.collaborate_below else exact.mu2 > 1
     if not moves_to_zero:

@@ -7,7 +7,7 @@ import numpy as np
 
 from collab_env.baselines import difference
 from collab_env.baselines.crossing import AT_ONCE, NEVER, Crossing
-from collab_env.baselines.heuristic import heuristic_crossings
+from collab_env.baselines.heuristic import blocked_crossings, free_crossing
 from collab_env.baselines.near_ties import exact_signs
 from collab_env.baselines.rationals import ExactSystem
 
@@ -16,22 +16,23 @@ _DOUBT = 1e-6  # of one step of D; rounding errors are many orders smaller
 
 def known_crossings(exact: ExactSystem) -> list[Crossing | None]:
     """The crossings of ``D`` that need no search. None marks one that is finite but unknown."""
-    known: list[Crossing | None] = []
-    last_sloping = math.ceil(exact.break_even) - 2  # D[0, l] > 0 up to here
-    follows_line = exact.h0 == exact.h2  # Lemma 4.5 1(c): D = H at l >= c2 until both cross
-    for ell, line in enumerate(heuristic_crossings(exact)):
-        if ell < exact.c2:
-            # D and H start equal, and both cross or neither does (Theorems 4.1 and 4.2).
-            known.append(line if line.reaches in (0, math.inf) or exact.c1 == 1 else None)
-        elif not exact.collaborate_below:
-            known.append(NEVER)  # Theorem 4.2
-        elif ell > last_sloping:
-            known.append(Crossing(0, 1) if exact.break_even == ell + 1 else AT_ONCE)  # 4.1, 3(a)
-        elif line.passes == math.inf:
-            known.append(NEVER)  # h0 = 0 and b' >= 0: (4.25) then mixes positive terms for ever
-        else:
-            known.append(line if follows_line else None)
-    return known
+    # At l < c2, D and H start equal, and both cross or neither does (Theorems 4.1 and 4.2).
+    line = free_crossing(exact)
+    settled = line.reaches in (0, math.inf) or exact.c1 == 1
+    known = [line if settled else None] * exact.free_levels
+    blocked = range(exact.c2, exact.c1)
+    if not exact.collaborate_below:
+        return known + [NEVER] * len(blocked)  # Theorem 4.2
+    whole, part = divmod(exact.break_even.numerator, exact.break_even.denominator)
+    sloping = len(blocked[: max(whole - (not part) - exact.c2, 0)])  # levels with D[0, l] > 0
+    if exact.h0 == exact.h2:  # Lemma 4.5 1(c): D = H until both cross
+        known += blocked_crossings(exact)[:sloping]
+    else:
+        # With h0 = 0 and b' >= 0, (4.25) mixes positive terms for ever.
+        known += [NEVER if not exact.h0 and exact.blocked.intercept >= 0 else None] * sloping
+    # Theorem 4.1, 3(a): the rest start at zero or below it.
+    tie = None if part else whole - 1
+    return known + [Crossing(0, 1) if ell == tie else AT_ONCE for ell in blocked[sloping:]]
 
 
 def optimal_crossings(exact: ExactSystem, rows: int) -> list[Crossing | None]:
@@ -51,10 +52,12 @@ def _search(
     found = difference.search(
         coefficients, row, np.array(levels), _side(exact), rows, _DOUBT
     ).tolist()
-    cells = {(int(i), ell): distance for ell, (i, distance) in zip(levels, found, strict=False)}
-    signs = exact_signs(exact, {cell: value for cell, value in cells.items() if value >= -_DOUBT})
-    for i, ell in cells:
-        sign = signs.get((i, ell), -1)
+    doubtful = {}
+    for ell, (i, distance) in zip(levels, found, strict=False):
+        crossings[ell] = Crossing(int(i), int(i))
+        if distance >= -_DOUBT:
+            doubtful[int(i), ell] = distance
+    for (i, ell), sign in exact_signs(exact, doubtful).items() if doubtful else ():
         crossings[ell] = Crossing(i + (sign > 0), i + (sign >= 0))
     return crossings
 
@@ -63,7 +66,7 @@ def difference_blocks(exact: ExactSystem, rows: int, block_rows: int) -> Iterato
     """Yield ``D[:rows]`` in new blocks, in the user's units, with exact signs and exact ties."""
     coefficients, row = difference.start_recursion(exact)
     found = _search(exact, rows, coefficients, row.copy())
-    ends = [min(end, rows + 1) for crossing in found for end in crossing or NEVER]
+    ends = [end if end <= rows else math.inf for crossing in found for end in crossing or NEVER]
     crossings = np.array(ends, np.float64).reshape(-1, 2)
     for first in range(0, rows, block_rows):
         block = np.empty((min(block_rows, rows - first), exact.c1))
