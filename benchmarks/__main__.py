@@ -10,7 +10,7 @@ PARTS = ("environments", "solver", "training")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))
-parser.add_argument("--repeats", type=int, default=7)
+parser.add_argument("--repeats", type=int, default=15)
 options = parser.parse_args()
 
 print(f"| {' | '.join(name.capitalize() for name in Row._fields)} |\n{'|---' * len(Row._fields)}|")

@@ -51,7 +51,8 @@ def next_completion(
     point = uniform(source) * d
     station2 = point < rate2
     top = rate2 if station2 else d
-    u = (top - point) / (rate2 if station2 else d - rate2)
+    bottom = 0.5 * (rate2 + math.copysign(rate2, point - rate2))  # 0 or rate2, without a branch
+    u = (top - point) / (top - bottom)
     clock, tick_rate = chain.clock, chain.tick_rate
     if clock == UNIFORMISED and d > 1e-17 * tick_rate:  # finer ticks are continuous to a double
         busy = d / tick_rate  # the ticks up to a completion are geometric with this chance
