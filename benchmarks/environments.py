@@ -11,14 +11,16 @@ from benchmarks.timing import Row, Work, duration, race
 from collab_env.train import make_vec_env
 
 OURS, CARTPOLE = "collab_env:CollabClearing-v0", "CartPole-v1"
-SINGLE_STEPS = 50_000
+SINGLE_STEPS = 5000
+TURNS = 10  # for each repeat: short turns let both meet the same moments of a shared machine
 
 
 def rows(repeats: int) -> Iterator[Row]:
     """Time per environment step, with random actions and resets included."""
+    repeats *= TURNS
     times = race(_single(OURS), _single(CARTPOLE), repeats)
     yield _row("`step` through `gym.make`", "CartPole-v1", times, SINGLE_STEPS, 2.5)
-    for size, steps, target in ((64, 5000, 3), (4096, 600, 2.5)):
+    for size, steps, target in ((64, 600, 3), (4096, 120, 2.5)):
         ours, peer = (
             _vector(gym.make_vec(name, size, "vector_entry_point"), steps)
             for name in (OURS, CARTPOLE)
@@ -32,8 +34,8 @@ def rows(repeats: int) -> Iterator[Row]:
             target,
         )
     dummy = DummyVecEnv([lambda: gym.make(OURS)] * 256)
-    times = race(_vector(make_vec_env(256), 300), _vector(dummy, 300), repeats)
-    yield _row("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", times, 256 * 300, 10)
+    times = race(_vector(make_vec_env(256), 60), _vector(dummy, 60), repeats)
+    yield _row("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", times, 256 * 60, 10)
 
     for label, change in (("queue 10⁷", {"queue": 10**7}), ("mu2/mu1 = 10⁶", {"mu2": 1e6})):
         changed, plain = race(_single(OURS, **change), _single(OURS), repeats)

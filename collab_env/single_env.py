@@ -47,8 +47,10 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
             when = "before reset()" if self._state is None else "after the episode ended"
             raise ResetNeeded(f"step() was called {when}; call reset() first")
         try:
-            return self._actions[action[()] if isinstance(action, np.ndarray) else action]
+            return self._actions[action]
         except (KeyError, TypeError):
+            if isinstance(action, np.ndarray) and action.ndim == 0:  # as predict() returns it
+                return self._check_step(action.item())
             allowed = ", ".join(map(str, self._actions))
             raise ValueError(f"action must be one of {allowed}, got {action!r}") from None
 
