@@ -27,13 +27,18 @@ def blocked_crossings(exact: ExactSystem) -> list[Crossing]:
     blocked = range(exact.c2, exact.c1)
     if not exact.collaborate_below:
         return [NEVER] * len(blocked)
-    sloping = blocked[: max(math.ceil(exact.break_even) - 1 - exact.c2, 0)]  # second case of (4.4)
+    sloping = sloping_levels(exact)
     if exact.h0:
         root = exact.blocked.root + exact.y(exact.c2)  # R2 of (4.12), which falls by one with l
-        crossings = crossings_at(root, len(sloping))
+        crossings = crossings_at(root, sloping)
     else:
-        crossings = [_flat_crossing(exact.blocked.intercept)] * len(sloping)
-    return crossings + [AT_ONCE] * (len(blocked) - len(sloping))
+        crossings = [_flat_crossing(exact.blocked.intercept)] * sloping
+    return crossings + [AT_ONCE] * (len(blocked) - sloping)
+
+
+def sloping_levels(exact: ExactSystem) -> int:
+    """How many ``l >= c2`` have ``D[0, l] > 0``, which is the second case of (4.4)."""
+    return max(min(math.ceil(exact.break_even) - 1, exact.c1) - exact.c2, 0)
 
 
 def free_crossing(exact: ExactSystem) -> Crossing:

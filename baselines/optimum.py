@@ -7,7 +7,7 @@ import numpy as np
 
 from collab_env.baselines import difference
 from collab_env.baselines.crossing import AT_ONCE, NEVER, Crossing
-from collab_env.baselines.heuristic import blocked_crossings, free_crossing
+from collab_env.baselines.heuristic import blocked_crossings, free_crossing, sloping_levels
 from collab_env.baselines.near_ties import exact_signs
 from collab_env.baselines.rationals import ExactSystem
 
@@ -23,16 +23,15 @@ def known_crossings(exact: ExactSystem) -> list[Crossing | None]:
     blocked = range(exact.c2, exact.c1)
     if not exact.collaborate_below:
         return known + [NEVER] * len(blocked)  # Theorem 4.2
-    whole, part = divmod(exact.break_even.numerator, exact.break_even.denominator)
-    sloping = len(blocked[: max(whole - (not part) - exact.c2, 0)])  # levels with D[0, l] > 0
+    sloping = sloping_levels(exact)
     if exact.h0 == exact.h2:  # Lemma 4.5 1(c): D = H until both cross
         known += blocked_crossings(exact)[:sloping]
     else:
         # With h0 = 0 and b' >= 0, (4.25) mixes positive terms for ever.
         known += [NEVER if not exact.h0 and exact.blocked.intercept >= 0 else None] * sloping
     # Theorem 4.1, 3(a): the rest start at zero or below it.
-    tie = None if part else whole - 1
-    return known + [Crossing(0, 1) if ell == tie else AT_ONCE for ell in blocked[sloping:]]
+    rest = blocked[sloping:]
+    return known + [Crossing(0, 1) if exact.break_even == ell + 1 else AT_ONCE for ell in rest]
 
 
 def optimal_crossings(exact: ExactSystem, rows: int) -> list[Crossing | None]:
@@ -57,7 +56,7 @@ def _search(
         crossings[ell] = Crossing(int(i), int(i))
         if distance >= -_DOUBT:
             doubtful[int(i), ell] = distance
-    for (i, ell), sign in exact_signs(exact, doubtful).items() if doubtful else ():
+    for (i, ell), sign in exact_signs(exact, doubtful).items():
         crossings[ell] = Crossing(i + (sign > 0), i + (sign >= 0))
     return crossings
 

@@ -15,8 +15,7 @@ from collab_env.baselines.discounting import discounted_policy
 from collab_env.baselines.policies import PAPER_POLICIES
 from collab_env.baselines.wording import percent
 from collab_env.problem import SYSTEM_ARGUMENTS, Problem, make_problem
-from collab_env.train.report.statistics import summarise
-from collab_env.train.report.tables import Table
+from collab_env.train.report.tables import GAP_HEADER, Table, gap_cells
 
 DATA = Path(__file__).parents[1] / "docs" / "results"
 GAMMAS = (0.9, 0.99, 0.999)
@@ -65,12 +64,8 @@ def _headline() -> Table:
 def _gaps() -> Table:
     rows = []
     for key, runs in _groups("baselines").items():
-        median, iqm, interval, worst = summarise(_column(runs, "gap"))
-        between = " to ".join(map(percent, interval or ()))
-        shown = percent(median), percent(iqm), between, percent(worst)
-        rows.append((*key, str(len(runs)), *shown, *_rules(runs)))
-    header = ("Scenario", "Learner", "Seeds", "Median", "IQM", "95% interval", "Worst")
-    return Table((*header, "π′", "Best of π1–π4"), rows, 2)
+        rows.append((*key, str(len(runs)), *gap_cells(_column(runs, "gap")), *_rules(runs)))
+    return Table((*GAP_HEADER, "π′", "Best of π1–π4"), rows, 2)
 
 
 def _effort() -> Table:

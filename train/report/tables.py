@@ -12,6 +12,8 @@ from collab_env.train.experiments.records import FORMAT
 from collab_env.train.report.results import FINISHED, Group, Outcome, ScenarioResults
 from collab_env.train.report.statistics import LEVELS, settling, summarise
 
+GAP_HEADER = ("Scenario", "Learner", "Seeds", "Median", "IQM", "95% interval", "Worst")
+
 
 class Table(NamedTuple):
     """Plain text in rows. The first ``labels`` columns hold names, and the rest numbers."""
@@ -23,13 +25,12 @@ class Table(NamedTuple):
 
 def main_table(results: list[ScenarioResults]) -> Table:
     """Each learner's gap over seeds, beside the paper's policies."""
-    header = ("Scenario", "Learner", "Seeds", "Median", "IQM", "95% interval", "Worst")
     rows = []
     for scenario in results:
         rules = [percent(scenario.references[name].gap) for name in PAPER_POLICIES]
         for group in scenario.groups:
             rows.append((scenario.name, group.learner, *_over_seeds(group), *rules))
-    return Table((*header, *PAPER_POLICIES.values()), rows, 2)
+    return Table((*GAP_HEADER, *PAPER_POLICIES.values()), rows, 2)
 
 
 def _over_seeds(group: Group) -> tuple[str, ...]:
@@ -37,9 +38,14 @@ def _over_seeds(group: Group) -> tuple[str, ...]:
     seeds = str(done) if done == planned else f"{done} of {planned}"
     if not done:
         return seeds, "–", "–", "–", "–"
-    median, iqm, interval, worst = summarise(group.gaps)
+    return seeds, *gap_cells(group.gaps)
+
+
+def gap_cells(gaps: np.ndarray) -> tuple[str, ...]:
+    """The last four columns of ``GAP_HEADER``."""
+    median, iqm, interval, worst = summarise(gaps)
     between = " to ".join(map(percent, interval)) if interval else "–"
-    return seeds, percent(median), percent(iqm), between, percent(worst)
+    return percent(median), percent(iqm), between, percent(worst)
 
 
 def cost_table(scenario: ScenarioResults) -> Table:
