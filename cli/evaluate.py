@@ -94,7 +94,7 @@ def _load_model(path: Path, problem: Problem, chosen: bool) -> Any:
 
     model = SavedModel(path)
     high = model.observation_space.high
-    if np.isfinite(high).all() and model.observation_space != problem.observation_space():
+    if np.isfinite(high).all() and not np.array_equal(high, problem.observation_space().high):
         mismatch = (
             f"{path} was trained with queue={high[0]:.0f} and c1={high[1]:.0f}, but this "
             f"environment has queue={problem.queue} and c1={problem.system.c1}"

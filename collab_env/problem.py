@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, suggestion, whole_number
 from collab_env.dynamics import CLOCKS
@@ -40,7 +40,7 @@ class Problem:
         """The keyword arguments that make this problem again."""
         return {**vars(self.system), "queue": self.queue, "start": self.start, "clock": self.clock}
 
-    def observation_space(self) -> Space[Any]:
+    def observation_space(self) -> "Box[np.float32]":  # older Gymnasiums cannot subscript Box
         """Bounds on ``[i, k, l]``. They include the start state, so low never equals high."""
         high = np.array([self.queue, self.system.c1, self.system.c1], dtype=np.float32)
         return Box(np.zeros(3, dtype=np.float32), high, dtype=np.float32)

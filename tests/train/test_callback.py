@@ -9,7 +9,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from collab_env.baselines import evaluate
 from collab_env.train import ExactEvalCallback, make_vec_env
-from tests.commands import refusal, run_json
+from tests.commands import refusal, run, run_json
 
 QUICK = {"n_steps": 64, "n_epochs": 2, "seed": 0}
 
@@ -70,3 +70,9 @@ def test_a_zip_for_other_sizes_needs_its_environment_named(tmp_path):
     assert "queue=20 and c1=3" in refusal("evaluate", tmp_path / "mine.zip")
     scored = run_json("evaluate", tmp_path / "mine.zip", "--scenario", "heuristic-trap")
     assert scored["cost"] == evaluate(model, env).cost
+
+
+def test_sizes_that_differ_by_one_in_a_million_still_differ(tmp_path):
+    PPO("MlpPolicy", gym.make("CollabClearing-v0", queue=10**6)).save(tmp_path / "mine.zip")
+    result = run("evaluate", tmp_path / "mine.zip", "--queue", 10**6 + 1)
+    assert "was trained with queue=1000000" in result.err
