@@ -12,15 +12,12 @@ compare: $(READY)
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-# mypy and import-linter need the packages nested as they are once installed.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/nested && mkdir -p build/nested
-	cp -R collab_env build/nested/ && cp -R baselines train cli build/nested/collab_env/
-	cp -R benchmarks examples pyproject.toml build/nested/
-	cd build/nested && $(abspath $(BIN))/mypy --cache-dir ../mypy collab_env benchmarks examples
-	cd build/nested && $(abspath $(BIN))/lint-imports --no-cache
+	$(BIN)/mypy -p collab_env -p benchmarks -p examples
+	$(BIN)/pyright --pythonpath $(BIN)/python
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -10,12 +10,12 @@ Notation, after Lu, Lewis and Pender (2026), whose equation numbers the comments
 - ``H[i, l]`` (4.4) is the straight line with which the heuristic π′ stands in for ``D``.
 """
 
-from collab_env.baselines.evaluation import Breakdown, Evaluation, evaluate
-from collab_env.baselines.policies import POLICY_NAMES, make_policy
-from collab_env.baselines.policy_files import read_policy_table, write_policy_table
-from collab_env.baselines.regret import ExactRegret
-from collab_env.baselines.solver import Solution, solve
-from collab_env.baselines.unbounded import ThresholdLimitError, Thresholds, thresholds
+from collab_env.baselines.exact.solver import Solution, solve
+from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
+from collab_env.baselines.scoring.evaluation import Breakdown, Evaluation, evaluate
+from collab_env.baselines.scoring.policy_files import read_policy_table, write_policy_table
+from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, make_policy
+from collab_env.baselines.scoring.regret import ExactRegret
 
 __all__ = [
     "POLICY_NAMES",

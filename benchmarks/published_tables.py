@@ -11,10 +11,10 @@ import numpy as np
 
 from collab_env import SCENARIOS
 from collab_env.baselines import evaluate, make_policy
-from collab_env.baselines.discounting import discounted_policy
-from collab_env.baselines.policies import PAPER_POLICIES
-from collab_env.baselines.wording import percent
-from collab_env.problem import SYSTEM_ARGUMENTS, Problem, make_problem
+from collab_env.baselines.exact.discounting import discounted_policy
+from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
+from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem, make_problem
 from collab_env.train.report.tables import GAP_HEADER, Table, gap_cells
 
 DATA = Path(__file__).parents[1] / "docs" / "results"

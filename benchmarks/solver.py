@@ -12,7 +12,7 @@ from benchmarks import general_solver
 from benchmarks.timing import Row, Work, duration, peak_bytes, race
 from collab_env import System
 from collab_env.baselines import evaluate, solve
-from collab_env.problem import Problem
+from collab_env.model.problem import Problem
 
 
 def rows(repeats: int) -> Iterator[Row]:

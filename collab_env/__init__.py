@@ -7,16 +7,17 @@ from pathlib import Path
 
 import gymnasium
 
-from collab_env.scenarios import SCENARIOS, Scenario
-from collab_env.system import System
+from collab_env.model.scenarios import SCENARIOS, Scenario
+from collab_env.model.system import System
 
 __all__ = ["SCENARIOS", "Scenario", "System", "__version__"]
 __version__ = "0.1.0"
 
-# In a checkout, baselines/, train/ and cli/ sit beside this folder, not inside it.
-_checkout = Path(__file__).resolve().parent.parent
-if (_checkout / "pyproject.toml").is_file() and (_checkout / "baselines" / "solver.py").is_file():
-    __path__.append(str(_checkout))
+# In a checkout, baselines and train are links to the folders beside this one. Git on Windows often
+# checks a link out as a text file; then they are found where they really are.
+_here = Path(__file__).resolve().parent
+if (_here / "baselines").is_file():
+    __path__.append(str(_here.parent))
 
 # The environments check call order and actions themselves, so Gymnasium's two default wrappers
 # would only slow each step.

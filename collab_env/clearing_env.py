@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from collab_env.dynamics import begin, decide
-from collab_env.problem import make_problem
+from collab_env.model.dynamics import begin, decide
+from collab_env.model.problem import make_problem
 from collab_env.single_env import Observation, SingleEnv, Step
 
 

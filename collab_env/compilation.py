@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import register_jitable
 
-from collab_env.system import holding_cost, service_rates
+from collab_env.model.system import holding_cost, service_rates
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -8,8 +8,8 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from collab_env.checks import one_of
-from collab_env.dynamics import make_chain
-from collab_env.problem import PosesProblem, Problem
+from collab_env.model.dynamics import make_chain
+from collab_env.model.problem import PosesProblem, Problem
 from collab_env.rendering import Frame, Window, draw
 
 Observation = NDArray[np.float32]

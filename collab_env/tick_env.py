@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from collab_env.problem import RANDOM_START, make_problem
+from collab_env.model.problem import RANDOM_START, make_problem
+from collab_env.model.system import holding_cost, service_rates
 from collab_env.single_env import Observation, SingleEnv, Step
-from collab_env.system import holding_cost, service_rates
 
 
 class CollabClearingTickEnv(SingleEnv):

@@ -9,10 +9,10 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from collab_env.batch import RENDER_MODES, Batch
-from collab_env.batch_kernels import DISABLED, NEXT_STEP, SAME_STEP
+from collab_env.batch.core import RENDER_MODES, Batch
+from collab_env.batch.kernels import DISABLED, NEXT_STEP, SAME_STEP
 from collab_env.checks import one_of
-from collab_env.problem import PosesProblem, make_problem
+from collab_env.model.problem import PosesProblem, make_problem
 
 _KERNEL_MODES = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,

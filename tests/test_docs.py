@@ -10,7 +10,7 @@ import typer
 from benchmarks.publish import PAGES, ROOT, with_fresh_tables
 from collab_env.baselines import evaluate
 from collab_env.cli import app
-from collab_env.problem import make_problem
+from collab_env.model.problem import make_problem
 from collab_env.train.experiments.definition import read_experiment
 from tests.commands import python, run
 

@@ -31,8 +31,9 @@ def test_heavy_libraries_load_only_when_needed(code, unloaded):
 
 def test_a_read_only_install_with_a_read_only_home(tmp_path):
     prefix, package = bound_by_permissions(), tmp_path / "collab_env"
-    for source, target in (("collab_env", package), ("baselines", package / "baselines")):
-        shutil.copytree(ROOT / source, target, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("", "baselines"):
+        ignore = shutil.ignore_patterns("__pycache__", "baselines", "train")
+        shutil.copytree(ROOT / (name or "collab_env"), package / name, ignore=ignore)
     for folder in (tmp_path, *filter(Path.is_dir, tmp_path.rglob("*"))):
         folder.chmod(0o555)
     code = (

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-TRAINING = ("torch", "stable_baselines3", "tensorboard", "joblib", "filelock", "jinja2", "scipy")
+TRAINING = ("torch", "stable_baselines3", "tensorboard", "joblib", "filelock", "jinja2")
 
 
 def require(extra: str, *modules: str) -> None:

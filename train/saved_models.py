@@ -9,7 +9,7 @@ import gymnasium as gym
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from collab_env.problem import Problem
+from collab_env.model.problem import Problem
 
 _ENVIRONMENTS = {2: "CollabClearing-v0", 4: "CollabClearingTick-v0"}
 

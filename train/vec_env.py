@@ -8,10 +8,10 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from collab_env.batch import Batch
-from collab_env.batch_kernels import SAME_STEP
+from collab_env.batch.core import Batch
+from collab_env.batch.kernels import SAME_STEP
 from collab_env.checks import one_of
-from collab_env.problem import PosesProblem, Problem, make_problem
+from collab_env.model.problem import PosesProblem, Problem, make_problem
 
 _SHARED = ("problem", "system", "queue", "observation_space", "action_space", "render_mode")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
+from collab_env.baselines.exact.thresholds import thresholds
 from collab_env.baselines.paper.tables import KEYS, STATISTICS, compute_tables
-from collab_env.baselines.unbounded import thresholds
-from collab_env.problem import SYSTEM_ARGUMENTS
-from collab_env.system import System
+from collab_env.model.problem import SYSTEM_ARGUMENTS
+from collab_env.model.system import System
 
 
 @dataclass(frozen=True)

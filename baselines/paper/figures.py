@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from collab_env.baselines.exact.thresholds import thresholds
+from collab_env.baselines.explaining.plotting import draw_differences, panels
+from collab_env.baselines.explaining.wording import describe_system
 from collab_env.baselines.paper.comparison import WorkedExample
-from collab_env.baselines.plotting import draw_differences, panels
-from collab_env.baselines.unbounded import thresholds
-from collab_env.baselines.wording import describe_system
 
 FIGURES = {
     "4.1": ("Example 4.8", "Example 4.9"),

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.optimum import difference_blocks
-from collab_env.baselines.policies import PAPER_POLICIES, POLICY_NAMES, make_policy
-from collab_env.baselines.rationals import ExactSystem
-from collab_env.baselines.recursions import advance_excess, optimal_values
-from collab_env.dynamics import make_chain
-from collab_env.system import System
+from collab_env.baselines.exact.optimum import difference_blocks
+from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.exact.recursions import advance_excess, optimal_values
+from collab_env.baselines.scoring.reference_policies import (
+    PAPER_POLICIES,
+    POLICY_NAMES,
+    make_policy,
+)
+from collab_env.model.dynamics import make_chain
+from collab_env.model.system import System
 
 # Table 5.1, with mu1 = 10 and h1 = 1
 SERVERS = ((2, 1), (3, 1), (3, 2), (4, 1), (4, 2), (4, 3))

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from collab_env.system import System
+from collab_env.model.system import System
 
 TEXT_BAR = 40
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from collab_env.baselines import evaluate, make_policy
-from collab_env.dynamics import CLOCKS
+from collab_env.model.dynamics import CLOCKS
 from tests.simulation import Remembering, assert_mean, episode, totals
 
 CASES = [("optimal", None), ("independent", 4), ("collaborative", 0), ("no-wait", 2)]

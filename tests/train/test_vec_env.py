@@ -7,7 +7,7 @@ from scipy import stats
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from collab_env.baselines import evaluate
-from collab_env.dynamics import CLOCKS
+from collab_env.model.dynamics import CLOCKS
 from collab_env.train import make_vec_env
 from tests.simulation import assert_mean
 

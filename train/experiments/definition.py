@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from collab_env.checks import one_of, whole_number
-from collab_env.problem import ARGUMENTS, Problem, make_problem
-from collab_env.scenarios import SCENARIOS
+from collab_env.model.problem import ARGUMENTS, Problem, make_problem
+from collab_env.model.scenarios import SCENARIOS
 from collab_env.train.experiments import lenient_toml
 from collab_env.train.experiments.lenient_toml import number, table, word
 from collab_env.train.experiments.plan import MAX_RUNS, MAX_SEED, Learner, Run, plan_runs

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from collab_env.checks import suggestion
-from collab_env.text_input import parse_number, read_text
+from collab_env.files.text_input import parse_number, read_text
 
 MAX_BYTES = 2**20
 

@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from collab_env.checks import whole_number
-from collab_env.limits import check_range, check_size
-from collab_env.problem import Problem
-from collab_env.system import holding_cost
+from collab_env.model.limits import check_range, check_size
+from collab_env.model.problem import Problem
+from collab_env.model.system import holding_cost
 from collab_env.train.learners.settings import Settings, override, recipe
 
 MAX_STATES = 2_000_000  # every run stores a table over them, and scores it fifty times

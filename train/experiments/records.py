@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import collab_env
-from collab_env.problem import Problem, make_problem
+from collab_env.model.problem import Problem, make_problem
 
 FORMAT = 1
 RUN = "run.json"  # written last, so a run is finished exactly when it exists

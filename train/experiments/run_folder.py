@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from collab_env.atomic import PARTIAL_PREFIX, write_atomically
+from collab_env.files.atomic import PARTIAL_PREFIX, write_atomically
 from collab_env.train.experiments import records
 from collab_env.train.experiments.records import DamagedError
 

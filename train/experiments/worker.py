@@ -14,7 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from collab_env.baselines import evaluate
-from collab_env.baselines.policy_files import format_policy_table
+from collab_env.baselines.scoring.policy_files import format_policy_table
 from collab_env.train.callback import CurvePoint, ExactEvalCallback
 from collab_env.train.experiments import checkpoint, records
 from collab_env.train.experiments.events import EventRecorder

@@ -6,7 +6,7 @@ from typing import Any
 from stable_baselines3 import DQN, PPO
 from torch import nn
 
-from collab_env.problem import Problem
+from collab_env.model.problem import Problem
 from collab_env.train.learners.dqn import CentredDQN
 from collab_env.train.learners.networks import RampFeatures
 from collab_env.train.learners.ppo import CentredPPO

@@ -9,8 +9,17 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
-from collab_env.baselines.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, literal, panels
-from collab_env.baselines.policies import PAPER_POLICIES
+from collab_env.baselines.explaining.plotting import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    literal,
+    panels,
+)
+from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.train.report.results import ScenarioResults
 
 LINEAR_BELOW = 1e-5  # the axis is logarithmic above this, and linear from here down to 0

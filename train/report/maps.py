@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from collab_env.baselines import Breakdown
-from collab_env.baselines.plotting import BLUE, ORANGE, literal, panels
-from collab_env.baselines.structure import RARE
-from collab_env.baselines.wording import percent
+from collab_env.baselines.explaining.learned_thresholds import RARE
+from collab_env.baselines.explaining.plotting import BLUE, ORANGE, literal, panels
+from collab_env.baselines.explaining.wording import percent
 from collab_env.train.report.results import ScenarioResults
 
 _FADE = 0.3  # of the full colour, for a state that is almost never reached

@@ -8,8 +8,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from collab_env.atomic import write_atomically
-from collab_env.baselines import plotting, structure, wording
+from collab_env.baselines.explaining import learned_thresholds, plotting, wording
+from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
 from collab_env.train.report import curves, formats, maps, statistics, tables
 from collab_env.train.report.results import FINISHED, ScenarioResults, all_outcomes
@@ -35,7 +35,7 @@ def write_report(results: list[ScenarioResults], folder: Path) -> Path:
         versions=sorted(
             {_listing(each.record["versions"]) for each in outcomes if each.status == FINISHED}
         ),
-        legend=structure.LEGEND,
+        legend=learned_thresholds.LEGEND,
         resamples=f"{statistics.RESAMPLES:,}",
     )
     write_atomically(folder / PAGE, page)

@@ -15,11 +15,11 @@ from collab_env.baselines import (
     read_policy_table,
     solve,
 )
-from collab_env.baselines.rationals import ExactSystem
-from collab_env.baselines.structure import Reading, read_thresholds
-from collab_env.problem import Problem
+from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.explaining.learned_thresholds import Reading, read_thresholds
+from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
-from collab_env.train.experiments.claim import read_entries
+from collab_env.train.experiments.results_folder import read_entries
 
 FINISHED, FAILED, UNFINISHED, DAMAGED = "finished", "failed", "unfinished", "damaged"
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from collab_env.baselines.policies import PAPER_POLICIES
-from collab_env.baselines.wording import level_runs, percent, policy_label
+from collab_env.baselines.explaining.wording import level_runs, percent, policy_label
+from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.train.experiments.records import FORMAT
 from collab_env.train.report.results import FINISHED, Group, Outcome, ScenarioResults
 from collab_env.train.report.statistics import LEVELS, settling, summarise

@@ -1,0 +1,1 @@
+"""The optimum, as pure functions under their equations. Start at ``recursions``."""

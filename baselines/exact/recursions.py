@@ -1,0 +1,116 @@
+"""Compiled passes over the queue: optimal values, a policy's excess cost, and its visits.
+
+A policy is two tables of the chance of collaborating at each decision ``[i, l]``: ``after1`` if
+station 1 has just finished, and ``after2`` if station 2 has. Only a paired-action policy can make
+them differ.
+"""
+
+import numpy as np
+
+from collab_env.compilation import inlined, kernel
+from collab_env.model.dynamics import Chain
+from collab_env.model.system import holding_cost, service_rates
+
+
+@inlined
+def drain_cost(chain: Chain, k: int, ell: int) -> float:
+    """``v(0, k, l)``, the solution of (3.2): ``k·h1/mu1 + h2/mu2 · Σ_{j ≤ l} j / min(j, c2)``."""
+    served = min(ell, chain.c2)
+    waiting = (ell * (ell + 1) - served * (served + 1)) / (2 * chain.c2)
+    return k * (chain.h1 / chain.mu1) + (chain.h2 / chain.mu2) * (served + waiting)
+
+
+@inlined
+def _next_finisher(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each ``l``: the chance that station 1 finishes next, that station 2 does, and ``d``."""
+    first, second, d = np.empty(chain.c1 + 1), np.empty(chain.c1 + 1), np.empty(chain.c1 + 1)
+    for ell in range(chain.c1 + 1):
+        rate1, rate2 = service_rates(chain, chain.c1 - ell, ell)
+        d[ell] = rate1 + rate2
+        first[ell], second[ell] = rate1 / d[ell], rate2 / d[ell]
+    return first, second, d
+
+
+@kernel
+def optimal_values(chain: Chain, queue: int, gamma: float, table: np.ndarray) -> np.ndarray:
+    """Return ``v[queue]`` by (3.3), and keep the first rows of ``v`` in ``table``.
+
+    v[i, l] = (i·h0 + k·h1 + l·h2 + k·mu1·w[i-1, l] + min(l, c2)·mu2·w[i-1, l-1]) / d(l)
+    w[i, l] = gamma · min(v[i, l], v[i, l+1])
+    """
+    c1 = chain.c1
+    first, second, d = _next_finisher(chain)
+    v, per_job, in_service, w = (
+        np.empty(c1 + 1),
+        np.empty(c1 + 1),
+        np.empty(c1 + 1),
+        np.zeros(c1 + 2),
+    )
+    for ell in range(c1 + 1):
+        v[ell] = drain_cost(chain, c1 - ell, ell)
+        per_job[ell] = holding_cost(chain, 1, 0, 0) / d[ell]
+        in_service[ell] = holding_cost(chain, 0, c1 - ell, ell) / d[ell]
+    for i in range(queue + 1):
+        if i > 0:
+            for ell in range(c1):
+                w[ell + 1] = gamma * min(v[ell], v[ell + 1])
+            for ell in range(c1 + 1):
+                future = first[ell] * w[ell + 1] + second[ell] * w[ell]
+                v[ell] = i * per_job[ell] + in_service[ell] + future
+        if i < len(table):
+            for ell in range(c1 + 1):
+                table[i, ell] = v[ell]
+    return v
+
+
+@inlined
+def regret(difference: float, chance: float) -> float:
+    """The chance of the wrong choice, times ``|D|``."""
+    return (1 - chance) * max(difference, 0.0) - chance * min(difference, 0.0)
+
+
+@kernel
+def advance_excess(
+    chain: Chain, excess: np.ndarray, difference: np.ndarray, after1: np.ndarray, after2: np.ndarray
+) -> None:
+    """Carry ``excess``, a row of the policy's values less the optimal ones, through a block.
+
+    This is (3.3) with the policy's choice in place of the minimum, less (3.3) itself. Every term is
+    a regret or a mix of earlier ones, so nothing cancels, and an optimal policy scores exactly 0.
+    """
+    c1 = chain.c1
+    first, second, _ = _next_finisher(chain)
+    w1, w2 = np.zeros(c1 + 1), np.zeros(c1 + 1)
+    for n in range(len(difference)):
+        for ell in range(c1):
+            alone, together, a1, a2 = excess[ell], excess[ell + 1], after1[n, ell], after2[n, ell]
+            w1[ell] = (1 - a1) * alone + a1 * together + regret(difference[n, ell], a1)
+            w2[ell + 1] = (1 - a2) * alone + a2 * together + regret(difference[n, ell], a2)
+        for ell in range(c1 + 1):
+            excess[ell] = first[ell] * w1[ell] + second[ell] * w2[ell]
+
+
+@kernel
+def follow_policy(
+    chain: Chain, start: np.ndarray, difference: np.ndarray, after1: np.ndarray, after2: np.ndarray
+) -> np.ndarray:
+    """Push the start distribution down the queue.
+
+    Returns three tables over the decisions: chance of collaborating, of being visited, and cost.
+    """
+    first, second, _ = _next_finisher(chain)
+    tables = np.empty((3, len(difference), chain.c1))
+    states = start.copy()
+    for i in range(len(difference) - 1, -1, -1):
+        above, states = states, np.zeros(chain.c1 + 1)
+        for ell in range(chain.c1):
+            via1, via2 = above[ell] * first[ell], above[ell + 1] * second[ell + 1]
+            visits = via1 + via2
+            chance = after1[i, ell]
+            if visits > 0:
+                chance += (after2[i, ell] - chance) * (via2 / visits)
+            states[ell] += visits * (1 - chance)
+            states[ell + 1] += visits * chance
+            tables[0, i, ell], tables[1, i, ell] = chance, visits
+            tables[2, i, ell] = visits * regret(difference[i, ell], chance)
+    return tables

@@ -1,0 +1,43 @@
+"""The exact optimum, as whole tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from collab_env.baselines.exact.optimum import difference_blocks
+from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.exact.recursions import optimal_values
+from collab_env.model.dynamics import make_chain
+from collab_env.model.limits import MAX_TABLE, check_size
+from collab_env.model.problem import Problem
+from collab_env.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum for every queue up to the one solved for.
+
+    Attributes:
+        values: ``v[i, l]``, the least expected cost; shape ``(queue + 1, c1 + 1)``.
+        difference: ``D[i, l]``, what collaborating saves; shape ``(queue + 1, c1)``. A tie is an
+            exact zero.
+    """
+
+    values: np.ndarray
+    difference: np.ndarray
+
+    @property
+    def action_values(self) -> np.ndarray:
+        """``Q[i, l, action]``, the best expected return from a decision; ``(queue, c1, 2)``."""
+        return -sliding_window_view(self.values[:-1], 2, axis=1)
+
+
+def solve(system: System, queue: int) -> Solution:
+    """Solve the system exactly, in one pass over the queue."""
+    queue = Problem(system, queue).queue
+    check_size(system.c1, queue, MAX_TABLE, "whole tables")
+    (difference,) = difference_blocks(ExactSystem(system), queue + 1, queue + 1)
+    values = np.empty((queue + 1, system.c1 + 1))
+    optimal_values(make_chain(system), queue, 1.0, values)
+    return Solution(values, difference)

@@ -1,0 +1,1 @@
+"""Exact answers in words and plots. Start at ``advice``."""

@@ -1,0 +1,70 @@
+"""An opt-in wrapper that tells each step how much it cost to be wrong."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from collab_env.baselines.exact.recursions import drain_cost, regret
+from collab_env.baselines.exact.solver import solve
+from collab_env.baselines.scoring.inspection import inspect_env
+from collab_env.model.dynamics import make_chain
+from collab_env.model.system import service_rates
+from collab_env.single_env import SingleEnv
+
+
+class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Adds the solver's answers to ``info``, in either single environment.
+
+    - ``regret``: what the action just taken adds to the expected cost; 0.0 on reset. Summed over an
+      episode, its mean is ``cost - optimal_cost``.
+    - ``action_values``: the optimal expected return of each action at the observation returned,
+      to check a critic against; zeros at the end. They count from that observation on, so they
+      leave out the cost from before the first decision, which the first reward includes.
+
+    This is for diagnosis. A learner that reads either key has been given the answer.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        if not isinstance(env.unwrapped, SingleEnv):
+            raise ValueError(f"env must be a single CollabClearing environment, got {env!r}")
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._core = env.unwrapped
+        self._paired = inspect_env(self._core).paired
+        self._chain = make_chain(self._core.system)
+        self._solution = solve(self._core.system, self._core.queue)
+        self._regrets = np.zeros(0)
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(**arguments)
+        return observation, info | self._answers(0.0, done=False)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        answers = self._answers(float(self._regrets[int(action)]), terminated)
+        return observation, reward, terminated, truncated, info | answers
+
+    def _answers(self, last_regret: float, done: bool) -> dict[str, Any]:
+        assert self._core.counts is not None
+        i, k, ell = self._core.counts
+        if self._paired:
+            value, self._regrets = self._at_tick(i, k, ell)
+        else:
+            value, self._regrets = (0.0, np.zeros(2)) if done else self._at_decision(i, ell)
+        return {"regret": last_regret, "action_values": 0.0 - value - self._regrets}
+
+    def _at_decision(self, i: int, ell: int) -> tuple[float, np.ndarray]:
+        """The optimal cost, and the regret of each action."""
+        difference = self._solution.difference[i, ell]
+        regrets = np.array([regret(difference, 0.0), regret(difference, 1.0)])
+        return self._solution.values[i, ell : ell + 2].min(), regrets
+
+    def _at_tick(self, i: int, k: int, ell: int) -> tuple[float, np.ndarray]:
+        if i == 0:
+            return drain_cost(self._chain, k, ell), np.zeros(4)
+        rate1, rate2 = service_rates(self._chain, k, ell)
+        after1 = rate1 * self._at_decision(i - 1, ell)[1] if k else np.zeros(2)
+        after2 = rate2 * self._at_decision(i - 1, ell - 1)[1] if ell else np.zeros(2)
+        regrets = np.add.outer(after2, after1).ravel() / self._chain.tick_rate
+        return self._solution.values[i, ell], regrets

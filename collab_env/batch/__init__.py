@@ -1,0 +1,1 @@
+"""The compiled stepping behind the vector environments. Start at ``core``."""

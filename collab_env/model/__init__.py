@@ -1,0 +1,1 @@
+"""What is simulated and solved. Start at ``system``, then ``dynamics``, then ``problem``."""
