@@ -17,8 +17,8 @@ jobs:
       matrix:
         command: [.ci/run, make test-oldest]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
           cache: pip
