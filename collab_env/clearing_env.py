@@ -1,13 +1,10 @@
 """``CollabClearing-v0``: one decision a step."""
 
-from typing import Any
-
-from collab_env.model.dynamics import begin, decide
-from collab_env.model.problem import make_problem
-from collab_env.single_env import Observation, SingleEnv, Step
+from collab_env.decision_env import DecisionEnv
+from collab_env.model.clearing import ClearingProblem
 
 
-class CollabClearingEnv(SingleEnv):
+class CollabClearingEnv(DecisionEnv):
     """A freed server takes the next job and chooses: work alone, or with a specialist.
 
     ## Observation space
@@ -34,33 +31,4 @@ class CollabClearingEnv(SingleEnv):
     (``"uniformised"``, ``"embedded"`` or ``"continuous"``); and ``render_mode``.
     """
 
-    def __init__(
-        self, scenario: str = "default", *, render_mode: str | None = None, **overrides: Any
-    ) -> None:
-        super().__init__(make_problem(scenario, **overrides), 2, render_mode)
-        self._owed: tuple[float, float] | None = None
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """Start an episode and run it up to the first decision."""
-        queue, start = self.problem.episode(options)
-        super().reset(seed=seed)
-        k, ell, cost, time = begin(self._chain, queue, start, self.np_random)
-        self._owed = cost, time
-        return self._start((queue - 1, k, ell))
-
-    def step(self, action: Any) -> Step:
-        """Place the job in hand and run up to the next decision."""
-        action = self._check_step(action)
-        assert self._state is not None
-        i, k, ell = self._state
-        k, ell, cost, time = decide(self._chain, i, k, ell, action, self._np_random)
-        if self._owed:
-            cost += self._owed[0]
-            time += self._owed[1]
-            self._owed = None
-        return self._arrive((i - 1 if i else 0, k, ell), cost, time, i == 0)
-
-    def _holds_job(self) -> bool:
-        return self._running
+    kind = ClearingProblem

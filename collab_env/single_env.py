@@ -1,6 +1,7 @@
-"""What the two single environments share: arguments, checks on each step, and rendering."""
+"""What all single environments share: arguments, checks on each step, and rendering."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -8,8 +9,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from collab_env.checks import one_of
-from collab_env.model.dynamics import make_chain
-from collab_env.model.problem import PosesProblem, Problem
+from collab_env.live import PosesProblem, with_parameter
+from collab_env.model.dynamics import Chain, choose, draw_chain
+from collab_env.model.problem import Episode, Problem
 from collab_env.rendering import Frame, Window, draw
 
 Observation = NDArray[np.float32]
@@ -18,28 +20,85 @@ Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
 class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
-    """Base of ``CollabClearingEnv`` and ``CollabClearingTickEnv``."""
+    """One copy of a problem.
+
+    Attributes:
+        meter: None, or a function that is told of each step before it is taken, and may refuse.
+    """
 
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+    kind: ClassVar[type[Problem]]
+    paired: ClassVar[bool] = False  # whether an action is a pair of choices
 
-    def __init__(self, problem: Problem, actions: int, render_mode: str | None) -> None:
+    def __init__(
+        self,
+        scenario: str | Mapping[str, Any] = "default",
+        *,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        if isinstance(scenario, Mapping):  # RLlib passes every argument in one dict
+            overrides = {**scenario, **overrides}
+            render_mode = overrides.pop("render_mode", render_mode)
+            scenario = str(overrides.pop("scenario", "default"))
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])
-        self.problem = problem
+        self._pose(self.kind.make(scenario, **overrides))
         self.render_mode = render_mode
-        self.observation_space = problem.observation_space()
+        self.meter: Callable[[int], None] | None = None
+        actions = 4 if self.paired else 2
+        self.observation_space = self._problem.observation_space()
         self.action_space = gym.spaces.Discrete(actions)
         self._actions: dict[Any, int] = {action: action for action in range(actions)}
-        self._chain = make_chain(problem.system, problem.clock)
+        self._chain = self._usual.draws[0][0]
+        self._shown: tuple[float, ...] = ()  # what an observation holds after the counts
         self._state: tuple[int, int, int] | None = None
-        self._running = False
+        self._running = self._whole = False
         self._cost = 0.0
+        self._whole_returns: list[float] = []
         self._window = Window(self.metadata["render_fps"])
+
+    @property
+    def problems(self) -> set[Problem]:
+        return {self._problem}
+
+    def _posed(self) -> Problem | None:
+        return getattr(self, "_problem", None)
+
+    def _assign(self, name: str, value: Any) -> None:
+        self._pose(with_parameter(self._problem, name, value))
+
+    def _pose(self, problem: Problem) -> None:
+        self._problem, self._usual = problem, problem.episode(None)
 
     @property
     def counts(self) -> tuple[int, int, int] | None:
         """The current ``(i, k, l)``, whatever wrappers make of it; None before the first reset."""
         return self._state
+
+    def whole_returns(self) -> np.ndarray:
+        """The return of the latest episode that ran from the whole queue to the end, if any."""
+        return np.array(self._whole_returns)
+
+    def place(self, observation: Any) -> None:
+        """Go on from a raw observation, as if an episode had just come to it."""
+        observation = np.asarray(observation, _FLOAT32)
+        self._enter(self._problem.chain_at(observation))
+        i, k, ell = map(int, observation[:3])
+        self._state, self._running, self._whole = (i, k, ell), True, False
+
+    def _draw_episode(self, seed: int | None, options: dict[str, Any] | None) -> Episode:
+        """Check the options, seed the generator and draw the episode's system."""
+        episode = self._problem.episode(options) if options else self._usual
+        gym.Env.reset(self, seed=seed)
+        low, high = episode.draws[choose(len(episode.draws), self.np_random)]
+        self._enter(low if low is high else draw_chain(low, high, self.np_random))
+        self._whole = episode.queue == self._usual.queue
+        return episode
+
+    def _enter(self, chain: Chain) -> None:
+        self._chain = chain
+        self._shown = tuple(getattr(chain, name) for name in self._problem.COLUMNS[3:])
 
     def _check_step(self, action: Any) -> int:
         """Return the action as an int, or raise before anything has changed."""
@@ -47,12 +106,15 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
             when = "before reset()" if self._state is None else "after the episode ended"
             raise ResetNeeded(f"step() was called {when}; call reset() first")
         try:
-            return self._actions[action]
+            code = self._actions[action]
         except (KeyError, TypeError):
             if isinstance(action, np.ndarray) and action.ndim == 0:  # as predict() returns it
                 return self._check_step(action.item())
             allowed = ", ".join(map(str, self._actions))
             raise ValueError(f"action must be one of {allowed}, got {action!r}") from None
+        if self.meter is not None:
+            self.meter(1)
+        return code
 
     def _start(self, state: tuple[int, int, int]) -> tuple[Observation, dict[str, Any]]:
         """Enter the first state of an episode, and return what ``reset`` returns."""
@@ -65,9 +127,17 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
         self._state = state
         self._running = not done
         self._cost += cost
+        if done and self._whole:
+            self._whole_returns = [-self._cost]
         if self.render_mode == "human":
             self.render()
-        return np.array(state, _FLOAT32), -cost, done, False, {"cost": cost, "time": time}
+        return (
+            np.array(state + self._shown, _FLOAT32),
+            -cost,
+            done,
+            False,
+            {"cost": cost, "time": time},
+        )
 
     def _holds_job(self) -> bool:
         """Whether a server has a job in hand that the state does not count."""
@@ -80,7 +150,8 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
             return None
         if self._state is None:
             raise ResetNeeded("render() was called before reset(); call reset() first")
-        frame = Frame(self.system, self.queue, *self._state, self._holds_job(), self._cost)
+        longest = self._problem.sizes.queue
+        frame = Frame(self._chain, longest, *self._state, self._holds_job(), self._cost)
         if self.render_mode == "human":
             self._window.show(frame)
             return None

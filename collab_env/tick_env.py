@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from collab_env.model.problem import RANDOM_START, make_problem
+from collab_env.model.clearing import ClearingProblem
+from collab_env.model.dynamics import RANDOM_START
+from collab_env.model.problem import Problem
 from collab_env.model.system import holding_cost, service_rates
 from collab_env.single_env import Observation, SingleEnv, Step
 
@@ -31,24 +33,24 @@ class CollabClearingTickEnv(SingleEnv):
     As in ``CollabClearing-v0``, but the clock is always uniformised.
     """
 
-    def __init__(
-        self, scenario: str = "default", *, render_mode: str | None = None, **overrides: Any
-    ) -> None:
-        super().__init__(make_problem(scenario, **overrides), 4, render_mode)
-        if self.problem.clock != "uniformised":
+    kind = ClearingProblem
+    paired = True
+
+    def _pose(self, problem: Problem) -> None:
+        if problem.clock != "uniformised":
             raise ValueError(
-                f"clock must be 'uniformised' in the tick environment, got {self.problem.clock!r}"
+                f"clock must be 'uniformised' in the tick environment, got {problem.clock!r}"
             )
+        super()._pose(problem)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start an episode with every server busy."""
-        queue, start = self.problem.episode(options)
-        super().reset(seed=seed)
+        _, queue, start = self._draw_episode(seed, options)
         if start == RANDOM_START:
-            start = int(self.np_random.integers(self.system.c1 + 1))
-        return self._start((queue, self.system.c1 - start, start))
+            start = int(self.np_random.integers(self._chain.c1 + 1))
+        return self._start((queue, self._chain.c1 - start, start))
 
     def step(self, action: Any) -> Step:
         """Run one tick: a completion at either station, or nothing."""

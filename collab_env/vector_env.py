@@ -1,7 +1,7 @@
-"""The native Gymnasium vector environment that ``gym.make_vec("CollabClearing-v0")`` returns."""
+"""The native Gymnasium vector environments, which ``gym.make_vec`` returns."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Discrete
@@ -9,10 +9,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from collab_env.batch.core import RENDER_MODES, Batch
+from collab_env.batch.core import RENDER_MODES, Batch, Batched
 from collab_env.batch.kernels import DISABLED, NEXT_STEP, SAME_STEP
 from collab_env.checks import one_of
-from collab_env.model.problem import PosesProblem, make_problem
+from collab_env.live import has_parameter, read_parameter
+from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.model.clearing import ClearingProblem
+from collab_env.model.family import FamilyProblem
+from collab_env.model.problem import Problem
 
 _KERNEL_MODES = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,
@@ -21,9 +25,16 @@ _KERNEL_MODES = {
 }
 
 
-class CollabClearingVectorEnv(PosesProblem, VectorEnv):
-    """``num_envs`` copies of ``CollabClearing-v0``, with its arguments and ``autoreset_mode``."""
+class NativeVectorEnv(Batched, VectorEnv):
+    """``num_envs`` copies of a single environment, with its arguments and these.
 
+    Args:
+        autoreset_mode: Any of Gymnasium's three.
+        max_episode_steps: Where to truncate an episode; -1 for never.
+        group: This many neighbouring copies draw the same systems, each with its own events.
+    """
+
+    kind: ClassVar[type[Problem]]
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": 4,
@@ -36,6 +47,8 @@ class CollabClearingVectorEnv(PosesProblem, VectorEnv):
         scenario: str = "default",
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        group: int = 1,
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
@@ -43,10 +56,10 @@ class CollabClearingVectorEnv(PosesProblem, VectorEnv):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.problem = make_problem(scenario, **overrides)
+        problem, mode = self.kind.make(scenario, **overrides), _KERNEL_MODES[self.autoreset_mode]
         self.render_mode = render_mode
-        self._batch = Batch(self.problem, num_envs, _KERNEL_MODES[self.autoreset_mode], render_mode)
-        self.num_envs = self._batch.size
+        self.batch = Batch(problem, num_envs, mode, render_mode, group, max_episode_steps)
+        self.num_envs = self.batch.size
         self.single_observation_space = self.problem.observation_space()
         self.single_action_space = Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -64,32 +77,51 @@ class CollabClearingVectorEnv(PosesProblem, VectorEnv):
         mask = np.asarray(options.pop("reset_mask", self._everyone))
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
             raise ValueError(f"reset_mask must hold {self.num_envs} booleans, got {mask!r}")
-        episode = self.problem.episode(options)
         chosen = np.flatnonzero(mask)
+        reset = self.batch.plan(chosen, options)
         self._seed(chosen, seed)
-        observations = self._batch.reset(chosen, episode)
+        observations = reset()
         return observations, _info(np.zeros(self.num_envs), np.zeros(self.num_envs), mask)
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Take one decision in every environment."""
-        observations, costs, times, ended = self._batch.step(actions)
+        observations, costs, times, terminated, truncated, finals = self.batch.step(actions)
         rewards = -costs
         info = _info(costs, times, self._everyone)
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+        if (
+            self.autoreset_mode is AutoresetMode.SAME_STEP
+            and (ended := terminated | truncated).any()
+        ):
             final = np.full(self.num_envs, None, dtype=object)
             for n in np.flatnonzero(ended):
-                final[n] = np.zeros(3, np.float32)
+                final[n] = finals[n]
             info["final_obs"], info["_final_obs"] = final, ended.copy()
             info["final_info"] = _info(costs * ended, times * ended, ended)
             info["_final_info"] = ended.copy()
             costs[ended] = times[ended] = 0.0  # what is left is the info of the reset
-        return observations, rewards, ended, np.zeros(self.num_envs, np.bool_), info
+        return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
         """One frame for each environment."""
-        return tuple(self._batch.render(n) for n in range(self.num_envs))
+        return tuple(self.batch.render(n) for n in range(self.num_envs))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each copy, as Gymnasium's own vector environments give it."""
+        if has_parameter(self.problem, name):
+            return tuple(read_parameter(each, name) for each in self.batch.posed)
+        return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set a parameter from the next reset on. A list or tuple holds a value for each copy."""
+        if not has_parameter(self.problem, name):
+            one_of("parameter", name, self.problem.ARGUMENTS)
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"{name} needs {self.num_envs} values, one a copy, got {values!r}")
+        self.batch.assign(range(self.num_envs), name, values)
 
     def _seed(self, chosen: np.ndarray, seed: Any) -> None:
         several = np.ndim(seed) > 0
@@ -97,13 +129,31 @@ class CollabClearingVectorEnv(PosesProblem, VectorEnv):
             raise ValueError(f"seed must be one number or {self.num_envs} of them, got {seed!r}")
         if seed is not None and not several:
             super().reset(seed=seed.item() if isinstance(seed, np.generic) else seed)
-            self._batch.seed(chosen, self.np_random)
-        elif not self._batch.started:
-            self._batch.seed(chosen, self.np_random)
+            self.batch.seed(chosen, self.np_random)
+        elif not self.batch.started:
+            self.batch.seed(chosen, self.np_random)
         if several:
             for n in chosen:
                 if seed[n] is not None:
-                    self._batch.seed([n], seeding.np_random(int(seed[n]))[0])
+                    self.batch.seed([n], seeding.np_random(int(seed[n]))[0])
+
+
+class CollabClearingVectorEnv(NativeVectorEnv):
+    """Copies of ``CollabClearing-v0``."""
+
+    kind = ClearingProblem
+
+
+class CollabArrivalsVectorEnv(NativeVectorEnv):
+    """Copies of ``CollabArrivals-v0``."""
+
+    kind = ArrivalsProblem
+
+
+class CollabFamilyVectorEnv(NativeVectorEnv):
+    """Copies of ``CollabFamily-v0``, each with its own system."""
+
+    kind = FamilyProblem
 
 
 def _info(costs: np.ndarray, times: np.ndarray, mask: np.ndarray) -> dict[str, Any]:

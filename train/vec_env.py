@@ -8,12 +8,14 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from collab_env.batch.core import Batch
+from collab_env.batch.core import Batch, Batched, Steps
 from collab_env.batch.kernels import SAME_STEP
 from collab_env.checks import one_of
-from collab_env.model.problem import PosesProblem, Problem, make_problem
+from collab_env.live import has_parameter, read_parameter, warn_unused
+from collab_env.model.catalogue import make_problem
+from collab_env.model.problem import Problem
 
-_SHARED = ("problem", "system", "queue", "observation_space", "action_space", "render_mode")
+_FIXED = ("observation_space", "action_space", "render_mode")
 
 
 def make_vec_env(
@@ -21,33 +23,45 @@ def make_vec_env(
     *,
     seed: int | None = None,
     stagger: bool = False,
+    group: int = 1,
+    max_episode_steps: int | None = None,
     render_mode: str | None = None,
     **arguments: Any,
 ) -> VecEnv:
-    """Return ``n_envs`` copies of ``CollabClearing-v0`` on one compiled core, in a ``VecMonitor``.
+    """Return ``n_envs`` copies of an environment on one compiled core, in a ``VecMonitor``.
 
     Args:
         n_envs: How many environments.
         seed: Seeds the first reset. Neighbouring seeds give unrelated streams.
         stagger: Make each ``reset()`` start the environments at evenly spread queue lengths.
             Episodes all have one length, so without this they stay in step for ever, and a rollout
-            sees only a few queue lengths. Automatic resets always use the whole queue.
+            sees only a few queue lengths. Automatic resets start as usual.
+        group: This many neighbouring copies draw the same systems, each with its own events.
+        max_episode_steps: Where to truncate an episode; -1 for never.
         render_mode: ``"ansi"``, ``"rgb_array"`` or None.
-        arguments: ``scenario`` and the other arguments of the environment.
+        arguments: ``env`` (clearing, arrivals or family), ``scenario`` and the other arguments.
     """
-    env = ClearingVecEnv(make_problem(**arguments), n_envs, stagger, render_mode)
+    problem = make_problem(**arguments)
+    env = NativeVecEnv(problem, n_envs, stagger, render_mode, group, max_episode_steps)
     if seed is not None:
         env.seed(seed)
     return VecMonitor(env)
 
 
-class ClearingVecEnv(PosesProblem, VecEnv):
+class NativeVecEnv(Batched, VecEnv):
     """Follows stable-baselines3's ``VecEnv``: an episode restarts in the step that ends it."""
 
-    def __init__(self, problem: Problem, n_envs: int, stagger: bool, render_mode: str | None):
-        self.problem = problem
+    def __init__(
+        self,
+        problem: Problem,
+        n_envs: int,
+        stagger: bool = False,
+        render_mode: str | None = None,
+        group: int = 1,
+        max_episode_steps: int | None = None,
+    ) -> None:
         self.render_mode = render_mode
-        self.batch = Batch(problem, n_envs, SAME_STEP, render_mode)
+        self.batch = Batch(problem, n_envs, SAME_STEP, render_mode, group, max_episode_steps)
         self.batch.seed(range(self.batch.size), np.random.default_rng())
         self._stagger = stagger
         self._actions: np.ndarray | None = None
@@ -61,15 +75,16 @@ class ClearingVecEnv(PosesProblem, VecEnv):
 
     def reset(self) -> np.ndarray:
         """Restart every environment, using up any pending seeds and options."""
-        episodes = []
-        for n, options in enumerate(self._options):
-            if self._stagger:
-                options = {"queue": self.queue - n * self.queue // self.num_envs, **options}
-            episodes.append(self.problem.episode(options))
+        everyone, each = range(self.num_envs), self._options
+        if self._stagger:
+            longest, group = self.problem.sizes.queue, self.batch.group
+            queues = (longest - (n - n % group) * longest // self.num_envs for n in everyone)
+            each = [{"queue": queue, **given} for queue, given in zip(queues, each, strict=True)]
+        reset = self.batch.plan(everyone, each)
         if self._seeds[0] is not None:
-            self.batch.slots["stream"] = self._seeds
-        observations = self.batch.reset(range(self.num_envs), episodes)
-        self.reset_infos = [{"cost": 0.0, "time": 0.0} for _ in episodes]
+            self.batch.set_streams(everyone, np.array(self._seeds, np.uint64))
+        observations = reset()
+        self.reset_infos = [{"cost": 0.0, "time": 0.0} for _ in everyone]
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -78,14 +93,20 @@ class ClearingVecEnv(PosesProblem, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, costs, times, ended = self.batch.step(self._actions)
+        observations, costs, times, terminated, truncated, finals = self.step_arrays(self._actions)
+        ended = terminated | truncated
         infos: list[dict[str, Any]] = [
             {"cost": cost, "time": time, "TimeLimit.truncated": False}
             for cost, time in zip(costs.tolist(), times.tolist(), strict=True)
         ]
         for n in np.flatnonzero(ended).tolist():
-            infos[n]["terminal_observation"] = np.zeros(3, np.float32)
+            infos[n]["terminal_observation"] = finals[n]
+            infos[n]["TimeLimit.truncated"] = not terminated[n]
         return observations, (-costs).astype(np.float32), ended, infos
+
+    def step_arrays(self, actions: Any) -> Steps:
+        """A step as arrays alone, which spares a dict for each environment. Wrappers miss it."""
+        return self.batch.step(actions)
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -97,7 +118,9 @@ class ClearingVecEnv(PosesProblem, VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = self._chosen(indices)
-        if attr_name in _SHARED:
+        if has_parameter(self.problem, attr_name):
+            return [read_parameter(self.batch.posed[n], attr_name) for n in chosen]
+        if attr_name in _FIXED:
             return [getattr(self, attr_name)] * len(chosen)
         try:
             return [self._attributes[n, attr_name] for n in chosen]
@@ -105,9 +128,14 @@ class ClearingVecEnv(PosesProblem, VecEnv):
             raise AttributeError(f"the environments have no attribute {attr_name!r}") from None
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if attr_name in _SHARED:
+        chosen = self._chosen(indices)
+        if attr_name in _FIXED:
             raise AttributeError(f"{attr_name} is fixed; make a new environment to change it")
-        self._attributes.update({(n, attr_name): value for n in self._chosen(indices)})
+        if has_parameter(self.problem, attr_name):
+            self.batch.assign(chosen, attr_name, [value] * len(chosen))
+        else:
+            warn_unused(self.problem, attr_name)
+            self._attributes.update({(n, attr_name): value for n in chosen})
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -116,6 +144,7 @@ class ClearingVecEnv(PosesProblem, VecEnv):
             "render": self.batch.render,
             "reset": self._reset_one,
             "get_wrapper_attr": lambda n, name: self.get_attr(name, n)[0],
+            "set_wrapper_attr": lambda n, name, value: self.set_attr(name, value, n),
         }
         try:
             method = methods[one_of("method", method_name, methods)]
@@ -134,7 +163,7 @@ class ClearingVecEnv(PosesProblem, VecEnv):
     def _reset_one(
         self, n: int, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, float]]:
-        episode = self.problem.episode(options)
+        reset = self.batch.plan([n], options)
         if seed is not None:
             self.batch.seed([n], np.random.default_rng(seed))
-        return self.batch.reset([n], episode)[n], {"cost": 0.0, "time": 0.0}
+        return reset()[n], {"cost": 0.0, "time": 0.0}

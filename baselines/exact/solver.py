@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import optimal_values
+from collab_env.model.clearing import ClearingProblem
 from collab_env.model.dynamics import make_chain
 from collab_env.model.limits import MAX_TABLE, check_size
-from collab_env.model.problem import Problem
 from collab_env.model.system import System
 
 
@@ -35,7 +35,7 @@ class Solution:
 
 def solve(system: System, queue: int) -> Solution:
     """Solve the system exactly, in one pass over the queue."""
-    queue = Problem(system, queue).queue
+    queue = ClearingProblem(system, queue).queue
     check_size(system.c1, queue, MAX_TABLE, "whole tables")
     (difference,) = difference_blocks(ExactSystem(system), queue + 1, queue + 1)
     values = np.empty((queue + 1, system.c1 + 1))

@@ -1,7 +1,8 @@
-"""Compiled loops that apply the rule in ``dynamics`` to many environments.
+"""Compiled loops that apply the rule in ``model.dynamics`` to many environments.
 
 An environment is one record of ``SLOT``. It carries its own SplitMix64 stream (Steele, Lea and
-Flood, 2014), so it can be seeded, reset and saved apart from its neighbours.
+Flood, 2014), so it can be seeded, reset and saved apart from its neighbours. Systems are drawn from
+a second stream, its ``LOT``: environments whose lots agree draw the same systems.
 """
 
 from collections.abc import Callable
@@ -11,29 +12,44 @@ import numpy as np
 from numba.extending import overload
 
 from collab_env.compilation import inlined, kernel
-from collab_env.model.dynamics import Chain, begin, decide, next_completion, uniform
+from collab_env.model import dynamics
+from collab_env.model.dynamics import Chain, begin, choose, draw_chain, next_decision
 
+_CHAIN_FIELDS = [
+    (name, np.dtype(kind.__name__ + "64")) for name, kind in Chain.__annotations__.items()
+]
+CHAIN = np.dtype(_CHAIN_FIELDS)
+LOT = np.dtype([("stream", np.uint64)])
 SLOT = np.dtype(
     [
         ("stream", np.uint64),
-        ("i", np.int64),
-        ("k", np.int64),
-        ("ell", np.int64),
+        *((name, np.int64) for name in ("i", "k", "ell", "steps")),
         ("running", np.bool_),
+        ("whole", np.bool_),  # whether the episode began as the automatic ones do
         ("owed_cost", np.float64),  # from before the first decision, paid by the first step
         ("owed_time", np.float64),
+        ("cost", np.float64),  # of the episode so far
+        ("whole_cost", np.float64),  # of the last whole episode; NaN before there is one
+        *_CHAIN_FIELDS,
     ],
     align=True,
 )
+# How an episode begins. Its chain is drawn from `count` rows of a pool, from row `first` on.
+PLAN = np.dtype([(name, np.int64) for name in ("first", "count", "queue", "start")])
+
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
-STEPPED = -1
+NO_FAULT = -1
 
-inlined(next_completion)
+inlined(dynamics.fastest_rate)
+inlined(choose)
+inlined(dynamics.log_uniform)
+inlined(draw_chain)
+inlined(dynamics.next_event)
+inlined(next_decision)
 inlined(begin)
-inlined(decide)
 
 
-@overload(uniform, jit_options={"forceinline": True})
+@overload(dynamics.uniform, jit_options={"forceinline": True})
 def _uniform_from_slot(source: Any) -> Callable[[Any], float]:
     def draw(source: Any) -> float:
         z = source["stream"] + np.uint64(0x9E3779B97F4A7C15)
@@ -46,61 +62,92 @@ def _uniform_from_slot(source: Any) -> Callable[[Any], float]:
 
 
 @inlined
-def _restart(chain: Chain, slot: Any, queue: int, start: int) -> None:
-    slot["k"], slot["ell"], slot["owed_cost"], slot["owed_time"] = begin(chain, queue, start, slot)
-    slot["i"] = queue - 1
-    slot["running"] = True
+def _chain_in(r: Any) -> Chain:
+    return Chain(
+        r.c1, r.c2, r.mu1, r.mu2, r.h0, r.h1, r.h2, r.arrival_rate, r.room, r.clock, r.tick_rate
+    )
+
+
+@inlined
+def _restart(r: Any, lot: Any, pool: np.ndarray, plan: Any, whole: bool) -> None:
+    row = plan["first"] + choose(plan["count"], lot)
+    chain = draw_chain(_chain_in(pool[row, 0]), _chain_in(pool[row, 1]), lot)
+    r.c1, r.c2, r.mu1, r.mu2, r.h0, r.h1, r.h2, r.arrival_rate, r.room, r.clock, r.tick_rate = chain
+    r.i, r.k, r.ell, r.owed_cost, r.owed_time, _ = begin(chain, plan["queue"], plan["start"], r)
+    r.steps, r.cost, r.running, r.whole = 0, 0.0, True, whole
+
+
+@inlined
+def _observe(slot: Any, observations: np.ndarray, n: int) -> None:
+    observations[n, 0], observations[n, 1], observations[n, 2] = slot.i, slot.k, slot.ell
+    if observations.shape[1] > 3:
+        observations[n, 3], observations[n, 4] = slot.c1, slot.c2
+        observations[n, 5], observations[n, 6], observations[n, 7] = slot.mu2, slot.h0, slot.h2
 
 
 @kernel
 def restart(
-    chain: Chain, slots: np.ndarray, chosen: np.ndarray, queues: np.ndarray, starts: np.ndarray
+    slots: np.ndarray,
+    lots: np.ndarray,
+    chosen: np.ndarray,
+    pool: np.ndarray,
+    plans: np.ndarray,
+    whole: np.ndarray,
+    observations: np.ndarray,
 ) -> None:
-    """Start a new episode in each chosen slot."""
+    """Start a new episode in each chosen slot, and fill in the observations of all."""
     for n in range(len(chosen)):
-        _restart(chain, slots[chosen[n]], queues[n], starts[n])
+        _restart(slots[chosen[n]], lots[chosen[n]], pool, plans[n], whole[n])
+    for n in range(len(slots)):
+        _observe(slots[n], observations, n)
+
+
+@kernel
+def first_fault(slots: np.ndarray, actions: np.ndarray, autoreset: int) -> int:
+    """The first slot that cannot take its action, or ``NO_FAULT``."""
+    for n in range(len(slots)):
+        if actions[n] >> 1 or (autoreset == DISABLED and not slots[n].running):
+            return n
+    return NO_FAULT
 
 
 @kernel
 def step(
-    chain_fields: tuple[Any, ...],
     slots: np.ndarray,
+    lots: np.ndarray,
+    pool: np.ndarray,
+    plans: np.ndarray,
     actions: np.ndarray,
-    queue: int,
-    start: int,
     autoreset: int,
+    time_limit: int,
     observations: np.ndarray,
     costs: np.ndarray,
     times: np.ndarray,
-    ended: np.ndarray,
-) -> int:
-    """Step every slot and fill the last four arrays.
-
-    Returns ``STEPPED`` or, with nothing changed, the index of a slot that cannot take its action.
-    The chain comes as a plain tuple, which numba dispatches on faster than a named one.
-    """
-    chain = Chain(*chain_fields)
-    for n in range(len(slots)):
-        if actions[n] >> 1 or (autoreset == DISABLED and not slots[n]["running"]):
-            return n
+    terminated: np.ndarray,
+    truncated: np.ndarray,
+    finals: np.ndarray,
+) -> None:
+    """Step every slot and fill the last six arrays; ``finals`` only where an episode ends."""
     for n in range(len(slots)):
         slot = slots[n]
-        cost, time, done = 0.0, 0.0, False
-        if slot["running"]:
-            i = slot["i"]
-            slot["k"], slot["ell"], cost, time = decide(
-                chain, i, slot["k"], slot["ell"], actions[n], slot
+        cost, time, done, cut = 0.0, 0.0, False, False
+        if slot.running:
+            k, ell = slot.k + 1 - actions[n], slot.ell + actions[n]
+            slot.i, slot.k, slot.ell, cost, time, done = next_decision(
+                _chain_in(slot), slot.i, k, ell, slot
             )
-            cost += slot["owed_cost"]
-            time += slot["owed_time"]
-            slot["owed_cost"] = slot["owed_time"] = 0.0
-            done = i == 0
-            slot["i"] = max(i - 1, 0)
-            slot["running"] = not done
-        if not slot["running"] and (autoreset == SAME_STEP or not done):
-            _restart(chain, slot, queue, start)
-        observations[n, 0] = slot["i"]
-        observations[n, 1] = slot["k"]
-        observations[n, 2] = slot["ell"]
-        costs[n], times[n], ended[n] = cost, time, done
-    return STEPPED
+            cost += slot.owed_cost
+            time += slot.owed_time
+            slot.owed_cost = slot.owed_time = 0.0
+            slot.cost += cost
+            slot.steps += 1
+            cut = slot.steps == time_limit
+            if done or cut:
+                slot.running = False
+                _observe(slot, finals, n)
+                if slot.whole:
+                    slot.whole_cost = slot.cost
+        if not slot.running and (autoreset == SAME_STEP or not (done or cut)):
+            _restart(slot, lots[n], pool, plans[n], True)
+        _observe(slot, observations, n)
+        costs[n], times[n], terminated[n], truncated[n] = cost, time, done, cut

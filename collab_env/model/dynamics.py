@@ -1,7 +1,7 @@
-"""The transition rule, written once.
+"""The transition rule, written once for every problem.
 
 These are plain functions. The single environments run them in Python, and ``batch.kernels``
-compiles the same ones with numba.
+compiles the same ones with numba. A clearing system is one whose arrival rate is zero.
 """
 
 import math
@@ -11,10 +11,11 @@ from collab_env.model.system import System, holding_cost, service_rates
 
 CLOCKS = ("uniformised", "embedded", "continuous")
 UNIFORMISED, EMBEDDED, CONTINUOUS = range(len(CLOCKS))
+RANDOM_START, EMPTY_START = -1, -2  # in place of the number of jobs at station 2
 
 
 class Chain(NamedTuple):
-    """A system and its clock, as a record that compiled code can read."""
+    """A system, its arrivals and its clock, as a record that compiled code can read."""
 
     c1: int
     c2: int
@@ -23,16 +24,27 @@ class Chain(NamedTuple):
     h0: float
     h1: float
     h2: float
-    tick_rate: float
+    arrival_rate: float
+    room: int
     clock: int
+    tick_rate: float
 
 
-def make_chain(system: System, clock: str = "uniformised") -> Chain:
-    """Attach a clock, and the tick rate ``Λ = max d(k, ell)``, to a system."""
-    c1 = system.c1
-    # d is linear in ell on either side of c2, so it peaks at an end or at the kink.
-    tick_rate = max(sum(service_rates(system, c1 - ell, ell)) for ell in (0, min(c1, system.c2)))
-    return Chain(**vars(system), tick_rate=tick_rate, clock=CLOCKS.index(clock))
+def make_chain(
+    system: System, clock: str = "uniformised", arrival_rate: float = 0.0, room: int = 0
+) -> Chain:
+    """Attach arrivals, a clock and the tick rate to a system."""
+    chain = Chain(
+        **vars(system), arrival_rate=arrival_rate, room=room, clock=CLOCKS.index(clock), tick_rate=0
+    )
+    return chain._replace(tick_rate=fastest_rate(chain))
+
+
+def fastest_rate(chain: Chain) -> float:
+    """``Λ = λ + max d(k, ell)``. ``d`` is linear on either side of ``c2``, so two points do."""
+    ell = min(chain.c1, chain.c2)
+    alone, (rate1, rate2) = chain.c1 * chain.mu1, service_rates(chain, chain.c1 - ell, ell)
+    return chain.arrival_rate + max(alone, rate1 + rate2)
 
 
 def uniform(source: Any) -> float:
@@ -40,46 +52,91 @@ def uniform(source: Any) -> float:
     return source.random()
 
 
-def next_completion(
+def choose(count: int, source: Any) -> int:
+    """Draw an index below ``count``. Where there is no choice, no random number is used."""
+    return int(uniform(source) * count) if count > 1 else 0
+
+
+def log_uniform(low: float, high: float, source: Any) -> float:
+    """Draw from a range, or return its only value."""
+    return low if low == high else low * (high / low) ** uniform(source)
+
+
+def draw_chain(low: Chain, high: Chain, source: Any) -> Chain:
+    """Draw a chain between two that differ at most in ``mu2``, ``h0`` and ``h2``."""
+    mu2 = log_uniform(low.mu2, high.mu2, source)
+    h0 = log_uniform(low.h0, high.h0, source)
+    h2 = log_uniform(low.h2, high.h2, source)
+    fields = (low.c1, low.c2, low.mu1, mu2, h0, low.h1, h2, low.arrival_rate, low.room, low.clock)
+    return Chain(*fields, fastest_rate(Chain(*fields, 0.0)))
+
+
+def next_event(
     chain: Chain, i: int, k: int, ell: int, source: Any
-) -> tuple[int, int, float, float]:
-    """Run from ``(i, k, ell)`` until a job finishes. Return ``k, ell, cost, time``."""
+) -> tuple[int, int, bool, float, float]:
+    """Run from ``(i, k, ell)`` until a job finishes or is let in.
+
+    Returns ``k, ell``, whether it was an arrival, and the cost and time. A job that is turned away
+    changes nothing, so it is no event.
+    """
     rate1, rate2 = service_rates(chain, k, ell)
-    d = rate1 + rate2
-    # One draw picks the station. Where it falls within that station's share is a second uniform
+    d = total = rate1 + rate2
+    if i < chain.room:
+        total += chain.arrival_rate
+    # One draw picks the event. Where it falls within that event's share is a second uniform
     # number, on (0, 1] and independent of the first, which sets the time.
-    point = uniform(source) * d
-    station2 = point < rate2
-    top = rate2 if station2 else d
-    bottom = 0.5 * (rate2 + math.copysign(rate2, point - rate2))  # 0 or rate2, without a branch
-    u = (top - point) / (top - bottom)
+    point = uniform(source) * total
+    arrival = point >= d
+    if arrival:
+        u = (total - point) / (total - d)
+    else:
+        station2 = point < rate2
+        top = rate2 if station2 else d
+        bottom = 0.5 * (rate2 + math.copysign(rate2, point - rate2))  # 0 or rate2, with no branch
+        u = (top - point) / (top - bottom)
     clock, tick_rate = chain.clock, chain.tick_rate
-    if clock == UNIFORMISED and d > 1e-17 * tick_rate:  # finer ticks are continuous to a double
-        busy = d / tick_rate  # the ticks up to a completion are geometric with this chance
+    if clock == UNIFORMISED and total > 1e-17 * tick_rate:  # finer ticks are continuous to a double
+        busy = total / tick_rate  # the ticks up to an event are geometric with this chance
         idle = 1.0 - busy
         if u > idle * idle * idle:  # the usual case needs no logarithm
             time = (1 + (u <= idle) + (u <= idle * idle)) / tick_rate
         else:
             time = (1.0 + int(math.log(u) / math.log1p(-busy))) / tick_rate
     else:
-        time = (1.0 if clock == EMBEDDED else -math.log(u)) / d
-    return k - 1 + station2, ell - station2, holding_cost(chain, i, k, ell) * time, time
+        time = (1.0 if clock == EMBEDDED else -math.log(u)) / total
+    cost = holding_cost(chain, i, k, ell) * time
+    if arrival:
+        return k, ell, True, cost, time
+    return k - 1 + station2, ell - station2, False, cost, time
 
 
-def begin(chain: Chain, queue: int, start: int, source: Any) -> tuple[int, int, float, float]:
-    """Run from the start state to the first decision. A negative ``start`` is drawn uniformly."""
-    if start < 0:
-        start = int(uniform(source) * (chain.c1 + 1))
-    return next_completion(chain, queue, chain.c1 - start, start, source)
+def next_decision(
+    chain: Chain, i: int, k: int, ell: int, source: Any
+) -> tuple[int, int, int, float, float, bool]:
+    """Run until a server has a job in hand, or the system is empty for good.
 
-
-def decide(
-    chain: Chain, i: int, k: int, ell: int, action: int, source: Any
-) -> tuple[int, int, float, float]:
-    """Place the job in hand, then run to the next decision or, with no queue left, to the end."""
-    k, ell, cost, time = next_completion(chain, i, k + 1 - action, ell + action, source)
-    while i == 0 and k + ell > 0:
-        k, ell, more_cost, more_time = next_completion(chain, 0, k, ell, source)
+    Returns ``i, k, ell``, the cost and time, and whether that was the end.
+    """
+    cost = time = 0.0
+    while True:
+        k, ell, arrival, more_cost, more_time = next_event(chain, i, k, ell, source)
         cost += more_cost
         time += more_time
-    return k, ell, cost, time
+        if arrival:
+            if k + ell < chain.c1:
+                return 0, k, ell, cost, time, False
+            i += 1
+        elif i > 0:
+            return i - 1, k, ell, cost, time, False
+        elif k + ell == 0 and chain.arrival_rate == 0:
+            return 0, 0, 0, cost, time, True
+
+
+def begin(
+    chain: Chain, queue: int, start: int, source: Any
+) -> tuple[int, int, int, float, float, bool]:
+    """Run from the start state to the first decision."""
+    if start == RANDOM_START:
+        start = choose(chain.c1 + 1, source)
+    k, ell = (0, 0) if start == EMPTY_START else (chain.c1 - start, start)
+    return next_decision(chain, queue, k, ell, source)

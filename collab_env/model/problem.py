@@ -1,89 +1,166 @@
-"""The arguments that every environment takes, checked and resolved."""
+"""The one notion of a problem, against which environments, scoring and training are written."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import fields
+from typing import Any, ClassVar, NamedTuple, Self
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, suggestion, whole_number
-from collab_env.model.dynamics import CLOCKS
-from collab_env.model.scenarios import SCENARIOS
+from collab_env.model.dynamics import CLOCKS, RANDOM_START, Chain
 from collab_env.model.system import System
 
 MAX_QUEUE = 10**7  # below 2**24, so a float32 observation holds every count exactly
 SYSTEM_ARGUMENTS = tuple(field.name for field in fields(System))
-ARGUMENTS = (*SYSTEM_ARGUMENTS, "queue", "start", "clock")
-RANDOM_START = -1
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A system, its backlog, the jobs at station 2 at the start (None: uniform), and a clock."""
+class Sizes(NamedTuple):
+    """All that a learner is told. ``queue`` is the longest that the queue can be."""
 
-    system: System
+    c1: int
+    c2: int
     queue: int
-    start: int | None = None
-    clock: str = "uniformised"
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.system, System):
-            raise ValueError(f"system must be a collab_env.System, got {self.system!r}")
-        object.__setattr__(self, "queue", whole_number("queue", self.queue, 1, MAX_QUEUE))
-        if self.start is not None:
-            object.__setattr__(self, "start", whole_number("start", self.start, 0, self.system.c1))
-        clock = "uniformised" if self.clock == "uniformized" else self.clock
-        object.__setattr__(self, "clock", one_of("clock", clock, CLOCKS))
 
+class Episode(NamedTuple):
+    """How an episode begins. Its chain is drawn from between one of the pairs in ``draws``."""
+
+    draws: tuple[tuple[Chain, Chain], ...]
+    queue: int
+    start: int
+
+
+class Problem(ABC):
+    """Checked arguments. Each kind is a frozen dataclass, listed in ``catalogue``."""
+
+    name: ClassVar[str]
+    env_id: ClassVar[str]
+    ARGUMENTS: ClassVar[tuple[str, ...]]
+    SCENARIOS: ClassVar[tuple[str, ...]]
+    COLUMNS: ClassVar[tuple[str, ...]] = ("i", "k", "l")  # of an observation
+    TIME_LIMIT: ClassVar[int | None] = None  # the steps after which an episode is truncated
+
+    clock: str
+
+    @classmethod
+    @abstractmethod
+    def defaults(cls, scenario: str) -> dict[str, Any]:
+        """Every argument, as a named scenario has it."""
+
+    @abstractmethod
     def arguments(self) -> dict[str, Any]:
-        """The keyword arguments that make this problem again."""
-        return {**vars(self.system), "queue": self.queue, "start": self.start, "clock": self.clock}
+        """The keyword arguments that make this problem again, as JSON would hold them."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Sizes:
+        """The most servers of each kind, and the longest queue, in any episode."""
+
+    @abstractmethod
+    def decisions(self) -> np.ndarray:
+        """Every observation at which a policy is asked in scoring, one to a row."""
+
+    @abstractmethod
+    def episode(self, options: Mapping[str, Any] | None) -> Episode:
+        """How an episode begins, given the options of ``reset``."""
+
+    @abstractmethod
+    def example_systems(self) -> tuple[System, ...]:
+        """Systems that span those that an episode can have."""
+
+    def other_tests(self) -> dict[str, "Problem"]:
+        """Further problems on which a finished run is scored."""
+        return {}
+
+    def chain_at(self, observation: np.ndarray) -> Chain:
+        """The chain of an episode in which this is observed."""
+        return self.episode(None).draws[0][0]
 
     def observation_space(self) -> "Box[np.float32]":  # older Gymnasiums cannot subscript Box
         """Bounds on ``[i, k, l]``. They include the start state, so low never equals high."""
-        high = np.array([self.queue, self.system.c1, self.system.c1], dtype=np.float32)
+        c1, _, queue = self.sizes
+        high = np.array([queue, c1, c1], dtype=np.float32)
         return Box(np.zeros(3, dtype=np.float32), high, dtype=np.float32)
 
-    def episode(self, options: Mapping[str, Any] | None) -> tuple[int, int]:
-        """The queue and start of one episode, given the options of ``reset``."""
-        queue, start = self.queue, self.start
-        if options:
-            for key in options:
-                one_of("reset option", key, ("queue", "start"))
-            if options.get("queue") is not None:
-                queue = whole_number("queue", options["queue"], 1, queue)
-            start = options.get("start", start)
-            if start is not None:
-                start = whole_number("start", start, 0, self.system.c1)
-        return queue, RANDOM_START if start is None else start
+    @classmethod
+    def make(cls, scenario: str = "default", **overrides: Any) -> Self:
+        """Start from a named scenario and replace each argument that is given and not None."""
+        cls._check_names(overrides)
+        given = {name: value for name, value in overrides.items() if value is not None}
+        return cls._build(cls.defaults(one_of("scenario", scenario, cls.SCENARIOS)) | given)
+
+    def changed(self, **changes: Any) -> Self:
+        """The same problem with some arguments replaced."""
+        self._check_names(changes)
+        return self._build(self.arguments() | changes)
+
+    def make_env(self, **options: Any) -> gym.Env:
+        """A single environment, as ``gym.make`` gives it."""
+        return gym.make(self.env_id, **self.arguments(), **options)
+
+    def make_vec(self, size: int, **options: Any) -> gym.vector.VectorEnv:
+        """A vector environment, as ``gym.make_vec`` gives it."""
+        return gym.make_vec(self.env_id, size, **self.arguments(), **options)
+
+    @classmethod
+    def _build(cls, arguments: dict[str, Any]) -> Self:
+        if set(SYSTEM_ARGUMENTS) <= arguments.keys():
+            arguments["system"] = System(*map(arguments.pop, SYSTEM_ARGUMENTS))
+        return cls(**arguments)
+
+    @classmethod
+    def _check_names(cls, arguments: Mapping[str, Any]) -> None:
+        for name, value in arguments.items():
+            if name not in cls.ARGUMENTS:
+                raise ValueError(
+                    f"unknown argument {name}={value!r}{suggestion(name, cls.ARGUMENTS)}; "
+                    f"the arguments of {cls.env_id} are scenario, {', '.join(cls.ARGUMENTS)} "
+                    "and render_mode"
+                )
+
+    def _settle(self, **checked: Any) -> None:
+        """Keep the checked form of each field, and check the clock."""
+        clock = "uniformised" if self.clock == "uniformized" else self.clock
+        vars(self).update(checked, clock=one_of("clock", clock, CLOCKS))
 
 
-def make_problem(scenario: str = "default", **overrides: Any) -> Problem:
-    """Start from a named scenario and replace each argument that is given and not None."""
-    for name, value in overrides.items():
-        if name not in ARGUMENTS:
-            raise ValueError(
-                f"unknown argument {name}={value!r}{suggestion(name, ARGUMENTS)}; "
-                f"the arguments are scenario, {', '.join(ARGUMENTS)} and render_mode"
-            )
-    system, queue = SCENARIOS[one_of("scenario", scenario, SCENARIOS)]
-    given = {name: value for name, value in overrides.items() if value is not None}
-    changes = {name: given.pop(name) for name in SYSTEM_ARGUMENTS if name in given}
-    return Problem(replace(system, **changes), **{"queue": queue, **given})
+def check_system(system: object) -> System:
+    """Refuse anything but a ``System``."""
+    if not isinstance(system, System):
+        raise ValueError(f"system must be a collab_env.System, got {system!r}")
+    return system
 
 
-class PosesProblem:
-    """Gives an environment read-only ``system`` and ``queue`` attributes."""
+def check_start(start: object, c1: int) -> int | None:
+    """The jobs at station 2 at the start, or None for a uniform draw."""
+    return None if start is None else whole_number("start", start, 0, c1)
 
-    problem: Problem
 
-    @property
-    def system(self) -> System:
-        """The servers, rates and costs."""
-        return self.problem.system
+def backlog(
+    options: Mapping[str, Any] | None, queue: int, start: int | None, c1: int
+) -> tuple[int, int]:
+    """The queue and start of an episode that clears a backlog, after the options of ``reset``."""
+    if options:
+        if options.get("queue") is not None:
+            queue = whole_number("queue", options["queue"], 1, queue)
+        start = options.get("start", start)
+    start = check_start(start, c1)
+    return queue, RANDOM_START if start is None else start
 
-    @property
-    def queue(self) -> int:
-        """The backlog at the start of an episode."""
-        return self.problem.queue
+
+def check_options(options: Mapping[str, Any] | None, *names: str) -> None:
+    """Refuse an option of ``reset`` that is not among ``names``."""
+    for key in options or ():
+        one_of("reset option", key, names)
+
+
+def busy_decisions(c1: int, queue: int) -> np.ndarray:
+    """The decisions ``[i, k, l]`` at which no other server is free, in table order."""
+    table = np.empty((queue, c1, 3), np.float32)
+    table[..., 0] = np.arange(queue)[:, None]
+    table[..., 2] = np.arange(c1)
+    table[..., 1] = c1 - 1 - table[..., 2]
+    return table.reshape(-1, 3)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from collab_env.model.system import System
+from collab_env.model.dynamics import Chain
 
 TEXT_BAR = 40
 
@@ -19,7 +19,7 @@ class Row(NamedTuple):
 class Frame(NamedTuple):
     """A state, whether a server also has a job in hand, and the cost so far."""
 
-    system: System
+    system: Chain
     queue: int
     i: int
     k: int

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import general_solver
 from collab_env import SCENARIOS, System
 from collab_env.baselines import evaluate, solve
-from collab_env.model.problem import Problem
+from collab_env.model.clearing import ClearingProblem
 from tests.simulation import assert_mean
 
 
@@ -70,5 +70,5 @@ def test_a_ciw_simulation_finds_the_same_cost():
     i, ell = np.ogrid[:queue, :3]
     table = (i + 3 * ell < 7).astype(int)  # sometimes waits for the specialist
     costs = np.array([simulate_with_ciw(system, queue, table, seed) for seed in range(4000)])
-    exact = evaluate(table, Problem(system, queue, start=0)).cost
+    exact = evaluate(table, ClearingProblem(system, queue, start=0)).cost
     assert_mean(costs, exact, within=0.02 * exact)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from benchmarks.timing import peak_bytes
 from collab_env import SCENARIOS, System
 from collab_env.baselines import ThresholdLimitError, evaluate, make_policy, solve, thresholds
-from collab_env.model.problem import Problem
+from collab_env.model.clearing import ClearingProblem
 from tests import rational_solver
 from tests.baselines.systems import systems
 
@@ -42,7 +42,7 @@ def test_a_threshold_near_a_million():
 def test_thresholds_and_costs_keep_no_table():
     table = 8 * FAR.c1 * 10**6
     assert peak_bytes(lambda: thresholds(FAR)) < table / 1000
-    assert peak_bytes(lambda: evaluate("heuristic", Problem(FAR, 10**6))) < table / 20
+    assert peak_bytes(lambda: evaluate("heuristic", ClearingProblem(FAR, 10**6))) < table / 20
 
 
 def test_a_threshold_out_of_reach_comes_with_its_bounds():

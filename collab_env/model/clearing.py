@@ -1,0 +1,72 @@
+"""The paper's problem: clear a backlog at the least expected cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from collab_env.checks import whole_number
+from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.problem import (
+    MAX_QUEUE,
+    SYSTEM_ARGUMENTS,
+    Episode,
+    Problem,
+    Sizes,
+    backlog,
+    busy_decisions,
+    check_options,
+    check_start,
+    check_system,
+)
+from collab_env.model.scenarios import SCENARIOS
+from collab_env.model.system import System
+
+
+@dataclass(frozen=True)
+class ClearingProblem(Problem):
+    """A system, its backlog, the jobs at station 2 at the start (None: uniform), and a clock."""
+
+    name = "clearing"
+    env_id = "CollabClearing-v0"
+    ARGUMENTS = (*SYSTEM_ARGUMENTS, "queue", "start", "clock")
+    SCENARIOS = tuple(SCENARIOS)
+
+    system: System
+    queue: int
+    start: int | None = None
+    clock: str = "uniformised"
+
+    def __post_init__(self) -> None:
+        c1 = check_system(self.system).c1
+        queue = whole_number("queue", self.queue, 1, MAX_QUEUE)
+        self._settle(queue=queue, start=check_start(self.start, c1))
+
+    @classmethod
+    def defaults(cls, scenario: str) -> dict[str, Any]:
+        return cls(*SCENARIOS[scenario]).arguments()
+
+    def arguments(self) -> dict[str, Any]:
+        return {**vars(self.system), "queue": self.queue, "start": self.start, "clock": self.clock}
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.system.c1, self.system.c2, self.queue)
+
+    @cached_property
+    def chain(self) -> Chain:
+        """The system, as the transition rule reads it."""
+        return make_chain(self.system, self.clock)
+
+    def decisions(self) -> np.ndarray:
+        return busy_decisions(self.system.c1, self.queue)
+
+    def episode(self, options: Mapping[str, Any] | None) -> Episode:
+        check_options(options, "queue", "start")
+        queue, start = backlog(options, self.queue, self.start, self.system.c1)
+        return Episode(((self.chain, self.chain),), queue, start)
+
+    def example_systems(self) -> tuple[System, ...]:
+        return (self.system,)
