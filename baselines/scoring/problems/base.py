@@ -1,0 +1,77 @@
+"""What the scoring of every problem offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from collab_env.baselines.scoring.reference_policies import PAPER_NAMES, POLICY_NAMES
+from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.problem import Problem
+
+# From raw float32 observations (n, d) to the chance of collaborating at each, float64 (n,).
+Ask = Callable[[np.ndarray], np.ndarray]
+Posed = TypeVar("Posed", bound=Problem)
+
+BATCH = 16384  # decisions a query: small enough to stay in cache, large enough to hide overhead
+
+
+class Scorer(ABC, Generic[Posed]):
+    """The exact cost of a chance of collaborating at each decision of one problem.
+
+    Making one is cheap, and refuses a problem past the limits. It may keep its optimum once found.
+    """
+
+    policy_names: ClassVar[tuple[str, ...]] = POLICY_NAMES
+
+    def __init__(self, problem: Posed) -> None:
+        self.problem = problem
+
+    @property
+    @abstractmethod
+    def table_shape(self) -> tuple[int, ...]:
+        """The shape of a policy table, which ravels in the order of ``problem.decisions()``."""
+
+    @abstractmethod
+    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+        """One of ``policy_names``."""
+
+    @abstractmethod
+    def from_table(self, table: Any) -> Ask:
+        """The policy that a table holds. A wrong shape or chance raises ``ValueError``."""
+
+    @abstractmethod
+    def score(self, ask: Ask, breakdown: bool = False) -> Evaluation:
+        """Ask once at every decision, about ``BATCH`` at a time, and return the exact cost."""
+
+    def label(self, name: str) -> str:
+        """A reference policy's name for display, with the paper's symbol if it has one."""
+        symbol = PAPER_NAMES.get(name)
+        return f"{name} ({symbol})" if symbol else name
+
+
+def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Return a policy table as an array, if it holds chances and has the shape.
+
+    With no ``shape``, any ``(queue, c1)`` will do.
+    """
+    array = np.asarray(table.detach().cpu() if hasattr(table, "detach") else table)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(
+            "policy must have predict(), be a function of observations, or be a table of numbers, "
+            f"got {type(table).__name__}"
+        )
+    if array.size == 0 or (array.shape != shape if shape else array.ndim != 2):
+        wanted = "(queue, c1)"
+        if shape:
+            wanted = f"{wanted} = {shape}" if len(shape) == 2 else f"{shape}, one for each decision"
+        hint = "; for Q-values, pass table.argmax(axis=-1)" * (array.shape[:-1] == shape)
+        if array.ndim > 2 and not hint:
+            hint = "; for Q-values by observation, pass lambda o: Q[tuple(o)].argmax()"
+        raise ValueError(f"a policy table must have shape {wanted}, got {array.shape}{hint}")
+    if not (array.min() >= 0 and array.max() <= 1):
+        place = np.argwhere(~((array >= 0) & (array <= 1)))[0]
+        where = "i={}, l={}".format(*place) if array.ndim == 2 else f"index {place[0]}"
+        raise ValueError(f"a chance must be from 0 to 1, got {array[tuple(place)]} at {where}")
+    return array

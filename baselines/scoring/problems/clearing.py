@@ -1,0 +1,116 @@
+"""Scoring on the clearing problem: one pass up the queue, in memory that does not grow with it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from collab_env.baselines.exact.optimum import difference_blocks
+from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.exact.recursions import advance_excess, follow_policy, optimal_values
+from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
+from collab_env.baselines.scoring.reference_policies import make_policy
+from collab_env.baselines.scoring.results import Breakdown, Evaluation
+from collab_env.model.clearing import ClearingProblem
+from collab_env.model.dynamics import make_chain
+from collab_env.model.limits import MAX_TABLE, check_scorable, check_size
+
+# Given a range of i: the chances after a completion at station 1, and after one at station 2.
+_Reader = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class ByLevel:
+    """An ``Ask`` that reads only ``i`` and ``l``, so that it needs no observations made for it."""
+
+    chance: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        i, ell = observations[:, 0].astype(np.int64), observations[:, 2].astype(np.int64)
+        return self.chance(i, ell).astype(np.float64)
+
+
+class ClearingScorer(Scorer[ClearingProblem]):
+    """The expected total cost of emptying the system, over the start distribution."""
+
+    def __init__(self, problem: ClearingProblem) -> None:
+        check_scorable(problem.system, problem.queue)
+        super().__init__(problem)
+        self._c1, self._chain = problem.system.c1, make_chain(problem.system)
+        self._start = start_distribution(self._c1, problem.start)
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        return self.problem.queue, self._c1
+
+    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+        return ByLevel(make_policy(name, self.problem.system, ties).collaborates)
+
+    def from_table(self, table: Any) -> Ask:
+        chances = check_table(table, self.table_shape)
+        return ByLevel(lambda i, ell: chances[i, ell])
+
+    def score(self, ask: Ask, breakdown: bool = False) -> Evaluation:
+        def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if isinstance(ask, ByLevel):
+                block = ask.chance(rows[:, None], np.arange(self._c1))
+            else:
+                block = ask(_observations(rows, self._c1 - 1)).reshape(len(rows), -1)
+            chances = np.ascontiguousarray(block, np.float64)
+            return chances, chances
+
+        return self._climb(read, breakdown)
+
+    def score_pairs(
+        self, ask: Callable[[np.ndarray], np.ndarray], breakdown: bool = False
+    ) -> Evaluation:
+        """Score a policy of the tick environment, given its ``(n, 4)`` chances of each pair."""
+
+        def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            # A pair is chosen one completion earlier: with one more job queueing, and none in hand.
+            pairs = ask(_observations(rows + 1, self._c1)).reshape(len(rows), -1, 4)
+            return pairs[:, :-1, 1] + pairs[:, :-1, 3], pairs[:, 1:, 2] + pairs[:, 1:, 3]
+
+        return self._climb(read, breakdown)
+
+    @cached_property
+    def _optimal_cost(self) -> float:
+        values = optimal_values(self._chain, self.problem.queue, 1.0, np.empty((0, 0)))
+        return float(self._start @ values)
+
+    def _climb(self, read: _Reader, breakdown: bool) -> Evaluation:
+        c1, queue = self._c1, self.problem.queue
+        if breakdown:
+            check_size(c1, queue, MAX_TABLE // 4, "a breakdown")
+        excess, kept, first = np.zeros(c1 + 1), np.empty((3, queue if breakdown else 0, c1)), 0
+        exact = ExactSystem(self.problem.system)
+        for difference in difference_blocks(exact, queue, max(BATCH // c1, 1)):
+            last = first + len(difference)
+            after1, after2 = read(np.arange(first, last))
+            advance_excess(self._chain, excess, difference, after1, after2)
+            if breakdown:
+                kept[:, first:last] = difference, after1, after2
+            first = last
+
+        optimal, extra, where = self._optimal_cost, float(self._start @ excess), None
+        if breakdown:
+            collaborate, visits, shares = follow_policy(self._chain, self._start, *kept)
+            where = Breakdown(collaborate, visits, shares, self.problem.decisions())
+        return Evaluation(optimal + extra, optimal, extra / optimal, where)
+
+
+def start_distribution(c1: int, start: int | None) -> np.ndarray:
+    """The chance of each number of jobs at station 2 when an episode starts."""
+    weights = np.ones(c1 + 1) if start is None else 1.0 * (np.arange(c1 + 1) == start)
+    return weights / weights.sum()
+
+
+def _observations(rows: np.ndarray, busy: int) -> np.ndarray:
+    """``[i, k, l]`` for each ``i`` of ``rows`` and each split of ``busy`` servers."""
+    observations = np.empty((len(rows), busy + 1, 3), np.float32)
+    observations[..., 0] = rows[:, None]
+    observations[..., 2] = np.arange(busy + 1)
+    observations[..., 1] = busy - observations[..., 2]
+    return observations.reshape(-1, 3)

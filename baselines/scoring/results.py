@@ -1,0 +1,48 @@
+"""What exact scoring returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """Where a policy loses.
+
+    On the clearing problem each table has shape ``(queue, c1)``, indexed by decision ``[i, l]``.
+    On the others it is flat. Either way, ``table.ravel()`` lines up with ``decisions``.
+
+    Attributes:
+        collaborate: The policy's chance of collaborating.
+        visits: How often the decision is met. On the clearing problem, this is the chance that an
+            episode meets it, and each row adds up to 1.
+        excess: The decision's share of the excess cost. All add up to ``cost - optimal_cost``.
+        decisions: The raw observation at each decision, one a row.
+    """
+
+    collaborate: np.ndarray
+    visits: np.ndarray
+    excess: np.ndarray
+    decisions: np.ndarray
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's exact score.
+
+    Attributes:
+        cost: Its expected cost, as the problem defines it.
+        optimal_cost: The least that any policy can achieve.
+        gap: ``cost / optimal_cost - 1``, a fraction: 0.01 is 1%.
+        breakdown: Where it loses, if that was asked for.
+    """
+
+    cost: float
+    optimal_cost: float
+    gap: float
+    breakdown: Breakdown | None = field(default=None, repr=False, compare=False)
+
+    def details(self) -> dict[str, Any]:
+        """The further figures that the problem gives, ready for JSON."""
+        return {}
