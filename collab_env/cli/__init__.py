@@ -10,6 +10,7 @@ import typer
 from collab_env import __version__
 from collab_env.cli.evaluate import evaluate
 from collab_env.cli.experiments import compare, report, train
+from collab_env.cli.leaderboard import leaderboard
 from collab_env.cli.paper import paper
 from collab_env.cli.solve import solve
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (compare, train, solve, evaluate, report, paper):
+for _command in (compare, train, solve, evaluate, report, leaderboard, paper):
     app.command()(_command)
 
 

@@ -1,24 +1,35 @@
 """``collab-env compare``, ``train`` and ``report``: their flags."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from collab_env.cli.flags import (
-    SCENARIO_HELP,
     Json,
     Scenario,
+    Scenarios,
     environment_flags,
     number_option,
-    word,
+    split_names,
     word_option,
 )
-from collab_env.train.extras import TRAINING, require
+from collab_env.cli.output import console
+from collab_env.model.catalogue import make_problem
+from collab_env.train.experiments.suites import SUITES
+from collab_env.train.extras import require
+from collab_env.train.learners import catalogue
 
-Steps = Annotated[
-    int | None, number_option("Transitions in a run. Default: set by the problem's size.")
-]
+INTERRUPTED = 130
+_LEARNERS = (
+    f"One of {', '.join(catalogue.names())}; or your own, as file.py:function, "
+    "package.module:function or a stable-baselines3 class such as sb3_contrib:QRDQN. "
+    "Naming code runs it."
+)
+_STEPS = "Transitions in a run. Default: the recipe's, or 100,000 for your own learner."
+
 Preset = Annotated[
     str | None, word_option("tuned (the default), or library for stable-baselines3's own settings.")
 ]
@@ -35,16 +46,20 @@ def compare(
     file: Annotated[
         Path | None, typer.Argument(help="An experiment file in TOML. Flags win over it.")
     ] = None,
-    scenario: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help=f"{SCENARIO_HELP} Repeat it, use commas, or say all."),
-    ] = None,
+    scenario: Scenarios = None,
     learner: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="ppo or dqn. Default: both.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help=f"{_LEARNERS} May be repeated. Default: ppo and dqn."),
+    ] = None,
+    suite: Annotated[
+        str | None, word_option(f"A fixed protocol with a leaderboard: {', '.join(SUITES)}.")
     ] = None,
     seeds: Annotated[int | None, number_option("How many seeds. Default: 3.")] = None,
     seed: Annotated[int | None, number_option("The first seed. Default: 0.")] = None,
-    steps: Steps = None,
+    steps: Annotated[
+        str | None,
+        typer.Option(metavar="NUMBER", help=f"{_STEPS} With 1e3,1e4, a run for each budget."),
+    ] = None,
     preset: Preset = None,
     changes: Changes = None,
     out: Annotated[Path, typer.Option(help="The results folder.")] = Path("results"),
@@ -55,50 +70,55 @@ def compare(
     checkpoint_every: Seconds = 15,
     as_json: Json = False,
 ) -> None:
-    """Train PPO and DQN, score them exactly, and write a report.
+    """Train learners, score them exactly, and write a report.
 
-    Run the same command again to go on after an interruption.
+    Run the same command again to go on after an interruption. Name another learner or scenario
+    to add it to the folder.
     """
-    require("train", *TRAINING)
+    from collab_env.train.comparing import carried_out
     from collab_env.train.experiments.definition import define_experiment, read_experiment
 
-    flags = environment | _given(seeds=seeds, seed=seed, steps=steps, preset=preset)
-    flags |= _given(scenarios=_split(scenario), learners=_split(learner), set=_pairs(changes))
+    flags = environment | _given(seeds=seeds, seed=seed, steps=steps, preset=preset, suite=suite)
+    flags |= _given(scenarios=split_names(scenario), learners=_learners(learner))
+    flags["set"] = _pairs(changes)
     runs = read_experiment(file, flags) if file else define_experiment({}, flags)
-    from collab_env.cli import running, summaries
+    with _interruptible(), carried_out(runs, out, jobs, scheduler, checkpoint_every):
+        from collab_env.cli import summaries
 
-    with running.carried_out(runs, out, jobs, scheduler, checkpoint_every, single=False):
         summaries.report_experiment(out, out, as_json)
 
 
 @environment_flags
 def train(
     environment: dict[str, Any],
-    learner: Annotated[str, typer.Argument(metavar="ppo|dqn", show_default=False)],
+    learner: Annotated[str, typer.Argument(metavar="LEARNER", help=_LEARNERS, show_default=False)],
     scenario: Scenario = None,
     seed: Annotated[int, number_option("The run's seed.")] = 0,
-    steps: Steps = None,
+    steps: Annotated[str | None, typer.Option(metavar="NUMBER", help=_STEPS)] = None,
     preset: Preset = None,
     changes: Changes = None,
     out: Annotated[
-        Path | None, typer.Option(help="The run folder. Default: runs/SCENARIO/LEARNER/seed-SEED.")
+        Path | None,
+        typer.Option(help="The run folder. Default: runs/[ENV/]SCENARIO/LEARNER/seed-SEED."),
     ] = None,
     checkpoint_every: Seconds = 15,
     as_json: Json = False,
 ) -> None:
     """Train one learner once, and score its final policy exactly."""
-    require("train", *TRAINING)
+    from collab_env.train.comparing import carried_out
     from collab_env.train.experiments.definition import define_experiment
 
     flags = environment | {"learners": learner, "seeds": [seed]}
     flags |= _given(scenarios=scenario, steps=steps, preset=preset, set=_pairs(changes))
-    runs = define_experiment({}, flags)
-    if len(runs) > 1:
-        raise ValueError("train makes one run; use compare for all")
-    folder = out or Path(runs[0].folder)
-    from collab_env.cli import running, summaries
+    run, *others = define_experiment({}, flags)
+    if others:
+        raise ValueError("train makes one run; use compare for several")
+    top, *below = run.folder.split("/")
+    kind = "" if run.problem.name == make_problem().name else run.problem.name
+    folder = out or Path(top, kind, *below)
+    with _interruptible(), carried_out([run], folder, 1, None, checkpoint_every, single=True):
+        from collab_env.cli import summaries
 
-    with running.carried_out(runs, folder, 1, None, checkpoint_every, single=True):
         summaries.report_run(folder, as_json)
 
 
@@ -107,26 +127,46 @@ def report(
     out: Annotated[Path | None, typer.Option(help="Where to write. Default: that folder.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Rebuild the report from a results folder. Nothing is trained or unpickled."""
+    """Rebuild the report from a results folder. Nothing is trained, imported or unpickled."""
     require("train", "filelock", "jinja2", "scipy")
     from collab_env.cli import summaries
+    from collab_env.train.experiments.results_folder import mend
 
+    mend(folder, console(stderr=True).print)
     summaries.report_experiment(folder, out or folder, as_json)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    from collab_env.train.comparing import GO_ON
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        console(stderr=True).print(f"Interrupted. {GO_ON}")
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def _given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
-def _split(values: list[str] | None) -> list[str] | None:
-    return [name for value in values for name in value.split(",")] if values else None
+def _learners(values: list[str] | None) -> list[str] | None:
+    """Commas part the names, except in the path of a file that is there."""
+    names = []
+    for value in values or []:
+        is_path = "," in value and Path(value.rpartition(":")[0]).is_file()
+        names += [value] if is_path else value.split(",")
+    return names or None
 
 
 def _pairs(changes: list[str] | None) -> dict[str, str]:
-    pairs = {}
+    from collab_env.train.experiments.definition.learners import Typed
+
+    pairs: dict[str, str] = {}
     for change in changes or []:
         key, equals, value = change.partition("=")
-        if not equals:
+        if not (equals and key.strip()):
             raise ValueError(f"--set takes KEY=VALUE, got {change!r}")
-        pairs[word(key).replace("-", "_")] = value
+        pairs[key.strip()] = Typed(value)
     return pairs

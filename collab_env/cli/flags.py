@@ -2,33 +2,48 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
+from collab_env.files.number_lists import parse_numbers
 from collab_env.files.text_input import parse_number
-from collab_env.model.problem import ARGUMENTS
+from collab_env.model.catalogue import PROBLEMS, make_problem, problem_class
 from collab_env.model.scenarios import SCENARIOS
 
+_RANGE = " In a family, the range LOW,HIGH of its ratio to {}."
 _HELP = {
+    "env": f"The problem: {', '.join(PROBLEMS)}, or an environment's id. Default: clearing.",
     "c1": "Flexible servers.",
     "c2": "Specialists.",
     "mu1": "Service rate alone, at station 1.",
-    "mu2": "Service rate with a specialist, at station 2.",
-    "h0": "Cost per unit time of a job in the queue.",
+    "mu2": "Service rate with a specialist, at station 2." + _RANGE.format("mu1"),
+    "h0": "Cost per unit time of a job in the queue." + _RANGE.format("h1"),
     "h1": "Cost per unit time of a job at station 1.",
-    "h2": "Cost per unit time of a job at station 2.",
+    "h2": "Cost per unit time of a job at station 2." + _RANGE.format("h1"),
     "queue": "Jobs queueing at the start.",
     "start": "Jobs at station 2 at the start. Default: uniform on 0..c1.",
+    "arrival_rate": "Jobs arriving per unit time. Implies --env arrivals.",
+    "room": "With arrivals, the most jobs that can queue. Default: 200.",
+    "servers": "In a family, the pairs of c1 and c2 to draw from, such as 4x2,3x1.",
+    "test": "In a family, the test set: paper (the default) or beyond.",
     "clock": "uniformised (the default), embedded or continuous.",
 }
+_WORDS = ("env", "test", "clock")
+_COUNTS = ("c1", "c2", "queue", "start", "room")
 SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}. The flags from --c1 to --clock override it."
 
 
 def word(text: str) -> str:
     """A name, in any letter case."""
     return text.strip().lower()
+
+
+def split_names(values: list[str] | None) -> list[str] | None:
+    """The names of a flag that was repeated, or given a list with commas."""
+    return [name.strip() for value in values for name in value.split(",")] if values else None
 
 
 def _number(text: str) -> float:
@@ -49,23 +64,56 @@ def word_option(text: str, *names: str) -> Any:
 
 
 Scenario = Annotated[str | None, word_option(SCENARIO_HELP)]
+Scenarios = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help=f"{SCENARIO_HELP} Repeat it, use commas, or say all."),
+]
 Ties = Annotated[str, word_option("Where an exact tie goes: collaborate or independent.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
 
 def environment_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a flag for each environment argument, collected in its first parameter."""
+    """Give a command ``--env`` and a flag for each argument, collected in its first parameter.
+
+    A flag that was given several numbers yields a list.
+    """
 
     @functools.wraps(command)
     def collect(**given: Any) -> None:
-        values = {name: given.pop(name) for name in ARGUMENTS}
-        command({name: value for name, value in values.items() if value is not None}, **given)
+        typed = {name: given.pop(name) for name in _HELP}
+        command(_read({name: text for name, text in typed.items() if text is not None}), **given)
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
-    for name in ARGUMENTS:
-        option = (word_option if name == "clock" else number_option)(_HELP[name])
+    for name, text in _HELP.items():
+        shown = "NAME" if name in _WORDS else "PAIRS" if name == "servers" else "NUMBER"
+        option = typer.Option(metavar=shown, help=text)
         kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[str | None, option]
         parameters.append(inspect.Parameter(name, kind, default=None, annotation=annotation))
     vars(collect)["__signature__"] = inspect.Signature(parameters)
     collect.__annotations__ = {each.name: each.annotation for each in parameters}
     return collect
+
+
+def _read(typed: dict[str, str]) -> dict[str, Any]:
+    values: dict[str, Any] = {name: word(text) for name, text in typed.items() if name in _WORDS}
+    if "env" in values:
+        values["env"] = problem_class(values["env"]).name
+    usual = make_problem(env=values.get("env")).arguments()
+    for name in [name for name in typed if name not in _WORDS]:
+        try:
+            values[name] = _value(name, typed[name], isinstance(usual.get(name), list))
+        except ValueError as error:
+            raise ValueError(f"--{name.replace('_', '-')}: {error}") from None
+    return values
+
+
+def _value(name: str, text: str, is_range: bool) -> Any:
+    if name == "servers":
+        pairs = [
+            re.fullmatch(r"\s*(\d+)\s*[x×]\s*(\d+)\s*", word(each)) for each in text.split(",")
+        ]
+        if not all(pairs):
+            raise ValueError(f"write pairs of c1 and c2 such as 4x2,3x1, got {text!r}")
+        return [[int(pair[1]), int(pair[2])] for pair in pairs if pair]
+    numbers = parse_numbers(text, whole=name in _COUNTS, several=is_range)
+    return numbers if len(numbers) > 1 else numbers[0]

@@ -1,7 +1,7 @@
 """Taking every run of an experiment to its end, whatever state the folder was left in."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +10,12 @@ from typing import Protocol
 from collab_env.train.experiments import records
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import Pool
+from collab_env.train.experiments.pools.slices import Failure, Task
 from collab_env.train.experiments.run_folder import RunFolder
 
-ATTEMPTS = 3  # at one slice, when its worker is lost
-FIRST_SLICE_SECONDS = 3.0  # so that progress, or a fault, shows soon
+ATTEMPTS = 3  # at one slice, when its worker is lost; and at one run, when it must start over
+FIRST_SLICE_SECONDS = 3.0  # so that a fault in saving shows soon
+LOOK_SECONDS = 0.25  # between looks at how far the runs have come
 
 
 class Observer(Protocol):
@@ -25,8 +27,8 @@ class Observer(Protocol):
     def progress(self, run: Run, steps: int, gap: float | None) -> None:
         """A run has started or come further."""
 
-    def ended(self, run: Run) -> None:
-        """A run has finished or failed, or was finished before."""
+    def ended(self, run: Run, gap: float | None) -> None:
+        """A run has finished with this gap; with None, it has failed or was finished before."""
 
 
 @dataclass
@@ -34,33 +36,46 @@ class _Job:
     run: Run
     folder: RunFolder
     saved: bytes | None = None
+    untried: bool = False  # its checkpoint came from the disk, and has not yet been seen to work
     losses: int = 0
+    restarts: int = 0
+    reached: tuple[int, float | None] = (0, None)
+
+    def hear(self, steps: int, gap: float | None) -> None:
+        self.reached = steps, self.reached[1] if gap is None else gap
 
 
-def drive(
-    runs: Sequence[Run], folders: Sequence[Path], pool: Pool, seconds: float, observer: Observer
-) -> None:
+def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, observer: Observer) -> None:
     """Skip finished runs, continue interrupted ones, and record a failure without stopping."""
-    jobs = [_Job(run, RunFolder(folder)) for run, folder in zip(runs, folders, strict=True)]
-    # The longest go first, so that no worker is left alone with one at the end.
-    waiting = deque(sorted(_unfinished(jobs, observer), key=lambda job: -job.run.settings.steps))
+    jobs = [_Job(run, RunFolder(folder)) for run, folder in runs.items()]
+    waiting = deque(sorted(_unfinished(jobs, observer), key=_turn))
     running: dict[Future, _Job] = {}
 
     def submit(job: _Job) -> None:
         length = seconds if job.saved else min(seconds, FIRST_SLICE_SECONDS)
-        running[pool.submit(job.run, job.saved, length)] = job
+        running[pool.submit(Task(job.run, job.saved, length), job.hear)] = job
 
     while waiting or running:
         width = pool.width()
         while waiting and len(running) < width:
             submit(_prepare(waiting.popleft(), observer))
-        for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+        for future in wait(running, timeout=LOOK_SECONDS, return_when=FIRST_COMPLETED).done:
             job = running.pop(future)
             if _settle(job, future, observer):
                 job.saved = None
-                observer.ended(job.run)
             else:
                 submit(job)
+        for job in running.values():
+            observer.progress(job.run, *job.reached)
+
+
+def _turn(job: _Job) -> tuple[bool, str, int]:
+    """Each own learner's runs go together, since they share processes, and ahead of ours.
+
+    Then the longest go first, so that no worker is left alone with one at the end.
+    """
+    own = job.run.own
+    return own is None, own.source if own else "", -job.run.steps
 
 
 def _unfinished(jobs: list[_Job], observer: Observer) -> list[_Job]:
@@ -68,7 +83,7 @@ def _unfinished(jobs: list[_Job], observer: Observer) -> list[_Job]:
     for job in jobs:
         try:
             if job.folder.is_finished():
-                observer.ended(job.run)
+                observer.ended(job.run, None)
                 continue
         except records.DamagedError as error:
             observer.notice(f"{error}; training that run again")
@@ -81,12 +96,13 @@ def _unfinished(jobs: list[_Job], observer: Observer) -> list[_Job]:
 def _prepare(job: _Job, observer: Observer) -> _Job:
     steps = 0
     try:
-        job.saved, steps = job.folder.load_checkpoint()
+        job.saved, steps = job.folder.load_checkpoint(job.run)
     except records.DamagedError as error:
         observer.notice(f"{error}; that run starts over")
     if steps:
         observer.notice(f"{job.run.label}: continuing from step {steps:,}")
     job.folder.rewind(steps)
+    job.untried, job.reached = job.saved is not None, (steps, None)
     observer.progress(job.run, steps, None)
     return job
 
@@ -95,17 +111,37 @@ def _settle(job: _Job, future: Future, observer: Observer) -> bool:
     """Store what a slice brought, and say whether the run has ended."""
     try:
         result = future.result()
+    except ConnectionError:
+        raise
     except Exception as error:
         job.losses += 1
         if job.losses < ATTEMPTS:
-            observer.notice(f"{job.run.label}: its worker was lost; going on from the checkpoint")
+            remedy = "going on from the checkpoint" if job.saved else "starting over"
+            observer.notice(f"{job.run.label}: its worker was lost ({error}); {remedy}")
             return False
-        result = f"{error}\nits worker was lost {ATTEMPTS} times ({type(error).__name__})\n"
-    if isinstance(result, str):
-        job.folder.store_failure(result)
-        observer.notice(f"{job.run.label} failed: {result.strip().splitlines()[-1]}")
-        return True
+        result = Failure(f"its worker was lost {ATTEMPTS} times: {error}\n")
+    if isinstance(result, Failure):
+        return _fail_or_start_over(job, result, observer)
     job.folder.store(result)
-    job.saved, job.losses = result.files.get(records.CHECKPOINT), 0
-    observer.progress(job.run, result.steps, result.gap)
+    job.saved, job.untried, job.losses = result.files.get(records.CHECKPOINT), False, 0
+    job.hear(result.steps, result.gap)
+    if job.saved is None:
+        observer.ended(job.run, result.gap)
     return job.saved is None
+
+
+def _fail_or_start_over(job: _Job, failure: Failure, observer: Observer) -> bool:
+    text, cause = failure.text, failure.text.strip().splitlines()[-1]
+    if failure.of_checkpoint or job.untried:
+        job.restarts += 1
+        if job.restarts < ATTEMPTS:
+            cause = f"is {cause}" if failure.of_checkpoint else f"cannot go on ({cause})"
+            observer.notice(f"{job.run.label}: its checkpoint {cause}; that run starts over")
+            job.folder.rewind(0)
+            job.saved, job.untried, job.reached = None, False, (0, None)
+            return False
+        text = cause = "the workers have different package versions; install the same on each"
+    job.folder.store_failure(text)
+    observer.notice(f"{job.run.label} failed: {cause}")
+    observer.ended(job.run, None)
+    return True

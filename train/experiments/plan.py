@@ -1,36 +1,47 @@
-"""What an experiment is: scenarios × learners × seeds, and the runs that makes."""
+"""What an experiment is: scenarios × learners × budgets × seeds, and the runs that makes."""
 
 import hashlib
+import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from collab_env.checks import whole_number
 from collab_env.model.limits import check_range, check_size
 from collab_env.model.problem import Problem
 from collab_env.model.system import holding_cost
-from collab_env.train.learners.settings import Settings, override, recipe
+from collab_env.train.experiments.own import OwnLearner
+from collab_env.train.experiments.suites import Suite
+from collab_env.train.learners import catalogue
 
 MAX_STATES = 2_000_000  # every run stores a table over them, and scores it fifty times
 MAX_REWARD = 1e25
 MAX_RUNS = 100_000
 MAX_SEED = 2**32 - 1
 MAX_NAME = 100
+DEFAULT_PRESET = "tuned"
+OWN_PRESET = "own"
+OWN_STEPS = 100_000  # the budget that all three suites have
 
 
 @dataclass(frozen=True)
 class Learner:
-    """An algorithm, a preset, and the settings in which it departs from the preset."""
+    """A learner as it was asked for. What is left unsaid comes from its recipe, or the folder."""
 
     algorithm: str
-    preset: str = "tuned"
+    preset: str | None = None
     changes: Mapping[str, Any] = field(default_factory=dict)
+    budgets: tuple[int, ...] = ()
+    own: OwnLearner | None = None
 
-    def settings(self, problem: Problem) -> Settings:
-        """Every setting, for one problem."""
-        base = recipe(self.algorithm, self.preset, problem.system.c1, problem.queue)
-        return override(base, self.changes)
+    def settings(self, problem: Problem, steps: int | None = None) -> dict[str, Any]:
+        """Every setting, for one problem and one budget."""
+        if self.own:
+            return {"steps": steps or OWN_STEPS, **self.changes}
+        changes = dict(self.changes) | ({"steps": steps} if steps else {})
+        preset = DEFAULT_PRESET if self.preset is None else self.preset
+        return catalogue.settings_for(self.algorithm, preset, problem, changes)
 
 
 @dataclass(frozen=True)
@@ -42,63 +53,101 @@ class Run:
     learner: str
     algorithm: str
     preset: str
-    settings: Settings
+    settings: dict[str, Any] = field(hash=False)
     seed: int
+    own: OwnLearner | None = None
+    suite: Suite | None = None
+    several_budgets: bool = False  # then its label and folder say which it has
+    asked: Learner | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def steps(self) -> int:
+        """Its budget."""
+        return self.settings["steps"]
 
     @property
     def label(self) -> str:
         """The run in words."""
-        return f"{self.scenario}, {self.learner}, seed {self.seed}"
+        budget = f"{self.steps:,} steps, " if self.several_budgets else ""
+        return f"{self.scenario}, {self.learner}, {budget}seed {self.seed}"
 
     @property
     def folder(self) -> str:
         """Its place in a results folder."""
-        return f"runs/{slug(self.scenario)}/{slug(self.learner)}/seed-{self.seed}"
+        budget = f"steps-{self.steps}/" if self.several_budgets else ""
+        return f"runs/{slug(self.scenario)}/{slug(self.learner)}/{budget}seed-{self.seed}"
 
     def describe(self) -> dict[str, Any]:
-        """The run as plain data, as it is stored."""
-        return {
+        """The run as it is stored, and as it reads back."""
+        described = {
             "scenario": self.scenario,
             "learner": self.learner,
             "seed": self.seed,
+            "env": self.problem.name,
             "environment": self.problem.arguments(),
             "algorithm": self.algorithm,
             "preset": self.preset,
-            "settings": asdict(self.settings),
+            "settings": self.settings,
+            "source": self.own and self.own.source,
+            "suite": self.suite and self.suite.describe(),
         }
+        return json.loads(json.dumps(described))
 
 
 def plan_runs(
-    scenarios: Mapping[str, tuple[Problem, Sequence[int]]], learners: Mapping[str, Learner]
+    scenarios: Mapping[str, tuple[Problem, Sequence[int]]],
+    learners: Mapping[str, Learner],
+    suite: Suite | None = None,
 ) -> list[Run]:
     """Check a grid, in which each scenario has its own seeds, and list its runs."""
     for name in (*scenarios, *learners):
         if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
             raise ValueError(f"a name must be 1 to {MAX_NAME} printable characters, got {name!r}")
-    count = len(learners) * sum(len(seeds) for _, seeds in scenarios.values())
+    count = sum(len(learner.budgets) or 1 for learner in learners.values())
+    count *= sum(len(seeds) for _, seeds in scenarios.values())
     whole_number("the number of runs", count, 1, MAX_RUNS)
     runs = []
     for scenario, (problem, seeds) in scenarios.items():
         _check_trainable(problem)
+        seeds = [whole_number("seed", seed, 0, MAX_SEED) for seed in seeds]
         for name, learner in learners.items():
-            recipe_used = (name, learner.algorithm, learner.preset, learner.settings(problem))
-            for seed in seeds:
-                runs.append(
-                    Run(scenario, problem, *recipe_used, whole_number("seed", seed, 0, MAX_SEED))
-                )
+            if suite and not learner.own and learner.changes.get("whole_rollouts"):
+                raise ValueError("in a suite no run may pass its budget; leave out whole_rollouts")
+            runs += runs_of(scenario, problem, seeds, name, learner, suite)
     return runs
 
 
+def runs_of(
+    scenario: str,
+    problem: Problem,
+    seeds: Sequence[int],
+    name: str,
+    learner: Learner,
+    suite: Suite | None,
+) -> list[Run]:
+    """One learner's runs on one scenario."""
+    preset = OWN_PRESET if learner.own else learner.preset or DEFAULT_PRESET
+    what = (scenario, problem, name, learner.algorithm, preset)
+    each_budget = [learner.settings(problem, steps) for steps in learner.budgets or [None]]
+    return [
+        Run(*what, settings, seed, learner.own, suite, len(each_budget) > 1, learner)
+        for settings in each_budget
+        for seed in seeds
+    ]
+
+
 def _check_trainable(problem: Problem) -> None:
-    system = problem.system
-    check_size(system.c1, problem.queue, MAX_STATES, "training")
-    check_range(system)
-    step = holding_cost(system, problem.queue, system.c1, system.c1) / min(system.mu1, system.mu2)
-    if not 1 / MAX_REWARD <= step <= MAX_REWARD:
-        raise ValueError(
-            f"a step's cost is of the order of {step:.0e}, but training keeps rewards as float32 "
-            f"and needs {1 / MAX_REWARD:g} to {MAX_REWARD:g}; change the units of cost or time"
-        )
+    c1, _, queue = problem.sizes
+    check_size(c1, queue, MAX_STATES, "training")
+    for system in problem.example_systems():
+        check_range(system)
+        step = holding_cost(system, queue, system.c1, system.c1) / min(system.mu1, system.mu2)
+        if not 1 / MAX_REWARD <= step <= MAX_REWARD:
+            raise ValueError(
+                f"a step's cost is of the order of {step:.0e}, but training keeps rewards as "
+                f"float32 and needs {1 / MAX_REWARD:g} to {MAX_REWARD:g}; "
+                "change the units of cost or time"
+            )
 
 
 def slug(name: str) -> str:

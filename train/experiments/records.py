@@ -1,26 +1,35 @@
 """The files of one run: their names, and reading them back without running any of their content."""
 
+import functools
 import hashlib
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import collab_env
-from collab_env.model.problem import Problem, make_problem
+from collab_env.model.catalogue import make_problem
+from collab_env.model.problem import Problem
 
-FORMAT = 1
+FORMAT = 2
 RUN = "run.json"  # written last, so a run is finished exactly when it exists
 MODEL = "model.zip"
+STATISTICS = "vecnormalize.pkl"  # beside a model that was trained under VecNormalize
 POLICY = "policy.csv"
 CHECKPOINT = "checkpoint.bin"
 FAILURE = "error.txt"
 EVENTS = "events.out.tfevents."
 EXPERIMENT = "experiment.json"
 
-IDENTITY = ("scenario", "learner", "seed", "environment", "algorithm", "preset", "settings")
+# What each key that format 2 added would have held in format 1.
+ADDED_IDENTITY = {"env": "clearing", "source": None, "suite": None}
+_ADDED_RESULTS = ("details", "other_tests")  # both empty
+
+_FIRST_IDENTITY = ("scenario", "learner", "seed", "environment", "algorithm", "preset", "settings")
+IDENTITY = (*_FIRST_IDENTITY, *ADDED_IDENTITY)
 _RESULTS = ("steps", "seconds", "cost", "optimal_cost", "gap", "curve", "sha256", "versions")
 _PACKAGES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
@@ -30,7 +39,7 @@ class Slice(NamedTuple):
 
     files: dict[str, bytes]
     steps: int
-    gap: float
+    gap: float | None
 
 
 class DamagedError(ValueError):
@@ -46,33 +55,64 @@ def events_name(first_step: int) -> str:
     return f"{EVENTS}{first_step:013d}"
 
 
+def policy_name(test: str) -> str:
+    """The policy table on one of a problem's other tests."""
+    return f"policy-{test}.csv"
+
+
 def digest(content: bytes) -> str:
     """The checksum by which damage is found."""
     return hashlib.sha256(content).hexdigest()
 
 
+@functools.cache
 def versions() -> dict[str, str]:
-    """The software that decides a run's result."""
-    found = {name: metadata.version(name) for name in _PACKAGES}
-    return {"collab-env": collab_env.__version__, "python": platform.python_version(), **found}
+    """The software that decides a run's result, as far as this process has it."""
+    found = {"collab-env": collab_env.__version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
 
 
 def read_json(path: Path, keys: Iterable[str]) -> dict[str, Any]:
-    """Read one of our versioned files, which must have the given keys."""
+    """Read one of our versioned files as it is stored. It must have the given keys."""
     try:
         content = json.loads(path.read_bytes())
-    except ValueError:
+    except (ValueError, RecursionError):
         raise DamagedError(path, "truncated or damaged: it is not valid JSON") from None
     if not isinstance(content, dict) or "format" not in content:
         raise ValueError(f"{path} was not written by collab-env: it has no format version")
-    if content["format"] != FORMAT:
+    if content["format"] not in range(1, FORMAT + 1):
         raise ValueError(
-            f"{path} has format {content['format']!r}, but this collab-env reads format {FORMAT}; "
-            "upgrade collab-env"
+            f"{path} has format {content['format']!r}, but this collab-env reads formats 1 to "
+            f"{FORMAT}; upgrade collab-env"
         )
     if missing := [key for key in keys if key not in content]:
         raise DamagedError(path, f"damaged: it lacks {', '.join(missing)}")
     return content
+
+
+def describes_run(entry: Any) -> bool:
+    """Whether stored data says, in full, what was run."""
+    return (
+        isinstance(entry, dict)
+        and all(key in entry for key in IDENTITY)
+        and all(isinstance(entry[key], str) for key in ("scenario", "learner", "algorithm"))
+        and all(isinstance(entry[key], dict) for key in ("environment", "settings"))
+        and all(isinstance(n, int) for n in (entry["seed"], entry["settings"].get("steps")))
+    )
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """A ``run.json`` of any format, with the keys of the present one."""
+    record = read_json(path, _RESULTS)
+    if record["format"] == 1:
+        record = ADDED_IDENTITY | {key: {} for key in _ADDED_RESULTS} | record
+    tables = (*_ADDED_RESULTS, "sha256")
+    if not (describes_run(record) and all(isinstance(record.get(key), dict) for key in tables)):
+        raise DamagedError(path, "damaged: the run is not fully described")
+    return record
 
 
 def read_run(folder: Path, needed: Iterable[str] = ()) -> dict[str, Any]:
@@ -80,9 +120,9 @@ def read_run(folder: Path, needed: Iterable[str] = ()) -> dict[str, Any]:
 
     A file that is not ``needed`` may be absent, since people delete models to save space.
     """
-    record = read_json(folder / RUN, IDENTITY + _RESULTS)
-    for name in (MODEL, POLICY):
-        path = folder / name
+    record = read_record(folder / RUN)
+    for name in dict.fromkeys([*record["sha256"], POLICY, *needed]):
+        path = folder / Path(name).name
         if not path.exists():
             if name in needed:
                 raise DamagedError(path, "missing")
@@ -96,6 +136,6 @@ def _digests(path: Path) -> list[str]:
     return [digest(content), digest(content.replace(b"\r\n", b"\n"))]
 
 
-def problem_of(record: dict[str, Any]) -> Problem:
+def problem_of(record: Mapping[str, Any]) -> Problem:
     """The problem that a stored run was trained on."""
-    return make_problem(**record["environment"])
+    return make_problem(env=record["env"], **record["environment"])

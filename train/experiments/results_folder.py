@@ -1,23 +1,32 @@
 """Taking a folder for an experiment, without harm to anything that is already there."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from collab_env.files.atomic import PARTIAL_PREFIX, cannot_write, write_atomically
 from collab_env.train.experiments import records
+from collab_env.train.experiments.continuing import (
+    ConflictError,
+    Continuation,
+    Entry,
+    key_of,
+    label_of,
+)
 from collab_env.train.experiments.plan import Run
 
 LOCK = ".lock"
+_TOP = "."  # the folder of a single run
+_RUN_FOLDERS = ("", "runs/*/*/seed-*/", "runs/*/*/steps-*/seed-*/")
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold a folder against other processes. The lock dies with its holder, however that ends."""
+    from filelock import FileLock, Timeout
+
     lock = FileLock(folder / LOCK, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -35,62 +44,139 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def claim(folder: Path, runs: Sequence[Run], single: bool) -> Iterator[list[Path]]:
-    """Lock a folder that is empty or holds this experiment, and yield each run's own folder.
+def claim(
+    folder: Path, runs: Sequence[Run], single: bool, notice: Callable[[str], None]
+) -> Iterator[dict[Run, Path]]:
+    """Lock a folder, add the runs to it, and yield each as it is to go on, with its own folder.
 
-    A ``single`` run is kept at the top. An experiment may also grow: a folder is accepted if all
-    of its runs are among those asked for.
+    The folder must be empty or hold results. A ``single`` run is kept at the top, alone.
     """
-    entries: list[dict[str, Any]] = [
-        {"folder": "." if single else run.folder, **run.describe()} for run in runs
-    ]
-    path = folder / records.EXPERIMENT
-    if folder.is_dir() and not path.exists() and any(map(_is_content, folder.iterdir())):
-        raise ValueError(f"{folder} holds files but no {path.name}; choose a new or empty --out")
+    has_files = folder.is_dir() and any(map(_is_content, folder.iterdir()))
+    if has_files and not ((folder / records.EXPERIMENT).exists() or _has_runs(folder)):
+        raise ValueError(
+            f"{folder} holds files but no {records.EXPERIMENT}; choose a new or empty --out"
+        )
     with locked(folder):
-        stored = read_entries(folder) if path.exists() else []
-        if difference := _first_difference(stored, entries):
+        is_new = not any(map(_is_content, folder.iterdir()))
+        stored, rebuilt = ([], "") if is_new else _read_index(folder)
+        try:
+            plan = Continuation(
+                stored, runs, lambda e: (folder / e["folder"] / records.RUN).exists()
+            )
+            entries, places = _place(folder, plan, single)
+        except ConflictError as error:
             raise ValueError(
-                f"{folder} holds a different experiment ({difference}); choose another --out"
-            )
-        if stored != entries:
-            write_atomically(
-                path, json.dumps({"format": records.FORMAT, "runs": entries}, indent=1)
-            )
-        yield [folder / entry["folder"] for entry in entries]
+                f"{folder} holds a different experiment ({error}); choose another --out"
+            ) from None
+        if rebuilt or stored != entries:
+            _write_index(folder, entries)
+        for message in filter(None, (rebuilt, *plan.notices)):
+            notice(message)
+        yield places
 
 
-def read_entries(folder: Path) -> list[dict[str, Any]]:
-    """The runs that a results folder was made for, finished or not."""
-    path = folder / records.EXPERIMENT
-    if not path.exists():
-        raise ValueError(f"{folder} is not a results folder: it has no {path.name}")
-    entries = records.read_json(path, ["runs"])["runs"]
-    for entry in entries:
-        if not (isinstance(entry, dict) and {"folder", *records.IDENTITY} <= entry.keys()):
-            raise records.DamagedError(path, "damaged: a run is not fully described")
-        if Path(entry["folder"]).is_absolute() or ".." in Path(entry["folder"]).parts:
-            raise records.DamagedError(path, f"damaged: {entry['folder']!r} is outside the folder")
+def _place(folder: Path, plan: Continuation, single: bool) -> tuple[list[Entry], dict[Run, Path]]:
+    entries, places = {key_of(entry): entry for entry in plan.kept}, {}
+    for run in plan.runs:
+        entry = {"folder": _TOP if single else run.folder, **run.describe()}
+        if key_of(entry) not in entries:
+            _check_vacant(folder / entry["folder"], entry)
+        places[run] = folder / entries.setdefault(key_of(entry), entry)["folder"]
+    for entry in plan.kept:
+        if (entry["folder"] == _TOP) != single or (single and len(entries) > 1):
+            command = "train" if entry["folder"] == _TOP else "compare"
+            raise ConflictError(f"it has the run {label_of(entry)}, made by {command}")
+    return list(entries.values()), places
+
+
+def _check_vacant(place: Path, entry: Entry) -> None:
+    with suppress(OSError, records.DamagedError):
+        record = records.read_record(place / records.RUN)
+        if any(record[key] != entry[key] for key in records.IDENTITY):
+            raise ConflictError(f"it has the run {label_of(record)} in that place")
+
+
+def read_entries(folder: Path) -> list[Entry]:
+    """The runs that a results folder was made for, finished or not, each with its ``folder``.
+
+    If the list is lost, they are the runs that finished.
+    """
+    entries, rebuilt = _read_index(folder)
+    if not entries:
+        raise ValueError(rebuilt or f"{folder} lists no runs")
     return entries
+
+
+def read_suite(folder: Path) -> dict[str, Any] | None:
+    """The name and version of the suite that a results folder was made for, if any."""
+    return read_entries(folder)[0]["suite"]
+
+
+def mend(folder: Path, notice: Callable[[str], None]) -> None:
+    """Say if the folder's list of runs is lost, and write it again if the folder allows."""
+    entries, rebuilt = _read_index(folder)
+    if entries and rebuilt:
+        notice(rebuilt)
+        with suppress(OSError, ValueError), locked(folder):
+            _write_index(folder, read_entries(folder))
+
+
+def _write_index(folder: Path, entries: list[Entry]) -> None:
+    content = {"format": records.FORMAT, "suite": entries[0]["suite"], "runs": entries}
+    write_atomically(folder / records.EXPERIMENT, json.dumps(content, indent=1))
+
+
+def _read_index(folder: Path) -> tuple[list[Entry], str]:
+    """The entries, and what to tell the user if they had to be rebuilt."""
+    path = folder / records.EXPERIMENT
+    try:
+        return _listed(path), ""
+    except (FileNotFoundError, NotADirectoryError):
+        fault = f"{path} is missing"
+        if not _has_runs(folder):
+            raise ValueError(f"{folder} is not a results folder: it has no {path.name}") from None
+    except records.DamagedError as error:
+        fault = str(error)
+        if not _has_runs(folder):
+            raise
+    entries = []
+    for found in _files(folder, records.RUN):
+        with suppress(records.DamagedError):
+            record, place = records.read_record(found), found.parent.relative_to(folder).as_posix()
+            entries.append({"folder": place} | {key: record[key] for key in records.IDENTITY})
+    return sorted(entries, key=key_of), f"{fault}; rebuilt it from {len(entries)} finished runs"
+
+
+def _listed(path: Path) -> list[Entry]:
+    content = records.read_json(path, ["runs"])
+    added, entries = records.ADDED_IDENTITY if content["format"] == 1 else {}, []
+    for stored in content["runs"] if isinstance(content["runs"], list) else [None]:
+        entry = added | stored if isinstance(stored, dict) else {}
+        if not (records.describes_run(entry) and isinstance(entry.get("folder"), str)):
+            raise records.DamagedError(path, "damaged: a run is not fully described")
+        if Path(entry["folder"]).anchor or ".." in Path(entry["folder"]).parts:
+            raise records.DamagedError(path, f"damaged: {entry['folder']!r} is outside the folder")
+        entries.append(entry)
+    return entries
+
+
+def _files(folder: Path, name: str) -> Iterator[Path]:
+    """The runs' files of one name. A run with an ``experiment.json`` of its own is another's."""
+    for place in _RUN_FOLDERS:
+        for path in folder.glob(place + name):
+            if path.parent == folder or not path.with_name(records.EXPERIMENT).exists():
+                yield path
+
+
+def _has_runs(folder: Path) -> bool:
+    """Whether a run has left a file here that is plainly ours, and not just so named."""
+    for name in (records.RUN, records.CHECKPOINT):
+        for path in _files(folder, name):
+            with suppress(OSError), path.open("rb") as file:
+                if b'"collab-env":' in file.read(2**20):
+                    return True
+    return False
 
 
 def _is_content(path: Path) -> bool:
     return path.name not in (LOCK, ".DS_Store") and not path.name.startswith(PARTIAL_PREFIX)
-
-
-def _first_difference(stored: list[dict[str, Any]], asked: list[dict[str, Any]]) -> str:
-    by_folder = {entry["folder"]: _flat(entry) for entry in asked}
-    for entry in stored:
-        label = f"{entry['scenario']}, {entry['learner']}, seed {entry['seed']}"
-        if entry["folder"] not in by_folder:
-            return f"it has the run {label}, which was not asked for"
-        now = by_folder[entry["folder"]]
-        for key, value in _flat(entry).items():
-            if now.get(key) != value:
-                return f"{label} has {key} = {value!r}, not {now.get(key)!r}"
-    return ""
-
-
-def _flat(entry: dict[str, Any]) -> dict[str, Any]:
-    plain = {key: value for key, value in entry.items() if not isinstance(value, dict)}
-    return plain | entry["environment"] | entry["settings"]

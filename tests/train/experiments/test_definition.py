@@ -6,7 +6,7 @@ import pytest
 
 from collab_env import SCENARIOS, System
 from collab_env.train.experiments.definition import define_experiment, read_experiment
-from collab_env.train.experiments.lenient_toml import MAX_BYTES
+from collab_env.train.experiments.definition.lenient_toml import MAX_BYTES
 from collab_env.train.experiments.plan import slug
 
 CLEAN = """scenarios = ["default", "clinic"]

@@ -1,0 +1,70 @@
+"""The scenarios of an experiment, each with its seeds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from collab_env.checks import one_of, whole_number
+from collab_env.model.catalogue import ARGUMENTS, make_problem, problem_class
+from collab_env.model.problem import Problem
+from collab_env.train.experiments.definition.lenient_toml import number, table, word
+from collab_env.train.experiments.definition.tables import choose, only, within
+from collab_env.train.experiments.plan import MAX_RUNS, MAX_SEED
+
+DEFAULT_SEEDS = 3
+_WORDS = ("clock", "test")
+
+
+def read_scenarios(
+    content: Mapping[str, Any], flags: Mapping[str, Any]
+) -> dict[str, tuple[Problem, Sequence[int]]]:
+    """Each scenario under the name that its runs will have."""
+    top, changes = {**content, **flags}, only(flags, ARGUMENTS)
+    built_in = problem_class(top.get("env", "clearing")).SCENARIOS
+    scenarios = {}
+    for name, keys in choose(top, "scenario", list(built_in), ["default"]).items():
+        with within(f"scenario {name!r}"):
+            keys = table("the table", keys)
+            env = {**content, **keys, **flags}.get("env")
+            problem = _problem(name, keys, env, changes)
+        changed = problem.changed(**changes) if changes else problem
+        label = name if changed == problem else f"{name} (modified)"
+        scenarios[label] = changed, _seeds({**content, **keys, **flags})
+    return scenarios
+
+
+def _problem(name: str, keys: Mapping[str, Any], env: Any, changes: Mapping[str, Any]) -> Problem:
+    """The problem of a table. ``changes`` play a part only in that they may imply its kind."""
+    arguments = {}
+    for key, value in keys.items():
+        if one_of("key", key, ("base", "env", *ARGUMENTS, "seeds", "seed")) in ARGUMENTS:
+            arguments[key] = _argument(key, value)
+    given = {**arguments, **changes}
+    telling = {key: given[key] for key in given if key not in make_problem().ARGUMENTS}
+    kind = problem_class(make_problem(**telling).name if env is None else env)
+    if "base" not in keys and name not in kind.SCENARIOS:
+        # What the built-in scenarios disagree on has no default.
+        first, *rest = map(kind.defaults, kind.SCENARIOS)
+        varied = [key for key in first if any(other[key] != first[key] for other in rest)]
+        if missing := [key for key in varied if key not in given]:
+            raise ValueError(f"give {', '.join(missing)}, or a built-in scenario as base")
+    base = keys.get("base", name if name in kind.SCENARIOS else "default")
+    return kind.make(word(base), **arguments)
+
+
+def _argument(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_argument(key, each) for each in value]
+    if isinstance(value, dict):
+        return {name: number(name, each) for name, each in table(key, value).items()}
+    return word(value) if key in _WORDS else number(key, value)
+
+
+def _seeds(keys: Mapping[str, Any]) -> Sequence[int]:
+    seeds = number("seeds", keys.get("seeds", DEFAULT_SEEDS))
+    if isinstance(seeds, list):
+        chosen = [whole_number("seed", number("seeds", seed), 0, MAX_SEED) for seed in seeds]
+        if len(set(chosen)) < len(chosen) or not chosen:
+            raise ValueError(f"seeds must list one or more different seeds, got {seeds}")
+        return chosen
+    first = whole_number("seed", number("seed", keys.get("seed", 0)), 0, MAX_SEED)
+    return range(first, first + whole_number("seeds", seeds, 1, MAX_RUNS))

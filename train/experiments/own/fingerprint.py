@@ -1,0 +1,113 @@
+"""A hash of a live function or class: its code, and every value that the code can see.
+
+A pickle will not do, since it holds file names, line numbers and ids that change with each session.
+"""
+
+import dis
+import hashlib
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+_BOOKKEEPING = ("__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl")
+
+
+class Fingerprint:
+    """``digest`` is the hash, and ``modules`` names the modules that the object refers to."""
+
+    def __init__(self, value: Any) -> None:
+        self.modules: set[str] = set()
+        self._seen: dict[int, tuple[int, Any]] = {}  # holding each, so that no id is used twice
+        self.digest = self._hash(value)
+
+    def _hash(self, value: Any) -> str:
+        if isinstance(value, str | bytes | int | float | complex | None):
+            text = repr(value)
+        elif isinstance(value, set | frozenset):
+            text = repr(sorted(map(self._hash, value)))
+        elif type(value) is tuple:
+            text = repr([self._hash(each) for each in value])
+        elif id(value) in self._seen:
+            text = f"again {self._seen[id(value)][0]}"
+        else:
+            self._seen[id(value)] = len(self._seen), value
+            text = type(value).__name__ + self._hash(tuple(self._parts(value)))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _parts(self, value: Any) -> Iterator[Any]:
+        if type(value) is list:
+            yield from value
+        elif type(value) in (dict, MappingProxyType):
+            yield from value.items()
+        elif isinstance(value, ModuleType):
+            self.modules.add(value.__name__)
+            yield value.__name__
+        elif _is_importable(value):
+            self.modules.add(value.__module__)
+            yield from (value.__module__, value.__qualname__)
+        elif isinstance(value, CodeType):
+            self.modules.update(_imported(value))
+            yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
+        elif isinstance(value, FunctionType):
+            yield from (value.__code__, value.__defaults__, value.__kwdefaults__, vars(value))
+            yield from (cell.cell_contents for cell in value.__closure__ or () if _is_set(cell))
+            yield from (value.__globals__.get(name) for name in _globals(value.__code__))
+        elif isinstance(value, type):
+            yield from (value.__name__, value.__bases__)
+            yield from (item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
+        elif isinstance(value, property):
+            yield from (value.fget, value.fset)
+        elif hasattr(type(value), "__array__") and hasattr(value, "tolist"):
+            yield repr(value.tolist())  # a tensor's pickle holds its address
+        elif callable(value) and hasattr(value, "__wrapped__"):
+            yield value.__wrapped__
+        else:
+            yield from _reduced(value)
+
+
+def _is_importable(value: Any) -> bool:
+    if not isinstance(value, type | FunctionType) or value.__module__ == "__main__":
+        return False
+    found: Any = sys.modules.get(value.__module__)
+    for name in value.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is value or value.__module__ == "builtins"
+
+
+def _is_set(cell: Any) -> bool:
+    try:
+        return cell.cell_contents is cell.cell_contents
+    except ValueError:
+        return False
+
+
+def _globals(code: CodeType) -> Iterator[str]:
+    for each in dis.get_instructions(code):
+        if each.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not each.argval.startswith("__"):
+            yield each.argval
+        elif isinstance(each.argval, CodeType):
+            yield from _globals(each.argval)
+
+
+def _imported(code: CodeType) -> Iterator[str]:
+    module = ""
+    for each in dis.get_instructions(code):
+        if each.opname == "IMPORT_NAME":
+            yield (module := each.argval)
+        elif each.opname == "IMPORT_FROM":
+            yield f"{module}.{each.argval}"
+
+
+def _reduced(value: Any) -> list[Any]:
+    """What pickle would store of any other object."""
+    try:
+        parts = value.__reduce_ex__(4)
+    except TypeError:
+        try:
+            return [cloudpickle.dumps(value)]
+        except TypeError:
+            return []  # it is not sent either, like the descriptor of a slot
+    return [tuple(part) if isinstance(part, Iterator) else part for part in parts]

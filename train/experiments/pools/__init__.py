@@ -1,0 +1,16 @@
+"""Where slices run: in local processes, or on a Dask cluster. Start at ``pool``.
+
+Either way a slice runs in a ``process`` of ours, so a learner that crashes takes nothing with it.
+"""
+
+from contextlib import AbstractContextManager
+
+from collab_env.train.experiments.pools.cluster import dask_pool
+from collab_env.train.experiments.pools.pool import Notice, Pool, local_pool
+
+__all__ = ["Pool", "open_pool"]
+
+
+def open_pool(jobs: int, scheduler: str | None, notice: Notice) -> AbstractContextManager[Pool]:
+    """A Dask cluster if a scheduler's address is given, and otherwise ``jobs`` local processes."""
+    return local_pool(jobs) if scheduler is None else dask_pool(scheduler, notice)

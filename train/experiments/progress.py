@@ -1,0 +1,68 @@
+"""Showing an experiment as it goes, on standard error."""
+
+import sys
+from collections.abc import Collection
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+
+from collab_env.baselines.explaining.wording import percent
+from collab_env.train.experiments.plan import Run
+
+
+def notice(message: str) -> None:
+    """Tell the user something. While bars are shown, it goes above them."""
+    print(message, file=sys.stderr)
+
+
+class Bars(Progress):
+    """A bar for the whole and one for each active run. Off a terminal, a line for each run."""
+
+    def __init__(self, runs: Collection[Run]) -> None:
+        screen = Console(stderr=True, force_jupyter=False, markup=False, highlight=False)
+        super().__init__(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[note]}", markup=False),
+            console=screen,
+            transient=True,
+            disable=not (screen.is_terminal and sys.stderr.isatty()),
+            refresh_per_second=4,
+        )
+        self._runs, self._ended = len(runs), 0
+        self._whole = self.add_task("All runs", total=sum(run.steps for run in runs), note="")
+        self._active: dict[Run, TaskID] = {}
+        self._steps: dict[Run, int] = {}
+
+    def notice(self, message: str) -> None:
+        notice(message)
+
+    def progress(self, run: Run, steps: int, gap: float | None) -> None:
+        if run not in self._active:
+            self._active[run] = self.add_task(run.label, total=run.steps, note="")
+        note = f"{steps:,} steps" + ("" if gap is None else f", gap {percent(gap)}")
+        self.update(self._active[run], completed=steps, note=note)
+        self._count(run, steps)
+
+    def ended(self, run: Run, gap: float | None) -> None:
+        if run in self._active:
+            self.remove_task(self._active.pop(run))
+        self._ended += 1
+        self._count(run, run.steps)
+        self.update(self._whole, note=f"{self._ended} of {self._runs} done")
+        if gap is not None and self.disable:
+            notice(f"[{self._ended}/{self._runs}] {run.label}: gap {percent(gap)}")
+
+    def _count(self, run: Run, steps: int) -> None:
+        steps = min(steps, run.steps)
+        self.advance(self._whole, steps - self._steps.get(run, 0))
+        self._steps[run] = steps
