@@ -1,35 +1,38 @@
-"""REINFORCE in plain PyTorch, on the Gymnasium vector environment."""
+"""REINFORCE on the clearing problem, in plain PyTorch, on the Gymnasium vector environment.
 
-import gymnasium as gym
+collab-env compare --learner examples/policy_gradient.py:learn --steps 2e6
+"""
+
 import numpy as np
 import torch
 from torch import nn
 
-from collab_env.baselines import evaluate
+from collab_env.train import Trial
 
-UPDATES, EPISODES = 150, 512
-CENTRE, SPREAD = torch.tensor([15, 1.5, 1.5]), torch.tensor([8, 1, 1])  # of the counts i, k, l
+UPDATES = 150
 
 
-def main() -> None:
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    envs = gym.make_vec("collab_env:CollabClearing-v0", num_envs=EPISODES)
+def learn(trial: Trial) -> None:
+    episodes = max(trial.steps // (UPDATES * trial.queue), 2)  # in each update
+    envs = trial.make_vec(episodes)
     network = nn.Sequential(nn.Linear(3, 32), nn.Tanh(), nn.Linear(32, 2))
-    optimiser = torch.optim.Adam(network.parameters(), lr=0.01)
+    optimiser = torch.optim.Adam(network.parameters(), trial.settings.get("learning_rate", 0.01))
+    largest = torch.tensor([trial.queue, trial.c1, trial.c1])  # of the counts i, k, l
 
     def policy(observations: np.ndarray) -> torch.distributions.Categorical:
-        scaled = (torch.as_tensor(observations) - CENTRE) / SPREAD
+        scaled = 4 * torch.as_tensor(observations) / largest - 2
         return torch.distributions.Categorical(logits=network(scaled))
 
-    envs.reset(seed=0)
-    for _ in range(UPDATES):
+    # A function from a batch of observations to actions. `.probs` would score the sampled policy.
+    trial.watch(lambda batch: policy(batch).mode)
+
+    while True:  # the budget ends the run
         observations, _ = envs.reset()
-        log_chances, rewards, done = [], [], np.zeros(EPISODES, bool)
-        while not done.all():  # all episodes have the same length, so they end together
+        log_chances, rewards = [], []
+        for _ in range(trial.queue):  # every episode has this length
             choice = policy(observations)
             actions = choice.sample()
-            observations, reward, done, _, _ = envs.step(actions.numpy())
+            observations, reward, *_ = envs.step(actions.numpy())
             log_chances.append(choice.log_prob(actions))
             rewards.append(reward)
         returns = np.cumsum(rewards[::-1], axis=0)[::-1]
@@ -37,11 +40,3 @@ def main() -> None:
         optimiser.zero_grad()
         (-torch.stack(log_chances) * advantages).mean().backward()
         optimiser.step()
-
-    # evaluate takes a function from a batch of observations to actions or to their probabilities.
-    print(f"exact gap when sampling: {evaluate(lambda batch: policy(batch).probs, envs).gap:.3%}")
-    print(f"exact gap: {evaluate(lambda batch: policy(batch).mode, envs).gap:.3%}")
-
-
-if __name__ == "__main__":
-    main()

@@ -2,7 +2,9 @@
 
 from importlib.util import find_spec
 
-TRAINING = ("torch", "stable_baselines3", "tensorboard", "joblib", "filelock", "jinja2")
+EXPERIMENTS = ("tensorboard", "joblib", "filelock", "jinja2")  # whatever the learners are
+STABLE_BASELINES = ("torch", "stable_baselines3")
+TRAINING = (*STABLE_BASELINES, *EXPERIMENTS)
 
 
 def require(extra: str, *modules: str) -> None:

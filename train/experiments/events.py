@@ -2,16 +2,16 @@
 
 import io
 import time
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
-import numpy as np
-from stable_baselines3.common.logger import KVWriter
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 
-class EventRecorder(KVWriter):
-    """An output of stable-baselines3's logger that builds the bytes of one event file."""
+class EventRecorder:
+    """Builds the bytes of one event file."""
 
     def __init__(self) -> None:
         self.file = io.BytesIO()
@@ -20,11 +20,10 @@ class EventRecorder(KVWriter):
             Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString()
         )
 
-    def write(
-        self, key_values: dict[str, Any], key_excluded: dict[str, tuple[str, ...]], step: int = 0
-    ) -> None:
-        event = Event(wall_time=time.time(), step=step)
-        for key, value in key_values.items():
-            if np.isscalar(value) and "tensorboard" not in key_excluded[key]:
-                event.summary.value.add(tag=key, simple_value=value)
+    def write(self, steps: int, values: Mapping[str, Any]) -> None:
+        """Add those of the values that are numbers."""
+        event = Event(wall_time=time.time(), step=steps)
+        for name, value in values.items():
+            if isinstance(value, Real):
+                event.summary.value.add(tag=name, simple_value=float(value))
         self._records.write(event.SerializeToString())

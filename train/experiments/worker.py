@@ -1,120 +1,160 @@
-"""Advancing one run by one slice. This is all that a worker does."""
+"""Advancing one run by one slice. This is all that a worker does.
 
+torch is imported only for a learner that uses it.
+"""
+
+import importlib
 import io
 import json
+import math
+import pickle
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-import torch
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import Logger
-
-from collab_env.baselines import evaluate
 from collab_env.baselines.scoring.policy_files import format_policy_table
-from collab_env.train.callback import CurvePoint, ExactEvalCallback
-from collab_env.train.experiments import checkpoint, records
+from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.problem import Problem
+from collab_env.train.experiments import records
 from collab_env.train.experiments.events import EventRecorder
 from collab_env.train.experiments.plan import Run
-from collab_env.train.learners.factory import make_model
+from collab_env.train.learners import catalogue
+from collab_env.train.trials.process_state import seeded_process
+from collab_env.train.trials.referee import Referee, is_model
+from collab_env.train.trials.trial import Trial
 
-_ONE_AT_A_TIME = threading.Lock()  # the library draws from the process's global generators
+_ONE_AT_A_TIME = threading.Lock()  # learners draw from the process's global generators
 
 
 class _PausedError(Exception):
     """Leaves ``learn`` between two updates, the one place from which it can be entered again."""
 
 
-class _Pause(BaseCallback):
-    def __init__(self, seconds: float, first_step: int) -> None:
-        super().__init__()
-        self._deadline = time.monotonic() + seconds
-        self._first_step = first_step
+def advance(
+    run: Run,
+    saved: bytes | None,
+    seconds: float,
+    report: Callable[[int, float | None], None] = lambda steps, gap: None,
+) -> records.Slice:
+    """Train for about ``seconds``, from a checkpoint or from the start.
 
-    def _on_rollout_start(self) -> None:
-        if self.model.num_timesteps > self._first_step and time.monotonic() >= self._deadline:
-            raise _PausedError
+    Only a built-in learner with ``build`` can be paused; any other runs to its end. ``report`` is
+    given the steps taken and the latest gap, a few times a second.
+    """
+    settings = dict(run.settings)
+    trial = Trial(run.problem, settings.pop("steps"), run.seed, settings)
+    events = EventRecorder()
+    referee = Referee(trial, events.write, report)
+    with _ONE_AT_A_TIME:
+        learn, build = _load(run)
+        with seeded_process(run.seed):
+            model = build and _start(build, trial, referee, saved)
+            first_step = referee.stage.budget.used
+            try:
+                referee.run(learn or (lambda _: _learn_until(model, trial.steps, seconds)))
+            except _PausedError:
+                files = {records.CHECKPOINT: _capture(model, referee)}
+            else:
+                files = _final_files(run, referee)
+    files = {records.events_name(first_step): events.file.getvalue(), **files}
+    return records.Slice(files, referee.stage.budget.used, referee.gap)
 
-    def _on_step(self) -> bool:
-        return True
+
+def _load(run: Run) -> tuple[Any, Any]:
+    """The learner's ``learn`` and ``build``, one of them None. Imports are not training time."""
+    if run.own is not None:
+        with seeded_process(run.seed):  # its module may draw as it is imported
+            return run.own.load(), None
+    for name in catalogue.needs(run.algorithm):
+        importlib.import_module(name)
+    module = catalogue.module(run.algorithm)
+    return (None, module.build) if hasattr(module, "build") else (module.learn, None)
 
 
-class _Referee(ExactEvalCallback):
-    """Also logs the recent episodes' mean return, so that all curves share their steps."""
+def _start(
+    build: Callable[[Trial], Any], trial: Trial, referee: Referee, saved: bytes | None
+) -> Any:
+    from stable_baselines3.common.logger import Logger
 
-    def _score(self) -> None:
-        # A staggered first episode is short, and would seem to beat the optimum.
-        (queue,) = self.training_env.get_attr("queue", 0)
-        if returns := [each["r"] for each in self.model.ep_info_buffer or () if each["l"] == queue]:
-            self.logger.record("rollout/ep_rew_mean", np.mean(returns))
-        super()._score()
+    from collab_env.train.experiments import checkpoint
+
+    if trial.settings.get("whole_rollouts"):  # the runs of a folder that 0.1.0 started
+        referee.stage.budget.limit = math.inf
+    model = build(trial)
+    model.set_logger(Logger(None, []))
+    trial.watch(model)
+    if saved is not None:
+        extras = checkpoint.restore(model, saved)
+        referee.resume(model.num_timesteps, extras["seconds"], extras["curve"])
+    return model
 
 
-def advance(run: Run, saved: bytes | None, seconds: float) -> records.Slice:
-    """Train for about ``seconds``, from a checkpoint or from the start."""
-    with _ONE_AT_A_TIME, _lean_torch():
-        model = make_model(run.algorithm, run.settings, run.problem, run.seed)
-        referee, events = _Referee(), EventRecorder()
-        model.set_logger(Logger(None, [events]))
-        if saved is not None:
-            extras = checkpoint.restore(model, saved)
-            referee.history = [CurvePoint(*point) for point in extras["curve"]]
-            referee.seconds = extras["seconds"]
-        first_step = model.num_timesteps
+def _learn_until(model: Any, steps: int, seconds: float) -> None:
+    from stable_baselines3.common.callbacks import BaseCallback
+
+    deadline, first_step = time.monotonic() + seconds, model.num_timesteps
+
+    class Pause(BaseCallback):
+        def _on_rollout_start(self) -> None:
+            if model.num_timesteps > first_step and time.monotonic() >= deadline:
+                raise _PausedError
+
+        def _on_step(self) -> bool:
+            return True
+
+    model.learn(steps - first_step, Pause(), log_interval=None, reset_num_timesteps=False)
+
+
+def _capture(model: Any, referee: Referee) -> bytes:
+    from collab_env.train.experiments import checkpoint
+
+    return checkpoint.capture(model, {"curve": referee.curve, "seconds": referee.seconds})
+
+
+def _final_files(run: Run, referee: Referee) -> dict[str, bytes]:
+    result, others = referee.finish()
+    files = {records.POLICY: _table(result, run.problem)}
+    for name, test in run.problem.other_tests().items():
+        files[records.policy_name(name)] = _table(others[name], test)
+    if is_model(referee.stage.policy):
         try:
-            model.learn(
-                run.settings.steps - first_step,
-                [referee, _Pause(seconds, first_step)],
-                log_interval=None,  # type: ignore[arg-type]
-                reset_num_timesteps=False,
+            files |= _model_files(referee.stage.policy, run.problem)
+        except Exception as error:
+            warnings.warn(
+                f"{run.label}: scored, but its model was not saved: {error}", stacklevel=1
             )
-        except _PausedError:
-            extras = {"curve": referee.history, "seconds": referee.seconds}
-            files = {records.CHECKPOINT: checkpoint.capture(model, extras)}
-        else:
-            files = _final_files(run, model, referee)
-        files = {records.events_name(first_step): events.file.getvalue(), **files}
-        return records.Slice(files, model.num_timesteps, referee.history[-1].gap)
-
-
-@contextmanager
-def _lean_torch() -> Iterator[None]:
-    """One thread, which also fixes the order of sums, and no checks on each distribution."""
-    distribution = torch.distributions.Distribution
-    threads, validate = torch.get_num_threads(), distribution._validate_args
-    torch.set_num_threads(1)
-    distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-        distribution.set_default_validate_args(validate)
-
-
-def _final_files(run: Run, model: Any, referee: ExactEvalCallback) -> dict[str, bytes]:
-    if not all(weights.isfinite().all() for weights in model.policy.parameters()):
-        raise ArithmeticError("training diverged: the weights are no longer finite")
-    result = evaluate(model, run.problem, breakdown=True)
-    assert result.breakdown is not None
-    saved_model = io.BytesIO()
-    model.save(saved_model)
-    files = {
-        records.MODEL: saved_model.getvalue(),
-        records.POLICY: format_policy_table(result.breakdown.collaborate).encode(),
-    }
     record = {
         "format": records.FORMAT,
         **run.describe(),
         "versions": records.versions(),
-        "steps": model.num_timesteps,
+        "steps": referee.stage.budget.used,
         "seconds": referee.seconds,
-        "cost": result.cost,
-        "optimal_cost": result.optimal_cost,
-        "gap": result.gap,
-        "curve": [point._asdict() for point in referee.history],
+        **_figures(result),
+        "other_tests": {name: _figures(other) for name, other in others.items()},
+        "curve": [point._asdict() for point in referee.curve],
         "sha256": {name: records.digest(content) for name, content in files.items()},
     }
     return {**files, records.RUN: json.dumps(record, indent=1, allow_nan=False).encode()}
+
+
+def _figures(result: Evaluation) -> dict[str, Any]:
+    costs = {"cost": result.cost, "optimal_cost": result.optimal_cost, "gap": result.gap}
+    return {**costs, "details": result.details()}
+
+
+def _table(result: Evaluation, problem: Problem) -> bytes:
+    assert result.breakdown is not None
+    return format_policy_table(result.breakdown.collaborate, problem).encode()
+
+
+def _model_files(model: Any, problem: Problem) -> dict[str, bytes]:
+    # Set only now: while it trains, a model must not hold the rates and costs.
+    model.collab_env_problem = {"env": problem.name, **problem.arguments()}
+    saved = io.BytesIO()
+    model.save(saved)
+    files = {records.MODEL: saved.getvalue()}
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        files[records.STATISTICS] = pickle.dumps(normaliser)  # as VecNormalize.save writes it
+    return files

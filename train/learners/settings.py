@@ -1,11 +1,79 @@
-"""Every learner setting, and the recipes that choose them from the sizes of a problem."""
+"""Declaring a learner's settings, each with its limits, and checking changes to them.
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+Settings are a frozen dataclass with a field ``steps``. A field made by ``count``, ``share``,
+``amount`` or ``choice`` carries its own check; any other is checked by the type of its value.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 from collab_env.checks import one_of, positive_number, whole_number
+
+MAX_STEPS = 10**12
+MAX_COUNT = 10**5
+
+Check = Callable[[str, Any], Any]
+
+
+def count(default: int, low: int = 1, high: int = MAX_COUNT) -> Any:
+    """A whole number from ``low`` to ``high``."""
+    return _setting(default, partial(whole_number, low=low, high=high))
+
+
+def share(default: float, or_zero: bool = False) -> Any:
+    """A number above zero, or at zero too, and at most 1."""
+    return _setting(default, partial(_share, or_zero=or_zero))
+
+
+def amount(default: float, or_zero: bool = False) -> Any:
+    """A finite number above zero, or at zero too."""
+    return _setting(default, partial(positive_number, or_zero=or_zero))
+
+
+def choice(default: str, options: Collection[str]) -> Any:
+    """One of some words."""
+    return _setting(default, partial(one_of, choices=options))
+
+
+def check_steps(steps: Any) -> int:
+    """Return a budget as an int."""
+    return whole_number("steps", steps, 1, MAX_STEPS)
+
+
+def override(settings: Any, changes: Mapping[str, Any]) -> Any:
+    """Replace some settings, checking each name and value."""
+    declared = {each.name: each.metadata.get("check") for each in fields(settings)}
+    checked = {}
+    for name, value in changes.items():
+        check = declared[one_of("setting", name, declared)] or _BY_TYPE[type(vars(settings)[name])]
+        checked[name] = check_steps(value) if name == "steps" else check(name, value)
+    return replace(settings, **checked)
+
+
+def _setting(default: Any, check: Check) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+def _share(name: str, value: Any, or_zero: bool) -> float:
+    number = positive_number(name, value, or_zero=or_zero)
+    if number > 1:
+        raise ValueError(f"{name} must be at most 1, got {value!r}")
+    return number
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return value
+
+
+_BY_TYPE: dict[type, Check] = {
+    bool: _switch,
+    int: partial(whole_number, low=1, high=MAX_COUNT),
+    float: positive_number,
+}
 
 ALGORITHMS = ("ppo", "dqn")
 PRESETS = ("tuned", "library")
@@ -66,10 +134,6 @@ class DQNSettings(TunedSettings):
 
 Settings = LibrarySettings | PPOSettings | DQNSettings
 
-_COUNTS = {"steps": 10**12, "n_envs": 10**5, "width": 4096, "buffer_size": 2 * 10**7}
-_SHARES = ("gamma", "gae_lambda", "exploration_fraction", "final_epsilon")
-_MAY_BE_ZERO = ("decay", "gae_lambda", "entropy", "final_entropy", "final_epsilon")
-
 
 def recipe(algorithm: str, preset: str, c1: int, queue: int) -> Settings:
     """The settings for a problem of this size. Rates and costs play no part."""
@@ -79,26 +143,3 @@ def recipe(algorithm: str, preset: str, c1: int, queue: int) -> Settings:
     kind = PPOSettings if algorithm == "ppo" else DQNSettings
     steps = int(round(870_000 * (c1 * queue) ** 0.2, -5))  # ten million for 200,000 states
     return kind(steps=max(steps, kind.steps), value_scale=max(c1 / 10, 1.0))
-
-
-def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    """Replace some settings, checking each name and value."""
-    kinds = {field.name: field.type for field in fields(settings)}
-    checked = {}
-    for name, value in changes.items():
-        checked[name] = _check(name, value, kinds[one_of("setting", name, kinds)])
-    return replace(settings, **checked)
-
-
-def _check(name: str, value: Any, kind: Any) -> Any:
-    if kind is bool:
-        if not isinstance(value, bool):
-            raise ValueError(f"{name} must be true or false, got {value!r}")
-        return value
-    if kind is int:
-        low = 2 if name in ("batch_size", "n_steps") else 1  # PPO standardises over each batch
-        return whole_number(name, value, low, _COUNTS.get(name, 10**5))
-    number = positive_number(name, value, or_zero=name in _MAY_BE_ZERO)
-    if number > (1 if name in _SHARES else math.inf):
-        raise ValueError(f"{name} must be at most 1, got {value!r}")
-    return number

@@ -1,0 +1,5 @@
+"""One learner on one problem, within one budget, scored from outside as it goes.
+
+Start at ``trial``, which is all that a learner sees. ``budget`` counts its steps, and ``referee``
+runs it and scores it.
+"""
