@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
+from collab_env.baselines.scoring.problems.arrivals import ArrivalsScorer
 from collab_env.baselines.scoring.problems.base import Scorer
 from collab_env.baselines.scoring.problems.clearing import ClearingScorer
 from collab_env.baselines.scoring.problems.family import FamilyScorer
@@ -10,6 +11,7 @@ from collab_env.model.problem import Problem
 
 _SCORERS: dict[str, type[Scorer[Any]]] = {
     "clearing": ClearingScorer,
+    "arrivals": ArrivalsScorer,
     "family": FamilyScorer,
 }
 
