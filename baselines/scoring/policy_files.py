@@ -1,40 +1,46 @@
-"""Policy tables as CSV: one row for each decision, with the columns ``i``, ``l`` and ``action``."""
+"""Policy tables as CSV: a row for each decision, with its observation and then ``action``."""
 
-import csv
-import io
-from collections.abc import Iterator
-from functools import lru_cache
-from itertools import islice
+import math
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.inspection import inspect_env
-from collab_env.baselines.scoring.policy_queries import check_table
-from collab_env.checks import suggestion
+from collab_env.baselines.scoring.environments import problem_of
+from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.baselines.scoring.problems.base import check_table
 from collab_env.files.atomic import write_atomically
-from collab_env.files.text_input import parse_number, read_text
-from collab_env.model.limits import check_size
+from collab_env.files.csv_input import read_columns
+from collab_env.files.text_input import read_text
+from collab_env.model.problem import Problem, busy_decisions
 
-COLUMNS = ("i", "l", "action")
 MAX_BYTES = 64 * 2**20
-_TITLE_LINES = 100
-_WORDS = {"true": 1, "false": 0}
+_OPTIONAL = "k"  # without this column, a row holds for every k
 
 
-def format_policy_table(table: Any) -> str:
+def format_policy_table(table: Any, problem: Problem | None = None) -> str:
     """The text of the CSV file. Chances keep every digit."""
-    lines = [",".join(COLUMNS)]
-    for i, row in enumerate(check_table(table).astype(np.float64).tolist()):
-        lines += [f"{i},{ell},{int(a) if a in (0, 1) else a}" for ell, a in enumerate(row)]
-    return "\n".join(lines) + "\n"
+    if problem is None:
+        if np.ndim(table) == 1:
+            raise ValueError("a flat policy table needs env, which says what its decisions are")
+        chances = check_table(table)
+        decisions = busy_decisions(*chances.shape[::-1])
+    else:
+        scorer, decisions = scorer_for(problem), problem.decisions()
+        if np.shape(table) == scorer.table_shape:
+            chances = check_table(table, scorer.table_shape)
+        else:
+            chances = scorer.from_table(table)(decisions)
+    columns = map(_cells, (*decisions.T, chances.astype(np.float64).ravel()))
+    header = (*(problem or Problem).COLUMNS, "action")
+    return "\n".join(map(",".join, (header, *zip(*columns, strict=True)))) + "\n"
 
 
-def write_policy_table(path: str | PathLike[str], table: Any) -> None:
-    """Save a ``(queue, c1)`` table of the chance of collaborating."""
-    write_atomically(Path(path), format_policy_table(table))
+def write_policy_table(path: str | PathLike[str], table: Any, env: Any = None) -> None:
+    """Save a table of the chance of collaborating: ``(queue, c1)``, or any that ``env`` takes."""
+    problem = None if env is None else problem_of(env)
+    write_atomically(Path(path), format_policy_table(table, problem))
 
 
 def read_policy_table(path: str | PathLike[str], env: Any) -> np.ndarray:
@@ -44,96 +50,79 @@ def read_policy_table(path: str | PathLike[str], env: Any) -> np.ndarray:
         ValueError: The file is unreadable as a table, or a state is missing, repeated or out of
             range. The message names the state and the line.
     """
-    problem = inspect_env(env).problem
-    queue, c1 = problem.queue, problem.system.c1
-    check_size(c1, queue, MAX_BYTES // len("0,0,0\n"), "a policy file")
+    return load_policy_table(path, problem_of(env))
+
+
+def load_policy_table(path: str | PathLike[str], problem: Problem) -> np.ndarray:
+    """``read_policy_table``, given the problem."""
+    shape, most = scorer_for(problem).table_shape, MAX_BYTES // len("0,0,0\n")
+    if math.prod(shape) > most:
+        raise ValueError(
+            f"{math.prod(shape):,} decisions are past the limit of {most:,} for a policy file"
+        )
     text = read_text(Path(path), MAX_BYTES)
-    table, lines = np.zeros((queue, c1)), np.zeros((queue, c1), np.int64)
     try:
-        for line, (i, ell, action) in _records(text):
-            state = f"line {line}: state i={i}, l={ell}"
-            if not (
-                isinstance(i, int) and isinstance(ell, int) and 0 <= i < queue and 0 <= ell < c1
-            ):
-                raise ValueError(
-                    f"{state} is out of range; with queue={queue} and c1={c1}, i is a whole number "
-                    f"from 0 to {queue - 1} and l one from 0 to {c1 - 1}"
-                )
-            if lines[i, ell]:
-                raise ValueError(f"{state} is repeated from line {lines[i, ell]}")
-            if not 0 <= action <= 1:
-                raise ValueError(f"{state} has action {action}, not 0, 1 or a chance between them")
-            table[i, ell], lines[i, ell] = action, line
-        if not lines.all():
-            missing = np.argwhere(lines == 0)
-            raise ValueError(
-                f"state i={missing[0, 0]}, l={missing[0, 1]} is missing ({len(missing):,} of the "
-                f"{lines.size:,} states for queue={queue} and c1={c1} are)"
-            )
-    except (ValueError, csv.Error) as error:
+        columns, lines, rows = read_columns(text, (*problem.COLUMNS, "action"), {_OPTIONAL})
+        return _arrange(lines, rows[:, :-1], rows[:, -1], columns[:-1], problem).reshape(shape)
+    except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return table
 
 
-def _records(text: str) -> Iterator[tuple[int, list[float]]]:
-    """Yield each data row's line number, and its i, l and action."""
-    file = io.StringIO(text)
-    header_line, delimiter, names = _find_header(file)
-    places = [names.index(column) for column in COLUMNS]
-    reader = _reader(file, delimiter)
-    for row in reader:
-        line, cells = header_line + reader.line_num, [cell.strip() for cell in row]
-        if not any(cells) or cells[0].startswith("#"):
-            continue
-        if len(cells) <= max(places) or any(cells[len(names) :]):
-            hint = " (a decimal comma needs quotes or semicolons)" * (len(cells) > len(names))
-            raise ValueError(f"line {line}: {len(cells)} values for {len(names)} columns{hint}")
-        values = []
-        for column, place in zip(COLUMNS, places, strict=True):
-            try:
-                values.append(_value(cells[place]))
-            except ValueError as error:
-                if [cell.lower() for cell in cells] == names:
-                    break  # the header again, where two files were joined
-                raise ValueError(f"line {line}, column {column}: {error}") from None
+def _arrange(
+    lines: np.ndarray, states: np.ndarray, actions: np.ndarray, columns: list[str], problem: Problem
+) -> np.ndarray:
+    """The actions in the order of the problem's decisions."""
+    decisions = problem.decisions()[:, [problem.COLUMNS.index(name) for name in columns]]
+    with np.errstate(over="ignore"):
+        kinds = _kinds(np.concatenate([decisions, states.astype(np.float32)]))
+    wanted, given = kinds[: len(decisions)], kinds[len(decisions) :]
+    # Two test systems may look alike. Their rows are then taken in the order of the file.
+    turns = _turns(wanted) if _OPTIONAL in columns else np.zeros_like(wanted)
+    needed = np.zeros(len(kinds), np.int64)
+    np.maximum.at(needed, wanted, turns + 1)
+
+    def name(state: np.ndarray) -> str:
+        return "state " + ", ".join(map("{}={}".format, columns, _cells(state)))
+
+    extra, no_chance = _turns(given) >= needed[given], ~((actions >= 0) & (actions <= 1))
+    for row in np.flatnonzero(extra | no_chance)[:1]:
+        if not needed[given[row]]:
+            low, high = decisions.min(axis=0), decisions.max(axis=0)
+            spans = map("{} is from {:g} to {:g}".format, columns, low, high)
+            fault = f"is out of range: it is not a decision. Here {', '.join(spans)}"
+        elif extra[row]:
+            fault = f"is repeated from line {lines[given == given[row]][0]}"
         else:
-            yield line, values
+            fault = f"has action {actions[row]:g}, not 0, 1 or a chance between them"
+        raise ValueError(f"line {lines[row]}: {name(states[row])} {fault}")
+    found = np.bincount(given, minlength=len(kinds))
+    if (missing := turns >= found[wanted]).any():
+        raise ValueError(
+            f"{name(decisions[missing.argmax()])} is missing "
+            f"({needed.sum() - len(given):,} of the {needed.sum():,} states are)"
+        )
+    return actions[np.argsort(given, kind="stable")][(found.cumsum() - found)[wanted] + turns]
 
 
-def _reader(lines: Any, delimiter: str) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _kinds(rows: np.ndarray) -> np.ndarray:
+    """A number for each row, which only equal rows share."""
+    order = np.lexsort(rows.T)
+    kinds = np.zeros(len(rows), np.int64)
+    kinds[order[1:]] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1).cumsum()
+    return kinds
 
 
-def _find_header(file: io.StringIO) -> tuple[int, str, list[str]]:
-    """Read up to the header. Return its line number, its delimiter and its names."""
-    nearest: list[str] = []
-    for line, content in enumerate(islice(file, _TITLE_LINES), start=1):
-        for delimiter in ",;\t| ":
-            cells: list[str] = next(
-                _reader([content.lstrip("# ")], delimiter), []
-            )  # NumPy writes "# i,l,..."
-            names = [cell.strip().strip("'\"").lower() for cell in cells]
-            while names and not names[-1]:
-                names.pop()
-            prose = delimiter == " " and len(names) > len(COLUMNS) + 1
-            if set(COLUMNS) <= set(names) and not prose:
-                for column in COLUMNS:
-                    if names.count(column) > 1:
-                        raise ValueError(f"line {line}: the column {column} appears twice")
-                return line, delimiter, names
-            if len(set(COLUMNS) & set(names)) > len(set(COLUMNS) & set(nearest)):
-                nearest = names
-    missing = [column for column in COLUMNS if column not in nearest]
-    hints = [f"{name!r}{suggestion(name, missing)}" for name in nearest[:10]]
-    found = f"; the nearest has {', '.join(hints)}" if hints else ""
-    raise ValueError(f"no header with the columns i, l and action{found}")
+def _turns(kinds: np.ndarray) -> np.ndarray:
+    """For each item, how many of its kind come before it."""
+    order, turns = np.argsort(kinds, kind="stable"), np.empty_like(kinds)
+    turns[order] = np.arange(len(kinds)) - np.searchsorted(kinds[order], kinds[order])
+    return turns
 
 
-@lru_cache(maxsize=2**14)
-def _value(cell: str) -> float:
-    cell = cell.removeprefix("'")  # a spreadsheet's mark for a number kept as text
-    if cell.lower() in _WORDS:
-        return _WORDS[cell.lower()]
-    if cell.endswith("%"):
-        return parse_number(cell[:-1]) / 100
-    return parse_number(cell)
+def _cells(column: np.ndarray) -> list[str]:
+    """Each number in the fewest digits that give it back."""
+    values, places = np.unique(column, return_inverse=True)
+    texts = [
+        str(int(each)) if abs(each) < 2**24 and each % 1 == 0 else str(each) for each in values
+    ]
+    return np.array(texts, object)[places].tolist()

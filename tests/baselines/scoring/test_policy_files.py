@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from collab_env import System
 from collab_env.baselines import read_policy_table, write_policy_table
 from collab_env.baselines.scoring.policy_files import MAX_BYTES
 
@@ -80,3 +81,42 @@ def test_a_written_table_comes_back_to_the_last_digit(tmp_path):
     write_policy_table(tmp_path / "policy.csv", table)
     env = gym.make("CollabClearing-v0")
     assert np.array_equal(read_policy_table(tmp_path / "policy.csv", env), table)
+
+
+ARRIVALS = {"id": "CollabArrivals-v0", "c1": 2, "room": 2}
+TWINS = [System(2, 1, 3, 1, 0.1, 0.7, 1), System(1, 1, 1, 2, 0, 1, 1)] * 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "size", "header"),
+    [
+        (ARRIVALS, 5, "i,k,l,action"),
+        ({"id": "CollabFamily-v0", "test": TWINS, "queue": 2}, 12, "i,k,l,c1,c2,mu2,h0,h2,action"),
+    ],
+)
+def test_a_flat_table_comes_back_to_the_last_digit(tmp_path, arguments, size, header):
+    env, path = gym.make(**arguments), tmp_path / "policy.csv"
+    table = np.random.default_rng(0).random(size) ** 20
+    write_policy_table(path, table, env)
+    assert path.read_text().splitlines()[0] == header
+    assert np.array_equal(read_policy_table(path, env), table)
+    with pytest.raises(ValueError, match="needs env"):
+        write_policy_table(path, table)
+
+
+def test_with_no_k_a_row_holds_for_every_k(tmp_path):
+    env, path = gym.make(**ARRIVALS), tmp_path / "policy.csv"
+    path.write_text(CLEAN)
+    assert read_policy_table(path, env).tolist() == [1, 0.25, 0.5, 0, 1]
+    write_policy_table(path, [[1, 0.25], [0.5, 0]], env)
+    assert path.read_text() == "i,k,l,action\n0,1,0,1\n0,0,1,0.25\n1,1,0,0.5\n1,0,1,0\n0,0,0,1\n"
+
+
+def test_with_k_every_decision_is_needed_and_no_other(tmp_path):
+    path = tmp_path / "policy.csv"
+    write_policy_table(path, np.ones((2, 2)))
+    with pytest.raises(ValueError, match=r"i=0, k=0, l=0 is missing \(1 of the 5"):
+        read_policy_table(path, gym.make(**ARRIVALS))
+    path.write_text(path.read_text() + "0,0,0,1\n")
+    with pytest.raises(ValueError, match="line 6: state i=0, k=0, l=0 is out of range"):
+        read_policy_table(path, gym.make("CollabClearing-v0", c1=2, queue=2))

@@ -1,0 +1,155 @@
+"""The Markov chain of a system with arrivals, and a policy's long-run figures on it.
+
+In state ``(i, k, l)`` there are ``n = i + k + l`` jobs, and ``(n, l)`` names it. Each event but an
+arrival to the queue and a completion with no queue leads through a decision, and so to one of two
+states.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from collab_env.baselines.exact.arrivals.long_run import LongRun
+from collab_env.model.limits import MAX_RATIO, check_range
+from collab_env.model.system import System, holding_cost, service_rates
+
+MAX_STATES = 10**6
+_LEAF = 16  # states that are not worth dissecting
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A policy's long-run means. ``ArrivalsEvaluation`` says what each is."""
+
+    cost: float
+    cost_rate: float
+    mean_wait: float
+    flexible_busy: float
+    specialists_busy: float
+    turned_away: float
+
+
+class Followed(NamedTuple):
+    """What comes of a policy: its figures, and the share of the jobs that meet each decision."""
+
+    figures: Figures
+    visits: np.ndarray
+
+
+def check_solvable(system: System, arrival_rate: float, room: int) -> None:
+    """Refuse a problem that is past the solver's limits. Nothing is allocated."""
+    check_range(system)
+    if not 1 / MAX_RATIO <= (load := arrival_rate / system.mu1) <= MAX_RATIO:
+        raise ValueError(
+            f"arrival_rate/mu1 must be from {1 / MAX_RATIO:g} to {MAX_RATIO:g} to solve, "
+            f"got {load:g}"
+        )
+    c1 = system.c1
+    if (states := (c1 + 1) * (c1 + 2) // 2 + room * (c1 + 1)) > MAX_STATES:
+        raise ValueError(
+            f"room={room:,} and c1={c1:,} make {states:,} states, past the limit of "
+            f"{MAX_STATES:,} for solving with arrivals; lower room or c1"
+        )
+
+
+class ArrivalsChain:
+    """Every state and event. A policy is a chance of collaborating at each of ``decisions``."""
+
+    def __init__(
+        self, system: System, arrival_rate: float, room: int, decisions: np.ndarray
+    ) -> None:
+        self.system, self.arrival_rate, c1 = system, arrival_rate, system.c1
+        n, ell = np.nonzero(np.arange(c1 + room + 1)[:, None] >= np.arange(c1 + 1))
+        order = np.concatenate(_dissect(np.arange(len(n)), n, ell))
+        n, ell = n[order], ell[order]
+        state = np.zeros((c1 + room + 2, c1 + 2), np.int32)  # a spare row and column, of no rate
+        state[n, ell] = np.arange(len(n))
+        self._empty = int(state[0, 0])
+        self._i, self._ell, self._full = np.maximum(n - c1, 0), ell, n == c1 + room
+        self._k = n - self._i - ell
+
+        # Rates and costs are in units where mu1 = h1 = 1, which keeps them within a double.
+        mu2, h0, h2 = system.mu2 / system.mu1, system.h0 / system.h1, system.h2 / system.h1
+        scaled, self.unit = System(c1, system.c2, 1, mu2, h0, 1, h2), system.h1 / system.mu1
+        rate1, rate2 = np.array([service_rates(scaled, j, j) for j in range(c1 + 1)]).T
+        rates = np.stack([arrival_rate / system.mu1 * ~self._full, rate1[self._k], rate2[ell]], 1)
+        self._stay = 1 / rates.sum(axis=1)  # the mean time of a visit
+        self._events = rates * self._stay[:, None]  # an arrival, station 1 or station 2 is next
+        self._served = self._events[:, 1] + self._events[:, 2]
+        self._cost = holding_cost(scaled, self._i, self._k, ell) * self._stay  # type: ignore[arg-type]
+
+        # Each event leads to ``targets`` or, if it ends in collaborating, to the next l.
+        after_n, after_l = n[:, None] + [1, -1, -1], ell[:, None] + [0, 0, -1]
+        self._targets = np.stack([state[after_n, after_l], state[after_n, after_l + 1]], axis=2)
+        i, k, ell = decisions.astype(np.int64).T
+        self._alone, self._together = state[i + k + ell + 1, ell], state[i + k + ell + 1, ell + 1]
+        self._none = len(decisions)
+        leading_to = np.full(len(n), self._none)
+        leading_to[self._alone] = np.arange(len(decisions))
+        decides = np.stack([n < c1, n > c1, n > c1], axis=1)
+        self._decision = np.where(decides, leading_to[self._targets[..., 0]], self._none)
+
+    def follow(self, collaborate: np.ndarray) -> Followed:
+        """A policy's long run. States that it never reaches are left out of the equations."""
+        jumps = self._jumps(collaborate)
+        _, classes = connected_components(jumps, connection="strong")
+        reached = np.flatnonzero(classes == classes[self._empty])
+        run = LongRun(jumps[reached][:, reached])
+        if not run.settled:
+            raise ValueError(
+                "under this policy the system sticks at two lengths of the queue, each for over "
+                "1e200 jobs, so its long-run cost cannot be computed; lower room"
+            )
+        visits = np.zeros(len(self._stay))
+        visits[reached] = run.visits
+        flows = np.bincount(self._decision.ravel(), (visits[:, None] * self._events).ravel())
+        return Followed(self._figures(visits), flows[: self._none] / (visits @ self._served))
+
+    def savings(self, collaborate: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """A policy's ``g`` and ``D``, in units of ``unit``, and the size of the terms of ``D``."""
+        jumps = self._jumps(collaborate)
+        # Class by class the matrix is triangular, so states that are never met again add no fill.
+        order = np.argsort(-connected_components(jumps, connection="strong")[1], kind="stable")
+        place, cost, served = np.argsort(order), self._cost[order], self._served[order]
+        run = LongRun(jumps[order][:, order])
+        g = (run.visits @ cost) / (run.visits @ served)
+        return g, *run.differences(cost - g * served, place[self._alone], place[self._together])
+
+    def _jumps(self, collaborate: np.ndarray) -> csr_array:
+        together = np.append(collaborate, 0.0)[self._decision]
+        chances = np.stack([self._events * (1 - together), self._events * together], axis=2)
+        kept = np.flatnonzero(chances)
+        first = np.searchsorted(kept, np.arange(0, chances.size + 1, 6)).astype(np.int32)
+        size = len(chances)
+        jumps = csr_array((chances.take(kept), self._targets.take(kept), first), (size, size))
+        jumps.sum_duplicates()
+        return jumps
+
+    def _figures(self, visits: np.ndarray) -> Figures:
+        system, time = self.system, visits @ self._stay
+        shares, served = visits * self._stay / time, visits @ self._served
+        cost, throughput = self.unit * (visits @ self._cost) / served, system.mu1 * served / time
+        return Figures(
+            cost=float(cost),
+            cost_rate=float(cost * throughput),
+            mean_wait=float(shares @ self._i / throughput),  # Little's law
+            flexible_busy=min(float(shares @ (self._k + self._ell)) / system.c1, 1.0),
+            specialists_busy=min(float(shares @ np.minimum(self._ell, system.c2)) / system.c2, 1.0),
+            turned_away=min(float(shares[self._full].sum()), 1.0),
+        )
+
+
+def _dissect(states: np.ndarray, n: np.ndarray, ell: np.ndarray) -> list[np.ndarray]:
+    """Nested dissection: each half, and then the line between them, which keeps the LU sparse.
+
+    An event moves ``n`` and ``l`` by at most one, so any row or column cuts the states in two.
+    """
+    if len(states) <= _LEAF:
+        return [states]
+    along = max(n[states], ell[states], key=np.ptp)
+    middle = (along.min() + along.max()) // 2
+    low, high = states[along < middle], states[along > middle]
+    return [*_dissect(low, n, ell), *_dissect(high, n, ell), states[along == middle]]

@@ -1,0 +1,127 @@
+"""The optimum with arrivals, by policy iteration, and any policy's distance from it.
+
+A policy's cost ``g`` is its long-run holding cost for each job served. With ``Q`` its generator,
+``c`` the rate of cost and ``d`` that of completions, its relative values ``h`` solve
+
+    c - g·d + Q·h = 0
+
+and collaborating at a decision saves ``D = h(i, k+1, l) - h(i, k, l+1)``. A policy is optimal if it
+follows the sign of its own ``D``. Any other costs more by the sum, over the decisions where it does
+not, of ``|D|`` times the share of jobs that meet the decision. No term is negative.
+"""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, Figures, check_solvable
+from collab_env.baselines.exact.sign_changes import TIE_RULES
+from collab_env.checks import one_of
+from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.model.system import System
+
+OVERLOAD = 1e-6  # the share turned away, past which the room's size shapes the answer
+_TIE, _NOISE = 1e-13, 1e-9  # of the numbers whose difference is D
+_MOST_ROUNDS = 500
+_AGREEMENT = 1e-8
+
+
+class OverloadWarning(UserWarning):
+    """The optimal policy turns jobs away, which costs it nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best policy. Its arrays follow the order of ``decisions``.
+
+    Attributes:
+        decisions: The counts ``[i, k, l]`` at each decision.
+        difference: ``D``, what collaborating saves. A tie is an exact zero.
+    """
+
+    decisions: np.ndarray
+    difference: np.ndarray
+    chain: ArrivalsChain = field(repr=False)
+
+    def collaborates(self, ties: str = "collaborate") -> np.ndarray:
+        """The optimal choice at each decision."""
+        tied = one_of("ties", ties, TIE_RULES) == "collaborate"
+        return self.difference >= 0 if tied else self.difference > 0
+
+    @cached_property
+    def figures(self) -> Figures:
+        """The optimal policy's long-run means."""
+        return self.chain.follow(self.collaborates()).figures
+
+    @property
+    def cost(self) -> float:
+        """The least long-run cost for each job served."""
+        return self.figures.cost
+
+    def warn_of_overload(self) -> None:
+        """Give an ``OverloadWarning`` if over ``OVERLOAD`` of the jobs find the room full."""
+        if message := describe_overload(self.figures.turned_away):
+            warnings.warn(message, OverloadWarning, stacklevel=2)
+
+    def compare(self, collaborate: np.ndarray) -> tuple[Figures, np.ndarray, np.ndarray]:
+        """A policy's figures, its visits to each decision, and each one's share of its excess cost.
+
+        The excess gives the policy's cost a second way, and the two must agree.
+        """
+        figures, visits = self.chain.follow(collaborate)
+        saved = self.difference
+        excess = visits * np.where(saved > 0, saved * (1 - collaborate), abs(saved) * collaborate)
+        if not abs(self.cost + excess.sum() - figures.cost) <= _AGREEMENT * figures.cost:
+            raise _inaccurate()
+        return figures, visits, excess
+
+
+def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
+    """Solve a system exactly.
+
+    Raises:
+        ValueError: It is past the limits of size, or a double cannot hold its answer.
+    """
+    problem = ArrivalsProblem(system, arrival_rate, room)
+    check_solvable(system, problem.arrival_rate, problem.room)
+    decisions = problem.decisions().astype(np.int64)
+    chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions)
+    # Start with the policy that serves fastest, which keeps up if any does.
+    collaborate = (decisions[:, 2] < system.c2) & (system.mu2 > system.mu1)
+    tie = _TIE
+    for _ in range(_MOST_ROUNDS):
+        with np.errstate(over="ignore", invalid="ignore"):
+            g, difference, size = chain.savings(collaborate)
+        if not np.isfinite(size).all():
+            break
+        gain, size = np.where(collaborate, -difference, difference), size + g
+        if np.all(gain <= tie * size):
+            difference[np.abs(difference) <= tie * size] = 0
+            optimum = Optimum(decisions, chain.unit * difference, chain)
+            # No policy is cheaper by more than the largest gain that was passed over.
+            if gain.max() + abs(optimum.cost / chain.unit - g) <= _AGREEMENT * g:
+                return optimum
+            break
+        collaborate = collaborate ^ (gain > tie * size)
+        if np.all(gain <= _NOISE * size):
+            tie *= 4  # or rounding could switch a tie back and forth for ever
+    raise _inaccurate()
+
+
+def describe_overload(turned_away: float) -> str:
+    """A warning about an optimum that turns this share away, or nothing if it is negligible."""
+    if turned_away <= OVERLOAD:
+        return ""
+    return (
+        f"overloaded: the optimal policy turns away {100 * turned_away:.3g}% of the jobs, which "
+        "are not counted in its cost; add servers, or raise room"
+    )
+
+
+def _inaccurate() -> ValueError:
+    return ValueError(
+        "the costs of this system cannot be computed to eight digits; lower room, or bring the "
+        "rates and the costs closer together"
+    )

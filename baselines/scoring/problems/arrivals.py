@@ -1,0 +1,89 @@
+"""Scoring with arrivals: a policy's long-run cost for each job served, and what a planner asks."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from collab_env.baselines.exact.arrivals.chain import check_solvable
+from collab_env.baselines.exact.arrivals.optimum import Optimum, solve_arrivals
+from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
+from collab_env.baselines.scoring.problems.clearing import ByLevel
+from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, make_policy
+from collab_env.baselines.scoring.results import Breakdown, Evaluation
+from collab_env.checks import one_of
+from collab_env.model.arrivals import ArrivalsProblem
+
+CLEARING_OPTIMAL = "clearing-optimal"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrivalsEvaluation(Evaluation):
+    """A policy's long run. ``cost`` is the holding cost for each job served.
+
+    Attributes:
+        cost_rate: The holding cost for each unit of time.
+        mean_wait: A served job's mean time in the queue. A wait for a specialist is not part of it.
+        flexible_busy: The share of time that a flexible server has a job, even one that waits for
+            a specialist.
+        specialists_busy: The share of time that a specialist is serving.
+        turned_away: The share of jobs that find the room full. They cost nothing.
+    """
+
+    cost_rate: float
+    mean_wait: float
+    flexible_busy: float
+    specialists_busy: float
+    turned_away: float
+
+    def details(self) -> dict[str, Any]:
+        own = fields(self)[len(fields(Evaluation)) :]
+        return {each.name: getattr(self, each.name) for each in own}
+
+
+class ArrivalsScorer(Scorer[ArrivalsProblem]):
+    """One sparse factorisation for each score, over the states that the policy reaches."""
+
+    policy_names = (POLICY_NAMES[0], CLEARING_OPTIMAL, *POLICY_NAMES[1:])
+
+    def __init__(self, problem: ArrivalsProblem) -> None:
+        check_solvable(problem.system, problem.arrival_rate, problem.room)
+        super().__init__(problem)
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        c1 = self.problem.system.c1
+        return (self.problem.room * c1 + c1 * (c1 - 1) // 2,)
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The best policy. If it turns jobs away, finding it gives an ``OverloadWarning``."""
+        problem = self.problem
+        optimum = solve_arrivals(problem.system, problem.arrival_rate, problem.room)
+        optimum.warn_of_overload()
+        return optimum
+
+    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+        if one_of("policy", name, self.policy_names) == "optimal":
+            return self.from_table(self.optimum.collaborates(ties))
+        name = "optimal" if name == CLEARING_OPTIMAL else name
+        return ByLevel(make_policy(name, self.problem.system, ties).collaborates)
+
+    def from_table(self, table: Any) -> Ask:
+        """A flat table, or a clearing system's ``(room, c1)``, which pays no heed to ``k``."""
+        if np.ndim(table) == 2:
+            rows = check_table(table, (self.problem.room, self.problem.system.c1))
+            return ByLevel(lambda i, ell: rows[i, ell])
+        chances = check_table(table, self.table_shape).astype(np.float64)
+        return lambda observations: chances[self.problem.locate(observations)]
+
+    def score(self, ask: Ask, breakdown: bool = False) -> ArrivalsEvaluation:
+        decisions = self.problem.decisions()
+        firsts = range(0, len(decisions), BATCH)
+        chances = np.concatenate([ask(decisions[first : first + BATCH]) for first in firsts])
+        figures, visits, excess = self.optimum.compare(chances)
+        optimal, extra = self.optimum.cost, float(excess.sum())
+        where = Breakdown(chances, visits, excess, decisions) if breakdown else None
+        long_run = {name: value for name, value in vars(figures).items() if name != "cost"}
+        return ArrivalsEvaluation(optimal + extra, optimal, extra / optimal, where, **long_run)
