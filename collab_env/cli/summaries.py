@@ -4,27 +4,24 @@ from pathlib import Path
 
 import typer
 
-from collab_env.baselines.explaining import learned_thresholds, wording
-from collab_env.cli.output import console, say, scores, show_json, show_table
+from collab_env.cli.output import console, say, show_json, show_table
 from collab_env.train.experiments import records
-from collab_env.train.report import tables
-from collab_env.train.report.results import FINISHED, ScenarioResults, all_outcomes, load_results
+from collab_env.train.report import standings, tables
+from collab_env.train.report.problems import view_of
+from collab_env.train.report.results import FINISHED, Results, load_results
 
-_MOST_RUNS = 6  # columns of thresholds; with more runs, each learner shows its median one
+_MOST_ERRORS = 10  # summary.csv has them all
 
 
 def report_experiment(folder: Path, out: Path, as_json: bool) -> None:
     """Write the report and print the results. Exit with 1 if a run has none."""
     from collab_env.train.report.page import write_report
+    from collab_env.train.report.summary import summary
 
     results = load_results(folder)
     page = write_report(results, out)
     if as_json:
-        references = {
-            scenario.name: {name: scores(result) for name, result in scenario.references.items()}
-            for scenario in results
-        }
-        show_json({"runs": tables.run_rows(results), "references": references, "report": str(page)})
+        show_json(summary(results, page))
     else:
         _show(results)
         say(f"Report: {page}\nFigures: {out / 'figures'}\nTensorBoard logs: {folder}")
@@ -36,28 +33,45 @@ def report_run(folder: Path, as_json: bool) -> None:
     results = load_results(folder)
     _check(results)
     if as_json:
-        show_json(tables.run_rows(results)[0] | {"out": str(folder)})
+        show_json(tables.run_row(results.outcomes[0]) | {"out": str(folder)})
+        return
+    _show(results)
+    if (folder / records.MODEL).exists():
+        say(f"Model: {folder / records.MODEL}")
+    say(f"Policy table: {folder / records.POLICY}")
+
+
+def _show(results: Results) -> None:
+    if results.suite and len(results.scenarios) > 1:
+        say("Median gaps", "bold")
+        show_table(*tables.budget_table(results))
     else:
-        _show(results)
-        say(f"Model: {folder / records.MODEL}\nPolicy table: {folder / records.POLICY}")
+        _show_scenarios(results)
+    if results.suite:
+        say(standings.title(results.suite), "bold")
+        show_table(*standings.standings_table(results.suite, results.standings))
+        say("\n".join([standings.NOTE, "", *standings.verdicts(results.standings), ""]))
 
 
-def _show(results: list[ScenarioResults]) -> None:
-    for scenario in results:
-        say(f"{scenario.name}: {wording.describe_problem(scenario.problem)}", "bold")
-        show_table(*tables.cost_table(scenario))
-        runs = [outcome for group in scenario.scored for outcome in group.finished]
-        if len(runs) > _MOST_RUNS:
-            runs = [group.typical() for group in scenario.scored]
-        say(f"Thresholds. {wording.direction(scenario.collaborate_below)}")
-        named = {"{learner} {seed}".format(**each.record): each for each in runs}
-        show_table(*tables.threshold_table(scenario, named))
-    say(learned_thresholds.LEGEND + "\n")
+def _show_scenarios(results: Results) -> None:
+    legends = []
+    for view in map(view_of, results.scenarios):
+        say(f"{view.scenario.name}: {view.description()}", "bold")
+        for block in (tables.cost_table(view.scenario), *view.summary()):
+            if isinstance(block, str):
+                say(block)
+            else:
+                show_table(*block)
+        legends.append(view.legend)
+    say("\n".join([*dict.fromkeys(legends), ""]))
 
 
-def _check(results: list[ScenarioResults]) -> None:
-    incomplete = [outcome for outcome in all_outcomes(results) if outcome.status != FINISHED]
-    for outcome in incomplete:
-        console(stderr=True).print(f"error: {outcome.folder}: {outcome.status}; {outcome.note}")
+def _check(results: Results) -> None:
+    incomplete = [outcome for outcome in results.outcomes if outcome.status != FINISHED]
+    screen = console(stderr=True)
+    for outcome in incomplete[:_MOST_ERRORS]:
+        screen.print(f"error: {outcome.folder}: {outcome.status}; {outcome.note}")
+    if rest := incomplete[_MOST_ERRORS:]:
+        screen.print(f"error: {len(rest)} more without a result, listed in summary.csv")
     if incomplete:
         raise typer.Exit(1)

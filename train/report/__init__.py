@@ -1,4 +1,5 @@
 """From a results folder to tables, figures and one HTML page.
 
-Only JSON and CSV files are read. Nothing here unpickles, trains or imports torch.
+Start at ``page``. ``results`` reads the folder, and ``problems`` holds what differs between the
+problems. Only JSON and CSV files are read: nothing here unpickles, trains, or imports a learner.
 """

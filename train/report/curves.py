@@ -1,98 +1,149 @@
-"""Figures of the gap: where each seed ends, and how it got there."""
+"""Figures of the gap: against the budget, and during training."""
 
-import itertools
-import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter
+from matplotlib.lines import Line2D
 
-from collab_env.baselines.explaining.plotting import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    literal,
-    panels,
+from collab_env.train.experiments.suites import Suite
+from collab_env.train.leaderboard.references import rivals
+from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Standing
+from collab_env.train.report.axes import (
+    Style,
+    effort_axis,
+    floored,
+    gap_axis,
+    learner_styles,
+    name_panel,
+    rival_styles,
+    sheet,
 )
-from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
-from collab_env.train.report.results import ScenarioResults
+from collab_env.train.report.results import Group, Outcome, Results, ScenarioResults
 
-LINEAR_BELOW = 1e-5  # the axis is logarithmic above this, and linear from here down to 0
-_COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
-_GAP_LABEL = "exact gap to the optimum"
+_GAP_LABEL = "exact gap"
+_MOST_THIN = 4  # with more learners, the curves of single seeds would hide the medians
 
 
-def gap_figure(results: list[ScenarioResults]) -> Figure:
-    """Every seed's final gap, with a panel for each scenario."""
-    rows = max(len(scenario.groups) for scenario in results) + 2
-    columns = 3 if len(results) > 4 else 2
-    figure, grid = panels(len(results), columns, (4.6 if len(results) > 1 else 7, 0.8 + 0.3 * rows))
-    top = max(map(_highest, results))
-    for axes, scenario in zip(grid, results, strict=True):
-        heuristic, *rules = (scenario.references[name].gap for name in PAPER_POLICIES)
-        series = [(group.learner, group.gaps) for group in scenario.groups]
-        colours = [*itertools.islice(itertools.cycle(_COLOURS), len(series)), "0.1", "0.45"]
-        series += [("π′", np.array([heuristic])), ("π1–π4", np.array(rules))]
-        for y, ((_, gaps), colour) in enumerate(zip(series, colours, strict=True)):
-            spread = np.linspace(-0.25, 0.25, len(gaps) + 2)[1:-1] * (y < len(scenario.groups))
-            axes.plot(gaps, y + spread, "o", color=colour, ms=5, alpha=0.7)
-        axes.set_yticks(range(len(series)), [literal(name) for name, _ in series])
-        axes.set(ylim=(len(series) - 0.5, -0.5), title=literal(scenario.name))
-        _gap_axis(axes, axes.xaxis, top)
-    figure.supxlabel(f"{_GAP_LABEL}; a learner has a dot for each seed", fontsize=10)
+def score_figure(suite: Suite, lines: Sequence[Standing]) -> Figure:
+    """Each learner's score against the budget, among the shipped entries."""
+    entries = learner_styles(line.learner for line in lines if line.kind == ENTRY)
+    yours = learner_styles(line.learner for line in lines if line.kind == YOURS)
+    styles = {
+        ENTRY: {name: style | {"linewidth": 1.1} for name, style in entries.items()},
+        REFERENCE: rival_styles(line.learner for line in lines if line.kind == REFERENCE),
+        YOURS: {
+            name: style | {"linewidth": 3, "markersize": 9, "label": f"{name} (this run)"}
+            | {"markeredgecolor": "black", "zorder": 3}
+            | ({"color": "black"} if n == 0 else {})
+            for n, (name, style) in enumerate(yours.items())
+        },
+    }  # fmt: skip
+    legend = [Line2D([], [], **styles[line.kind][line.learner]) for line in lines]
+    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=legend)
+    shown = [0.0]
+    for line in lines:
+        style = styles[line.kind][line.learner]
+        scores = {budget: each.score for budget, each in line.budgets.items() if each}
+        axes.plot(list(scores), list(scores.values()), **style)
+        shown += scores.values()
+        if line.kind == REFERENCE and line.overall:
+            axes.axhline(line.overall.score, **style)
+            shown.append(line.overall.score)
+    gap_axis(axes, max(shown))
+    effort_axis(axes, "budget, in steps", min(suite.budgets), max(suite.budgets))
+    axes.set_ylabel("score")
     return figure
 
 
-def curve_figure(scenario: ScenarioResults) -> Figure:
-    """The exact gap during training, against steps and against seconds."""
-    figure, grid = panels(2, 2, (4.8, 3.4), sharey=True)
-    styles = itertools.cycle(itertools.product(("-", "--", "-."), _COLOURS))
-    handles = []
-    for group, (dashes, colour) in zip(scenario.groups, styles, strict=False):
-        if not group.finished:
-            continue
-        gaps = np.array([each.curve("gap") for each in group.finished])
-        for axes, name in zip(grid, ("steps", "seconds"), strict=True):
-            along = np.array([each.curve(name) for each in group.finished])
-            if len(scenario.scored) <= 4:
-                axes.plot(along.T, gaps.T, color=colour, linewidth=0.6, alpha=0.3)
-            axes.plot(np.median(along, 0), np.median(gaps, 0), dashes, color=colour, linewidth=1.8)
-        handles += grid[0].plot([], [], dashes, color=colour, label=literal(group.learner))
-    best = min(list(PAPER_POLICIES)[1:], key=lambda name: scenario.references[name].gap)
-    for name, dashes, label in (("heuristic", "--", "π′"), (best, ":", "best of π1–π4")):
-        for axes in grid:
-            gap = scenario.references[name].gap
-            line = axes.axhline(gap, color="0.25", linestyle=dashes, linewidth=1, label=label)
-        handles.append(line)
-    top = max(each.curve("gap").max() for group in scenario.scored for each in group.finished)
-    for axes, label in zip(grid, ("steps", "seconds of training"), strict=True):
-        _gap_axis(axes, axes.yaxis, max(top, scenario.references[best].gap))
-        axes.set(xlabel=label, xlim=(0, None))
+def gap_figure(results: Results) -> Figure:
+    """Every run's final gap against its budget, with a panel for each scenario and test."""
+    shown = [(scenario, test) for scenario in results.scenarios for test in scenario.tests]
+    styles, rules = learner_styles(results.learners), _rival_styles(results.scenarios)
+    legend = [Line2D([], [], **style) for style in (*styles.values(), *rules.values())]
+    columns = 3 if len(shown) > 4 else 2
+    size = {1: (8, 3.8), 2: (4.8, 3.4)}.get(min(len(shown), columns), (3.4, 2.7))
+    figure, grid = sheet(len(shown), columns, size, legend=legend)
+    top = 0.0
+    for axes, (scenario, test) in zip(grid, shown, strict=True):
+        steps = [group.budget for group in scenario.groups]
+        for n, (learner, style) in enumerate(styles.items()):
+            groups = [group for group in scenario.scored if group.learner == learner]
+            aside = 1.25 ** ((n + 0.5) / len(styles) - 0.5)  # so that equal budgets do not overlap
+            _draw_budgets(axes, groups, test, aside, style)
+            if len(groups) == 1 and test is None:
+                along, gaps = _median_curve(groups[0].finished, "steps")
+                axes.plot(along, gaps, color=style["color"], linewidth=1.1)
+                steps += along[:1].tolist()
+        top = max(top, _draw_rivals(axes, scenario, test, rules), axes.dataLim.y1)
+        effort_axis(axes, "steps", min(steps), max(steps))
+        name_panel(axes, scenario.name if test is None else f"{scenario.name}, scored on {test}")
+    for n, axes in enumerate(grid):
+        gap_axis(axes, top)
+        axes.set_ylabel(_GAP_LABEL * (n % columns == 0))
+    return figure
+
+
+def _draw_budgets(
+    axes: Axes, groups: list[Group], test: str | None, aside: float, style: Style
+) -> None:
+    faint = style | {"linestyle": "", "markersize": 3.5, "alpha": 0.4}
+    for group in groups:
+        axes.plot([aside * group.budget] * len(group.finished), floored(group.gaps(test)), **faint)
+    medians = [np.median(group.gaps(test)) for group in groups]
+    axes.plot([aside * group.budget for group in groups], floored(medians), **style)
+
+
+def curve_figure(scenario: ScenarioResults, styles: dict[str, Style]) -> Figure:
+    """The exact gap during each learner's longest runs, against steps and against seconds."""
+    groups, rules = scenario.longest, _rival_styles([scenario])
+    looks = [
+        styles[group.learner] | {"label": scenario.label(group), "markevery": [-1]}
+        for group in groups
+    ]
+    legend = [Line2D([], [], **style) for style in (*looks, *rules.values())]
+    figure, grid = sheet(2, 2, (4.8, 3.2), scenario.name, legend)
+    for axes, name, label in zip(grid, ("steps", "seconds"), ("", " of training"), strict=True):
+        ends: list[float] = []
+        for group, style in zip(groups, looks, strict=True):
+            for run in group.finished * (len(groups) <= _MOST_THIN):
+                axes.plot(*_median_curve([run], name), color=style["color"], lw=0.6, alpha=0.3)
+            along, gaps = _median_curve(group.finished, name)
+            if len(along):
+                axes.plot(along, gaps, linewidth=1.8, **style)
+                ends += along[0], along[-1]
+        gap_axis(axes, max(_draw_rivals(axes, scenario, None, rules), axes.dataLim.y1))
+        effort_axis(axes, name + label, min(ends, default=1), max(ends, default=1))
     grid[0].set_ylabel(_GAP_LABEL)
-    grid[0].xaxis.set_major_formatter(EngFormatter(sep=""))
-    labels = [str(handle.get_label()) for handle in handles]
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle(literal(scenario.name))
     return figure
 
 
-def _highest(scenario: ScenarioResults) -> float:
-    learned = [gap for group in scenario.groups for gap in group.gaps]
-    return max(*learned, *(result.gap for result in scenario.references.values()))
+def _median_curve(runs: Sequence[Outcome], name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The median gap, on logarithmic axes. Runs need not have been scored at the same points."""
+    curves = []
+    for run in runs:
+        begun = (run.curve("steps") > 0) & (run.curve(name) > 0)
+        if begun.any():
+            curves.append((run.curve(name)[begun], np.log(floored(run.curve("gap")[begun]))))
+    if not curves:
+        return np.empty(0), np.empty(0)
+    along = np.unique(np.concatenate([points for points, _ in curves]))
+    along = along[along >= np.median([points[0] for points, _ in curves])]
+    logs = [np.interp(np.log(along), np.log(points), gaps) for points, gaps in curves]
+    return along, np.exp(np.median(logs, axis=0))
 
 
-def _gap_axis(axes: Axes, axis: Axis, top: float) -> None:
-    letter = "x" if axis is axes.xaxis else "y"
-    getattr(axes, f"set_{letter}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.7)
-    powers = range(-4 if letter == "x" else -5, math.ceil(math.log10(max(top, 0.01))) + 1)
-    axis.set_ticks([0, *(10.0**power for power in powers[:: 1 + len(powers) // 9])])
-    axis.set_ticks([], minor=True)
-    axis.set_major_formatter(FuncFormatter(lambda gap, _: f"{100 * gap:g}%" if gap else "0"))
-    axis.set_tick_params(labelsize=9)
-    axis.grid(color="0.92")
-    axes.set(**{f"{letter}lim": (-0.4 * LINEAR_BELOW, 1.6 * max(top, 0.01))})
+def _rival_styles(scenarios: Sequence[ScenarioResults]) -> dict[str, Style]:
+    names = (name for each in scenarios for name in rivals(each.references[None]))
+    return rival_styles(dict.fromkeys(names))
+
+
+def _draw_rivals(
+    axes: Axes, scenario: ScenarioResults, test: str | None, styles: dict[str, Style]
+) -> float:
+    """Draw a level line for each rule, and return the highest."""
+    gaps = {name: result.gap for name, result in rivals(scenario.references[test]).items()}
+    for name, gap in gaps.items():
+        axes.axhline(floored(gap).item(), **styles[name])
+    return max(gaps.values())

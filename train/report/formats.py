@@ -3,29 +3,25 @@
 import csv
 import io
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from collab_env.train.report.tables import Table
+from collab_env.train.report.latex import escape
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*`\"'"},
-    "\\": r"\textbackslash{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "π": r"$\pi$",
-    "′": "$'$",
-    "–": "--",
-}
+
+class Table(NamedTuple):
+    """Plain text in rows. The first ``labels`` columns hold names, and the rest numbers."""
+
+    header: tuple[str, ...]
+    rows: Sequence[tuple[str, ...]]
+    labels: int
 
 
 def to_csv(rows: list[dict[str, Any]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     file = io.StringIO()
-    writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    writer = csv.DictWriter(file, columns, lineterminator="\n")
     writer.writeheader()
     for row in rows:
         writer.writerow({key: _defuse(value) for key, value in row.items()})
@@ -50,12 +46,15 @@ def to_markdown(table: Table) -> str:
 def to_latex(table: Table) -> str:
     """A ``tabular`` for the booktabs package."""
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (table.header, *table.rows))
+    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.header, *table.rows))
     opening = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}"]
     opening += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
     return "\n".join([*opening, *rows, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _latex(text: str) -> str:
-    unjoined = (_LATEX.get(character, character) for character in text.replace("--", "-\0-"))
-    return "".join(unjoined).replace("\0", "{}")
+def step_count(steps: int) -> str:
+    """A budget: 10⁴ for a power of ten, and otherwise its digits."""
+    power = len(str(steps)) - 1
+    if power < 3 or steps != 10**power:
+        return f"{steps:,}"
+    return "10" + str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))

@@ -1,4 +1,4 @@
-"""A results folder in memory: its runs by scenario and learner, beside the exact answers."""
+"""A results folder in memory: its runs by scenario, learner and budget, and the exact answers."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,19 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines import (
-    POLICY_NAMES,
-    Breakdown,
-    Evaluation,
-    evaluate,
-    read_policy_table,
-    solve,
-)
-from collab_env.baselines.exact.rationals import ExactSystem
-from collab_env.baselines.explaining.learned_thresholds import Reading, read_thresholds
+from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
-from collab_env.train.experiments.results_folder import read_entries
+from collab_env.train.experiments.results_folder import read_entries, read_suite
+from collab_env.train.experiments.suites import SUITES, Suite
+from collab_env.train.leaderboard.references import reference_scores
+from collab_env.train.leaderboard.rows import Row
+from collab_env.train.leaderboard.standings import Standing, standings
+from collab_env.train.report.formats import step_count
 
 FINISHED, FAILED, UNFINISHED, DAMAGED = "finished", "failed", "unfinished", "damaged"
 
@@ -33,16 +29,33 @@ class Outcome:
     status: str
     note: str = ""
 
+    @property
+    def budget(self) -> int:
+        """The steps that it was given."""
+        return int(self.record["settings"]["steps"])
+
     def curve(self, name: str) -> np.ndarray:
         """One column of the learning curve: steps, seconds, cost or gap."""
         return np.array([point[name] for point in self.record["curve"]])
 
+    def result(self, test: str | None = None) -> dict[str, Any]:
+        """Its cost, gap and details: on its own problem, or on one of the other tests."""
+        return self.record if test is None else self.record["other_tests"][test]
+
+    def rows(self, suite: Suite) -> list[Row]:
+        """Its gap on each of a suite's tests, as a leaderboard holds them."""
+        record = self.record
+        names, effort = (record["learner"], record["scenario"]), (record["seed"], record["steps"])
+        results = {suite.tests[0]: record, **record["other_tests"]}
+        return [Row(*names, test, self.budget, *effort, r["gap"]) for test, r in results.items()]
+
 
 @dataclass
 class Group:
-    """The runs of one learner on one scenario."""
+    """The runs of one learner on one scenario with one budget."""
 
     learner: str
+    budget: int
     outcomes: list[Outcome] = field(default_factory=list)
 
     @property
@@ -50,96 +63,122 @@ class Group:
         """The runs that have results."""
         return [outcome for outcome in self.outcomes if outcome.status == FINISHED]
 
-    @property
-    def gaps(self) -> np.ndarray:
+    def gaps(self, test: str | None = None) -> np.ndarray:
         """Their final gaps."""
-        return np.array([outcome.record["gap"] for outcome in self.finished])
+        return np.array([outcome.result(test)["gap"] for outcome in self.finished])
 
     def typical(self) -> Outcome:
         """The run with the median gap; of two in the middle, the worse."""
-        return self.finished[np.argsort(self.gaps, kind="stable")[len(self.gaps) // 2]]
+        return self.finished[np.argsort(self.gaps(), kind="stable")[len(self.finished) // 2]]
 
 
 @dataclass
 class ScenarioResults:
-    """One scenario's runs, and what the solver says of it."""
+    """One scenario's runs. Each learner's groups are together, from its smallest budget up."""
 
     name: str
     problem: Problem
-    groups: list[Group] = field(default_factory=list)
+    groups: list[Group]
 
     @property
     def scored(self) -> list[Group]:
-        """The learners with at least one finished run."""
+        """The groups with at least one finished run."""
         return [group for group in self.groups if group.finished]
 
-    @cached_property
-    def references(self) -> dict[str, Evaluation]:
-        """The exact score of each reference policy."""
-        return {name: evaluate(name, self.problem) for name in POLICY_NAMES}
+    @property
+    def longest(self) -> list[Group]:
+        """For each learner, the largest budget at which it has a finished run."""
+        return list({group.learner: group for group in self.scored}.values())
+
+    @property
+    def has_budgets(self) -> bool:
+        """Whether a learner was run with more than one budget."""
+        return len({group.learner for group in self.groups}) < len(self.groups)
+
+    def label(self, group: Group) -> str:
+        """The learner's name, with the budget if there are several."""
+        return group.learner + f" at {step_count(group.budget)}" * self.has_budgets
 
     @cached_property
-    def difference(self) -> np.ndarray:
-        """``D`` at every decision."""
-        return solve(self.problem.system, self.problem.queue).difference[:-1]
+    def tests(self) -> dict[str | None, Problem]:
+        """What its runs are scored on: the problem itself, under None, and the other tests."""
+        return {None: self.problem, **self.problem.other_tests()}
 
     @cached_property
-    def collaborate_below(self) -> bool:
-        """Which way the thresholds face."""
-        return ExactSystem(self.problem.system).collaborate_below
+    def references(self) -> dict[str | None, dict[str, Evaluation]]:
+        """For each test, the exact score of each reference policy."""
+        return {test: reference_scores(problem) for test, problem in self.tests.items()}
 
-    def breakdown(self, policy: Outcome | str) -> Breakdown:
-        """Where a run's final policy, or a reference policy, goes and loses."""
-        table: Any = policy
-        if isinstance(policy, Outcome):
-            table = read_policy_table(policy.folder / records.POLICY, self.problem)
-        breakdown = evaluate(table, self.problem, breakdown=True).breakdown
-        assert breakdown is not None
-        return breakdown
 
-    def readings(self, policy: Outcome | str) -> list[Reading]:
-        """A policy's threshold at each ``l``, within this queue."""
-        key = policy.folder if isinstance(policy, Outcome) else policy
-        if key not in self._readings:
-            breakdown = self.breakdown(policy)
-            self._readings[key] = read_thresholds(
-                breakdown, self.difference, self._optimal, self.collaborate_below
-            )
-        return self._readings[key]
+@dataclass
+class Results:
+    """A whole folder, and the suite that it was run for, if any."""
 
-    @cached_property
-    def _optimal(self) -> np.ndarray:
-        return self.breakdown("optimal").collaborate
+    scenarios: list[ScenarioResults]
+    suite: Suite | None
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """Every run, in order."""
+        return [run for each in self.scenarios for group in each.groups for run in group.outcomes]
+
+    @property
+    def learners(self) -> list[str]:
+        """Every learner's name, in order."""
+        return list(dict.fromkeys(run.record["learner"] for run in self.outcomes))
 
     @cached_property
-    def _readings(self) -> dict[Path | str, list[Reading]]:
-        return {}
+    def standings(self) -> list[Standing]:
+        """The suite's leaderboard with these learners in it; empty if there is no suite."""
+        if self.suite is None:
+            return []
+        rows: dict[str, list[Row]] = {learner: [] for learner in self.learners}
+        for run in (each for each in self.outcomes if each.status == FINISHED):
+            rows[run.record["learner"]] += run.rows(self.suite)
+        return standings(self.suite, rows)
 
 
-def load_results(folder: Path) -> list[ScenarioResults]:
+def load_results(folder: Path) -> Results:
     """Read every run that the folder was made for, whatever became of it."""
-    scenarios: dict[str, ScenarioResults] = {}
-    groups: dict[tuple[str, str], Group] = {}
+    found: dict[str, dict[str, dict[int, Group]]] = {}
+    problems: dict[str, Problem] = {}
     for entry in read_entries(folder):
         name, learner = entry["scenario"], entry["learner"]
-        if name not in scenarios:
-            scenarios[name] = ScenarioResults(name, records.problem_of(entry))
-        if (name, learner) not in groups:
-            groups[name, learner] = Group(learner)
-            scenarios[name].groups.append(groups[name, learner])
-        groups[name, learner].outcomes.append(_outcome(entry, folder / entry["folder"]))
-    return list(scenarios.values())
+        if name not in problems:
+            problems[name] = records.problem_of(entry)
+        run = _outcome(entry, folder / entry["folder"], problems[name])
+        budgets = found.setdefault(name, {}).setdefault(learner, {})
+        budgets.setdefault(run.budget, Group(learner, run.budget)).outcomes.append(run)
+    scenarios = []
+    for name, learners in found.items():
+        groups = [budgets[budget] for budgets in learners.values() for budget in sorted(budgets)]
+        scenarios.append(ScenarioResults(name, problems[name], groups))
+    return Results(scenarios, _suite(folder))
 
 
-def all_outcomes(results: list[ScenarioResults]) -> list[Outcome]:
-    """Every run, in order."""
-    return [each for scenario in results for group in scenario.groups for each in group.outcomes]
+def policy_file(test: str | None) -> str:
+    """The name of a run's policy table for a test."""
+    return records.POLICY if test is None else records.policy_name(test)
 
 
-def _outcome(entry: dict[str, Any], folder: Path) -> Outcome:
+def _suite(folder: Path) -> Suite | None:
+    stored = read_suite(folder)
+    if stored is None:
+        return None
+    suite = SUITES.get(stored["name"])
+    if suite is None or suite.version != stored["version"]:
+        raise ValueError(
+            f"{folder} holds version {stored['version']} of the suite {stored['name']!r}, "
+            "which this collab-env does not know; upgrade collab-env"
+        )
+    return suite
+
+
+def _outcome(entry: dict[str, Any], folder: Path, problem: Problem) -> Outcome:
     if (folder / records.RUN).exists():
+        needed = [policy_file(test) for test in (None, *problem.other_tests())]
         try:
-            return Outcome(records.read_run(folder, needed=[records.POLICY]), folder, FINISHED)
+            return Outcome(records.read_run(folder, needed), folder, FINISHED)
         except records.DamagedError as error:
             return Outcome(entry, folder, DAMAGED, f"{error.path.name} is {error.cause}")
     if (folder / records.FAILURE).exists():

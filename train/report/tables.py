@@ -1,51 +1,58 @@
-"""What the tables say, apart from any format."""
+"""What the tables that every problem shares say, apart from any format."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.explaining.wording import level_runs, percent, policy_label
+from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
-from collab_env.train.experiments.records import FORMAT
-from collab_env.train.report.results import FINISHED, Group, Outcome, ScenarioResults
+from collab_env.train.experiments import records
+from collab_env.train.report.formats import Table, step_count
+from collab_env.train.report.results import FINISHED, Group, Outcome, Results, ScenarioResults
 from collab_env.train.report.statistics import LEVELS, settling, summarise
 
-GAP_HEADER = ("Scenario", "Learner", "Seeds", "Median", "IQM", "95% interval", "Worst")
+NONE = "–"
 
 
-class Table(NamedTuple):
-    """Plain text in rows. The first ``labels`` columns hold names, and the rest numbers."""
-
-    header: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
-    labels: int
-
-
-def main_table(results: list[ScenarioResults]) -> Table:
-    """Each learner's gap over seeds, beside the paper's policies."""
+def main_table(results: Results) -> Table:
+    """Each learner's gap over seeds, beside the reference policies."""
+    scenarios = results.scenarios
+    named = (name for each in scenarios for name in each.references[None] if name != "optimal")
+    names, budgets = list(dict.fromkeys(named)), any(each.has_budgets for each in scenarios)
     rows = []
-    for scenario in results:
-        rules = [percent(scenario.references[name].gap) for name in PAPER_POLICIES]
+    for scenario in scenarios:
+        scores = scenario.references[None]
+        rules = [percent(scores[name].gap) if name in scores else NONE for name in names]
         for group in scenario.groups:
-            rows.append((scenario.name, group.learner, *_over_seeds(group), *rules))
-    return Table((*GAP_HEADER, *PAPER_POLICIES.values()), rows, 2)
+            budget = [step_count(group.budget)] * budgets
+            rows.append((scenario.name, group.learner, *budget, *_over_seeds(group), *rules))
+    header = ["Scenario", "Learner", *["Budget"] * budgets, "Seeds", "Median", "IQM"]
+    header += ["95% interval", "Worst", *(PAPER_POLICIES.get(name, name) for name in names)]
+    return Table(tuple(header), rows, 2)
 
 
 def _over_seeds(group: Group) -> tuple[str, ...]:
     done, planned = len(group.finished), len(group.outcomes)
     seeds = str(done) if done == planned else f"{done} of {planned}"
     if not done:
-        return seeds, "–", "–", "–", "–"
-    return seeds, *gap_cells(group.gaps)
+        return seeds, *[NONE] * 4
+    median, iqm, interval, worst = summarise(group.gaps())
+    between = " to ".join(map(percent, interval)) if interval else NONE
+    return seeds, percent(median), percent(iqm), between, percent(worst)
 
 
-def gap_cells(gaps: np.ndarray) -> tuple[str, ...]:
-    """The last four columns of ``GAP_HEADER``."""
-    median, iqm, interval, worst = summarise(gaps)
-    between = " to ".join(map(percent, interval)) if interval else "–"
-    return percent(median), percent(iqm), between, percent(worst)
+def budget_table(results: Results) -> Table:
+    """The median gaps, with a column for each budget."""
+    medians: dict[tuple[str, str], dict[int, str]] = {}
+    for scenario in results.scenarios:
+        for group in scenario.groups:
+            median = percent(float(np.median(group.gaps()))) if group.finished else NONE
+            medians.setdefault((scenario.name, group.learner), {})[group.budget] = median
+    budgets = sorted({budget for row in medians.values() for budget in row})
+    rows = [(*key, *(row.get(budget, NONE) for budget in budgets)) for key, row in medians.items()]
+    return Table(("Scenario", "Learner", *(f"At {step_count(each)}" for each in budgets)), rows, 2)
 
 
 def cost_table(scenario: ScenarioResults) -> Table:
@@ -56,21 +63,29 @@ def cost_table(scenario: ScenarioResults) -> Table:
             percent(each.record["gap"]) if each.status == FINISHED else each.status
             for each in group.outcomes
         )
-        medians = [
-            np.median([each.record[name] for each in group.finished] or math.nan)
+        cost, gap = (
+            float(np.median([each.record[name] for each in group.finished] or math.nan))
             for name in ("cost", "gap")
-        ]
-        shown = (f"{medians[0]:.7g}", percent(medians[1])) if group.finished else ("–", "–")
-        rows.append((group.learner, *shown, seeds))
-    for name, result in scenario.references.items():
-        rows.append((policy_label(name), f"{result.cost:.7g}", percent(result.gap), ""))
+        )
+        shown = (f"{cost:.7g}", percent(gap)) if group.finished else (NONE, NONE)
+        rows.append((scenario.label(group), *shown, seeds))
+    label = scorer_for(scenario.problem).label
+    for name, result in scenario.references[None].items():
+        rows.append((label(name), f"{result.cost:.7g}", percent(result.gap), ""))
     return Table(("Policy", "Cost", "Gap", "Each seed"), rows, 1)
+
+
+def median_details(group: Group, test: str | None = None) -> dict[str, float]:
+    """The median over seeds of each further figure that the problem gives."""
+    details = [run.result(test)["details"] for run in group.finished]
+    numbers = [key for key, value in details[0].items() if isinstance(value, int | float)]
+    return {key: float(np.median([each[key] for each in details])) for key in numbers}
 
 
 def speed_table(scenario: ScenarioResults) -> Table:
     """Median steps and seconds to stay within each level, counting the runs that never do."""
     rows = []
-    for group in scenario.scored:
+    for group in scenario.longest:
         for level in LEVELS:
             steps, seconds = (
                 np.array([_settling(each, along, level) for each in group.finished])
@@ -79,7 +94,7 @@ def speed_table(scenario: ScenarioResults) -> Table:
             never = f"{np.isinf(steps).sum()} of {len(steps)}"
             shown = (f"{np.median(steps):,.0f}", f"{np.median(seconds):.1f}")
             medians = shown if np.isfinite(np.median(steps)) else ("never", "never")
-            rows.append((group.learner, f"{100 * level:g}%", *medians, never))
+            rows.append((scenario.label(group), f"{100 * level:g}%", *medians, never))
     return Table(("Learner", "Within", "Steps", "Seconds", "Runs that never do"), rows, 1)
 
 
@@ -87,29 +102,20 @@ def _settling(outcome: Outcome, along: str, level: float) -> float:
     return settling(outcome.curve(along), outcome.curve("gap"), level)
 
 
-def threshold_table(scenario: ScenarioResults, runs: dict[str, Outcome]) -> Table:
-    """The thresholds of the given runs, beside the optimal ones and those of π′."""
-    policies: list[Outcome | str] = ["optimal", "heuristic", *runs.values()]
-    columns = [scenario.readings(policy) for policy in policies]
-    rows = [tuple(map(str, row)) for row in zip(*columns, strict=True)]
-    return Table(("l", "optimal", "π′", *runs), level_runs(rows), 1)
-
-
-def run_rows(results: list[ScenarioResults]) -> list[dict[str, Any]]:
-    """One tidy row for each run, unrounded. What a run lacks is None."""
-    rows = []
-    for scenario in results:
-        for outcome in (each for group in scenario.groups for each in group.outcomes):
-            record, finished = outcome.record, outcome.status == FINISHED
-            row = {key: record[key] for key in ("scenario", "learner", "seed")}
-            row["status"] = outcome.status
-            row |= {
-                key: record.get(key) for key in ("gap", "cost", "optimal_cost", "steps", "seconds")
-            }
-            for level in LEVELS:
-                for along in ("steps", "seconds"):
-                    reached = _settling(outcome, along, level) if finished else math.inf
-                    row[f"{along}_to_{level:g}"] = reached if reached < math.inf else None
-            row |= {key: record[key] for key in ("algorithm", "preset")} | record["environment"]
-            rows.append(row | {"note": outcome.note, "format": FORMAT})
-    return rows
+def run_row(outcome: Outcome) -> dict[str, Any]:
+    """One run as a flat row, unrounded. Without a result, its figures are None."""
+    record, finished = outcome.record, outcome.status == FINISHED
+    row = {key: record[key] for key in ("scenario", "learner", "seed")}
+    row["status"] = outcome.status
+    row |= {key: record.get(key) for key in ("gap", "cost", "optimal_cost", "steps", "seconds")}
+    for level in LEVELS:
+        for along in ("steps", "seconds"):
+            reached = _settling(outcome, along, level) if finished else math.inf
+            row[f"{along}_to_{level:g}"] = reached if reached < math.inf else None
+    row |= {key: record[key] for key in ("algorithm", "preset")} | record["environment"]
+    row |= {"note": outcome.note, "format": record.get("format", records.FORMAT)}
+    row |= {"env": record["env"], "budget": outcome.budget} | record.get("details", {})
+    for test, result in record.get("other_tests", {}).items():
+        figures = {"gap": result["gap"], **result["details"]}
+        row |= {f"{test}_{key}": value for key, value in figures.items()}
+    return row

@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 from collab_env.baselines.explaining.plotting import literal, render
-from collab_env.train.report import curves, maps
+from collab_env.train.report import curves
+from collab_env.train.report.axes import learner_styles
 from collab_env.train.report.formats import to_csv
+from collab_env.train.report.problems import view_of
+from collab_env.train.report.problems.base import Drawing
 from collab_env.train.report.results import load_results
 from collab_env.train.report.statistics import settling, summarise
 from tests.commands import python, run
@@ -17,7 +20,7 @@ from tests.train.folders import contents
 
 NAME = "<b>=1+1</b> ../ü_%"
 EXPERIMENT = f"""seeds = 1
-steps = 20_000
+steps = 5000
 [scenario]
 "{NAME}" = {{ base = "default" }}
 [learner]
@@ -56,16 +59,19 @@ def test_a_name_stays_text_and_stays_inside(awkward):
     assert f"{NAME},'=$x^$," in (out / "summary.csv").read_text("utf-8")
     assert sorted(path.name for path in out.parent.iterdir()) == ["experiment.toml", "results"]
     assert len(list(out.glob("runs/*/*/seed-0"))) == 2
-    (scenario,) = load_results(out)
-    for draw in (curves.curve_figure, maps.policy_figure, maps.excess_figure):
-        assert draw(scenario).get_suptitle() == NAME
+    results = load_results(out)
+    (scenario,), styles = results.scenarios, learner_styles(results.learners)
+    blocks = view_of(scenario).blocks(styles)
+    figures = [block.figure for block in blocks if isinstance(block, Drawing)]
+    figures.append(curves.curve_figure(scenario, styles))
+    assert [figure.get_suptitle() for figure in figures] == [NAME] * 3
 
 
 @pytest.mark.parametrize("text", ["$x^$", r"\$a\$", "_hidden"])
 def test_a_learners_name_is_drawn_as_it_is(stored, text):
-    (scenario,) = load_results(stored)
+    (scenario,) = load_results(stored).scenarios
     scenario.groups[0].learner = text
-    figure = curves.curve_figure(scenario)
+    figure = curves.curve_figure(scenario, learner_styles([text, "dqn"]))
     assert figure.legends[0].get_texts()[0].get_text() == literal(text)
     assert render(figure, "png").startswith(b"\x89PNG")
 
@@ -94,6 +100,20 @@ def test_the_report_is_rebuilt_from_format_1_without_torch_or_the_models(stored)
     links = re.findall(r'(?:src|href)="([^"]*)', (stored / "report.html").read_text("utf-8"))
     assert sum(link.startswith("data:image/png") for link in links) == 4
     assert all(link.startswith(("data:", "#")) for link in links)
+
+
+def test_seeds_that_were_scored_at_different_steps_share_a_curve(stored):
+    results = load_results(stored)
+    (scenario,) = results.scenarios
+    one, other = (group.outcomes[0] for group in scenario.groups)
+    scenario.groups[0].outcomes.append(other)
+    one.record["curve"] = [{"steps": n, "seconds": n, "gap": 1 / n} for n in (1, 100)]
+    other.record["curve"] = [{"steps": n, "seconds": n, "gap": 0.01 / n} for n in (1, 10, 100)]
+    axes = curves.curve_figure(scenario, learner_styles(results.learners)).axes[0]
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+    assert axes.lines[2].get_xydata() == pytest.approx(
+        np.array([[1, 0.1], [10, 0.01], [100, 1e-3]])
+    )
 
 
 def test_statistics_over_seeds():

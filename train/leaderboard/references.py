@@ -1,0 +1,35 @@
+"""The rules that learners are set beside. They are given the system, and are scored exactly."""
+
+from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
+from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.problem import Problem
+from collab_env.train.experiments.suites import Suite
+from collab_env.train.leaderboard.rows import Row
+
+BEST_FIXED = "best fixed rule"
+FIXED_RULES = tuple(name for name in PAPER_POLICIES if name != "heuristic")
+
+
+def reference_scores(problem: Problem) -> dict[str, Evaluation]:
+    """The exact score of each of the problem's reference policies."""
+    scorer = scorer_for(problem)
+    return {name: scorer.score(scorer.reference(name)) for name in scorer.policy_names}
+
+
+def rivals(scores: dict[str, Evaluation]) -> dict[str, Evaluation]:
+    """π′, the best of π1–π4 on this problem, and any rule that the problem adds."""
+    best = min((scores[name] for name in FIXED_RULES), key=lambda result: result.gap)
+    added = {name: scores[name] for name in scores if name not in ("optimal", *PAPER_POLICIES)}
+    return {PAPER_POLICIES["heuristic"]: scores["heuristic"], BEST_FIXED: best, **added}
+
+
+def reference_rows(suite: Suite) -> list[Row]:
+    """The rivals' gaps on every scenario and test set of a suite."""
+    rows = []
+    for scenario in suite.scenarios:
+        problem = suite.problem(scenario)
+        for test, posed in {suite.tests[0]: problem, **problem.other_tests()}.items():
+            for name, result in rivals(reference_scores(posed)).items():
+                rows.append(Row(name, scenario, test, None, None, None, result.gap))
+    return rows

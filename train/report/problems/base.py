@@ -1,0 +1,121 @@
+"""What every problem's part of the report offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.scoring.policy_files import load_policy_table
+from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.baselines.scoring.results import Breakdown, Evaluation
+from collab_env.model.clearing import ClearingProblem
+from collab_env.train.report.axes import Style
+from collab_env.train.report.formats import Table
+from collab_env.train.report.results import Outcome, ScenarioResults, policy_file
+
+_MOST_LISTED = 10
+
+
+class Heading(NamedTuple):
+    """The start of a part of a scenario's section."""
+
+    text: str
+
+
+class Drawing(NamedTuple):
+    """A figure, and the last word of its file's name."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+class Folded(NamedTuple):
+    """A table that the reader can open and close."""
+
+    title: str
+    table: Table
+    open: bool
+
+
+Block = Heading | Drawing | Folded | Table | str  # a plain string is a note
+
+
+class View(ABC):
+    """One scenario's runs, in the terms of its problem."""
+
+    legend: ClassVar[str]  # how to read the summary; the terminal says it once, at the end
+
+    def __init__(self, scenario: ScenarioResults) -> None:
+        self.scenario = scenario
+        self._breakdowns: dict[object, Breakdown] = {}
+
+    def description(self) -> str:
+        """The problem's arguments on one line, with the clock only if it is not the usual one."""
+        arguments = self.scenario.problem.arguments().items()
+        usual = ("clock", ClearingProblem.clock)
+        return " ".join(
+            f"{name}={_brief(value)}"
+            for name, value in arguments
+            if value is not None and (name, value) != usual
+        )
+
+    @abstractmethod
+    def summary(self) -> Iterator[Table | str]:
+        """What the terminal shows after the costs."""
+
+    @abstractmethod
+    def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
+        """What the page shows after the curves. At least one run has finished."""
+
+    def rescore(self, run: Outcome, test: str | None = None, breakdown: bool = False) -> Evaluation:
+        """Score a run's stored policy table again, for more than its record holds."""
+        problem = self.scenario.tests[test]
+        table = load_policy_table(run.folder / policy_file(test), problem)
+        scorer = scorer_for(problem)
+        return scorer.score(scorer.from_table(table), breakdown)
+
+    def breakdown(self, policy: Outcome | str) -> Breakdown:
+        """Where a run's final policy, or a reference policy, goes and loses."""
+        key = policy.folder if isinstance(policy, Outcome) else policy
+        if key not in self._breakdowns:
+            if isinstance(policy, Outcome):
+                result = self.rescore(policy, breakdown=True)
+            else:
+                scorer = scorer_for(self.scenario.problem)
+                result = scorer.score(scorer.reference(policy), True)
+            assert result.breakdown is not None
+            self._breakdowns[key] = result.breakdown
+        return self._breakdowns[key]
+
+    def mapped(self, rival: str, label: str) -> dict[str, Breakdown]:
+        """By title: the optimal policy, one reference policy, and each learner's median run."""
+        gap = self.scenario.references[None][rival].gap
+        shown = {"optimal": self.breakdown("optimal")}
+        shown[f"{label}: gap {percent(gap)}"] = self.breakdown(rival)
+        for group in self.scenario.longest:
+            run = group.typical()
+            seed, gap = run.record["seed"], run.record["gap"]
+            title = f"{self.scenario.label(group)}, seed {seed}: gap {percent(gap)}"
+            shown[title] = self.breakdown(run)
+        return shown
+
+    def gap_parts(self) -> dict[str, np.ndarray]:
+        """By title: each decision's part of a learner's gap, as a mean over its seeds."""
+        optimal, parts = self.scenario.references[None]["optimal"].cost, {}
+        for group in self.scenario.longest:
+            title = f"{self.scenario.label(group)}: mean gap {percent(group.gaps().mean())}"
+            excess = [self.breakdown(run).excess for run in group.finished]
+            parts[title] = np.mean(excess, axis=0) / optimal
+        return parts
+
+
+def _brief(value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{value:.12g}" if isinstance(value, float) else str(value)
+    if len(value) > _MOST_LISTED or isinstance(value[0], dict):
+        return f"({len(value):,} given)"
+    return f"({','.join(map(_brief, value))})"

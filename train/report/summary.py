@@ -1,0 +1,45 @@
+"""A results folder as plain data: what ``--json`` prints, and what ``compare`` returns."""
+
+from pathlib import Path
+from typing import Any
+
+from collab_env.baselines.scoring.results import Evaluation
+from collab_env.train.leaderboard.standings import YOURS
+from collab_env.train.report.page import write_report
+from collab_env.train.report.results import Results, ScenarioResults, load_results
+from collab_env.train.report.tables import run_row
+
+
+def summarise_folder(folder: Path, out: Path) -> dict[str, Any]:
+    """Write the report of ``folder`` into ``out``, and return its figures."""
+    results = load_results(folder)
+    return summary(results, write_report(results, out))
+
+
+def summary(results: Results, page: Path) -> dict[str, Any]:
+    """The runs, the reference policies and, for a suite, the scores."""
+    suite, lines = results.suite, results.standings
+    return {
+        "runs": [run_row(outcome) for outcome in results.outcomes],
+        "references": {each.name: _references(each) for each in results.scenarios},
+        "report": str(page),
+        "suite": {"name": suite.name, "version": suite.version} if suite else None,
+        "scores": {line.learner: line.scores() for line in lines if line.kind == YOURS},
+        "leaderboard": [line.describe() for line in lines],
+    }
+
+
+def _references(scenario: ScenarioResults) -> dict[str, dict[str, Any]]:
+    """Each reference policy's figures, under the keys that a run's have."""
+    rows: dict[str, dict[str, Any]] = {}
+    for test, scores in scenario.references.items():
+        for name, result in scores.items():
+            rows.setdefault(name, {}).update(_figures(result, test))
+    return rows
+
+
+def _figures(result: Evaluation, test: str | None) -> dict[str, Any]:
+    figures = {"gap": result.gap, **result.details()}
+    if test is None:
+        return {"cost": result.cost, "optimal_cost": result.optimal_cost, **figures}
+    return {f"{test}_{key}": value for key, value in figures.items()}
