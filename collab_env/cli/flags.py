@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from collab_env.cli.output import console
 from collab_env.files.number_lists import parse_numbers
 from collab_env.files.text_input import parse_number
 from collab_env.model.catalogue import PROBLEMS, make_problem, problem_class
@@ -115,5 +116,10 @@ def _value(name: str, text: str, is_range: bool) -> Any:
         if not all(pairs):
             raise ValueError(f"write pairs of c1 and c2 such as 4x2,3x1, got {text!r}")
         return [[int(pair[1]), int(pair[2])] for pair in pairs if pair]
-    numbers = parse_numbers(text, whole=name in _COUNTS, several=is_range)
+    may_be_two = re.fullmatch(r"[1-9]\d*,\d+", text.strip())
+    several = is_range or bool(may_be_two and name == "arrival_rate")
+    numbers = parse_numbers(text, whole=name in _COUNTS, several=several)
+    if may_be_two and len(numbers) == 1 and name not in _COUNTS:
+        note = f"note: read {name} = {text} as {numbers[0]}; for a list of two, end it with a comma"
+        console(stderr=True).print(note)
     return numbers if len(numbers) > 1 else numbers[0]

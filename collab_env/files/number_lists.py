@@ -9,7 +9,7 @@ from collab_env.files.text_input import parse_number
 def parse_numbers(
     text: str, *, whole: bool = False, several: bool = False, large: bool = False
 ) -> list[int | float]:
-    """Read ``4,5,6``, ``0.5, 2``, ``0,5; 2`` or one number.
+    """Read ``4,5,6``, ``1,2,``, ``0.5, 2``, ``0,5; 2`` or one number.
 
     ``0,5`` is one number, a half, unless the numbers must be ``whole`` or ``several`` are expected.
     ``50,100`` is two whole numbers, unless they are often ``large``: then it is ambiguous.
@@ -24,9 +24,9 @@ def parse_numbers(
             )
     if re.search(r"[;\s]", plain):
         return [parse_number(part) for part in re.split(r"\s*;\s*|\s*,\s+|\s+,?", plain)]
-    if not (several or (whole and "e" in plain.lower())):
+    if not (several or plain.endswith(",") or (whole and "e" in plain.lower())):
         with suppress(ValueError):
             one = parse_number(plain)
             if not whole or isinstance(one, int):
                 return [one]
-    return [parse_number(part) for part in plain.split(",")]
+    return [parse_number(part) for part in plain.removesuffix(",").split(",")]

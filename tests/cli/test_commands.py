@@ -1,3 +1,4 @@
+import inspect
 import math
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from stable_baselines3 import PPO
 from collab_env import SCENARIOS, System, __version__
 from collab_env.baselines import evaluate, thresholds
 from collab_env.baselines.paper import comparison
+from collab_env.cli.flags import environment_flags
 from tests import rational_solver
 from tests.commands import refusal, run, run_json
 
@@ -44,6 +46,29 @@ def test_solve_past_the_search_limit_still_gives_bounds_and_costs():
 @pytest.mark.parametrize("count", ["1000000", "1e6", "1_000_000", "1E+06"])
 def test_counts_in_every_spelling(count):
     assert run_json("evaluate", "optimal", "--queue", count)["environment"]["queue"] == 10**6
+
+
+@pytest.mark.parametrize(
+    ("typed", "read"),
+    [
+        ({"c1": "4,5,6", "c2": "1,2"}, {"c1": [4, 5, 6], "c2": [1, 2]}),
+        ({"queue": "50,100", "room": "5,2e3"}, {"queue": [50, 100], "room": [5, 2000]}),
+        ({"c1": "4,0", "h0": "0,2", "h1": "0.5,2"}, {"c1": 4, "h0": 0.2, "h1": [0.5, 2]}),
+        ({"mu1": "10,15", "mu2": "10,15,"}, {"mu1": 10.15, "mu2": [10, 15]}),
+        ({"arrival_rate": "20,30"}, {"arrival_rate": [20, 30]}),
+        ({"arrival_rate": "0,5"}, {"arrival_rate": 0.5}),
+        ({"h0": "1, 2", "h1": "0,5; 2"}, {"h0": [1, 2], "h1": [0.5, 2]}),
+        (
+            {"env": "CollabFamily-v0", "mu2": "1,2", "servers": "4x2, 3X1", "test": "Beyond"},
+            {"env": "family", "mu2": [1, 2], "servers": [[4, 2], [3, 1]], "test": "beyond"},
+        ),
+    ],
+)
+def test_a_comma_parts_a_list_unless_it_is_a_decimal_point(typed, read):
+    given = []
+    command = environment_flags(lambda environment: given.append(environment))
+    command(**dict.fromkeys(inspect.signature(command).parameters) | typed)
+    assert given == [read]
 
 
 def test_evaluate_a_policy_file():
@@ -98,7 +123,20 @@ def test_the_help_warns_that_a_model_can_run_code():
         ("evaluate heurstic", "did you mean 'heuristic'"),
         ("evaluate optimal --c1 1e4 --queue 1e7", "past the limit"),
         ("evaluate .", "not a finished run"),
-        ("train a2c", "unknown learner 'a2c'"),
+        ("train sarsa", "unknown learner 'sarsa'"),
+        ("train absent.py:learn", "there is no file absent.py"),
+        ("train mine.py", "file.py:function"),
+        ("train absent.mine:learn", "there is no module absent.mine"),
+        ("train sb3_contrib:QRDQM", "did you mean 'QRDQN'"),
+        ("train sb3_contrib:QRDQN --set gamma=0,9", "ambiguous"),
+        ("train ppo --steps 1e3,1e4", "train makes one run"),
+        ("train ppo --steps 10,000", "ambiguous"),
+        ("train ppo --c1 4,5", "c1 must be a whole number"),
+        ("train ppo --env family --servers 4,2", "4x2"),
+        ("train ppo --env family --mu2 2,1", "low <= high"),
+        ("train ppo --env family --c1 3", "unknown argument c1"),
+        ("compare --suite clearing --seeds 2", "leave out seeds"),
+        ("compare --suite claering", "did you mean 'clearing'"),
         ("train ppo --set learning_rte=1", "did you mean 'learning_rate'"),
         ("train ppo --seed -1", "seed must be"),
         ("train ppo --h1 1e41", "change the units"),

@@ -1,4 +1,4 @@
-"""Looking into results folders."""
+"""Making results folders, and looking into them."""
 
 import json
 import zipfile
@@ -6,7 +6,30 @@ from pathlib import Path
 
 import torch
 
+from collab_env.train.comparing import carried_out
+from collab_env.train.experiments.definition import define_experiment
+from collab_env.train.experiments.results_folder import claim, read_entries
+
 STORED = Path(__file__).parents[1] / "data" / "format-1"
+
+
+def claimed(folder, runs, notice=print, single=False):
+    """The runs as they would be carried out in a folder, each with its place. None is trained."""
+    with claim(folder, runs, single, notice) as places:
+        return places
+
+
+def trained(folder, scheduler=None, **flags):
+    """Carry out a small experiment with no report. Gives each run's record, or else its error."""
+    runs = define_experiment({}, {"seeds": 1, "steps": 200, **flags})
+    with carried_out(runs, folder, None if scheduler else 1, scheduler, 15):
+        places = [folder / entry["folder"] for entry in read_entries(folder)]
+    return [
+        json.loads((place / "run.json").read_text())
+        if (place / "run.json").exists()
+        else (place / "error.txt").read_text()
+        for place in places
+    ]
 
 
 def outcomes(folder):

@@ -27,6 +27,9 @@ class Observer(Protocol):
     def progress(self, run: Run, steps: int, gap: float | None) -> None:
         """A run has started or come further."""
 
+    def failed(self, run: Run, text: str) -> None:
+        """A run has failed. The last line of ``text`` is the cause."""
+
     def ended(self, run: Run, gap: float | None) -> None:
         """A run has finished with this gap; with None, it has failed or was finished before."""
 
@@ -140,8 +143,8 @@ def _fail_or_start_over(job: _Job, failure: Failure, observer: Observer) -> bool
             job.folder.rewind(0)
             job.saved, job.untried, job.reached = None, False, (0, None)
             return False
-        text = cause = "the workers have different package versions; install the same on each"
+        text = "the workers have different package versions; install the same on each"
     job.folder.store_failure(text)
-    observer.notice(f"{job.run.label} failed: {cause}")
+    observer.failed(job.run, text.strip())
     observer.ended(job.run, None)
     return True

@@ -42,9 +42,17 @@ class Bars(Progress):
         self._whole = self.add_task("All runs", total=sum(run.steps for run in runs), note="")
         self._active: dict[Run, TaskID] = {}
         self._steps: dict[Run, int] = {}
+        self._traced: set[str] = set()
 
     def notice(self, message: str) -> None:
         notice(message)
+
+    def failed(self, run: Run, text: str) -> None:
+        *traceback, cause = text.splitlines()
+        if run.own and traceback and run.learner not in self._traced:  # once is enough
+            self._traced.add(run.learner)
+            notice(text)
+        notice(f"{run.label} failed: {cause}")
 
     def progress(self, run: Run, steps: int, gap: float | None) -> None:
         if run not in self._active:

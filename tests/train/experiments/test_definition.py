@@ -8,6 +8,7 @@ from collab_env import SCENARIOS, System
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.definition.lenient_toml import MAX_BYTES
 from collab_env.train.experiments.plan import slug
+from collab_env.train.experiments.suites import SUITES
 
 CLEAN = """scenarios = ["default", "clinic"]
 seeds = 2
@@ -58,7 +59,7 @@ def test_a_file_gives_its_grid(read):
         f"{name}, ppo, seed {seed}" for name in ("default", "clinic") for seed in (0, 1)
     ]
     assert runs[-1].problem.system == System(4, 1, 10, 15, 0.25, 1, 0.1)
-    assert {(run.settings.steps, run.settings.centre) for run in runs} == {(10**6, False)}
+    assert {(run.steps, run.settings["centre"]) for run in runs} == {(10**6, False)}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -68,7 +69,7 @@ def test_each_form_reads_as_the_clean_file(read, form):
 
 def test_flags_win_over_the_file(read):
     (run,) = read(CLEAN, scenarios=["clinic"], seeds=1, seed=7, steps=5, queue=9)
-    assert (run.label, run.settings.steps) == ("clinic (modified), ppo, seed 7", 5)
+    assert (run.label, run.steps) == ("clinic (modified), ppo, seed 7", 5)
     assert (run.problem.queue, run.problem.system.h0) == (9, 0.25)
 
 
@@ -94,6 +95,10 @@ def test_the_default_experiment_and_all_scenarios():
         ('scenarios = ["default", "clinic"]', "scenarios: default, clinic", "line 1"),
         ('scenarios = ["default", "clinic"]', "queue 50", "line 1"),
         ("seeds = 2", "seeds = [1, 1]", "different seeds"),
+        ("steps = 1000000", "steps = [5, 5]", "different budgets"),
+        ("steps = 1000000", "steps = 12,500", "ambiguous"),
+        ("seeds = 2", 'env = "arivals"', "did you mean 'arrivals'"),
+        ("h0 = 0.25", 'test = "beyond"', "unknown argument test"),
         ("seeds = 2", "format = 2", "reads format 1"),
         ("seeds = 2", "seeds = 2\nSeeds = 3", "appears twice"),
         (CLEAN, "", "no settings"),
@@ -116,3 +121,67 @@ def test_folder_names_are_harmless_and_distinct():
     assert len({each.lower() for each in slugs}) == len(names)
     assert all(each.replace("-", "").replace("_", "").isalnum() for each in slugs)
     assert "con" not in slugs
+
+
+@pytest.mark.parametrize("steps", ["1e3,1e4", "1e4, 1000", "1000,10000", [1e3, "1e4"]])
+def test_each_budget_is_a_run_of_its_own(steps):
+    runs = define_experiment({}, {"learners": "q-learning", "seeds": 1, "steps": steps})
+    assert [(run.learner, run.steps, run.folder) for run in runs] == [
+        ("q-learning", n, f"runs/default/q-learning/steps-{n}/seed-0") for n in (1000, 10000)
+    ]
+
+
+def test_each_problem_takes_its_own_arguments(read):
+    runs = read(
+        """learners = "ppo"
+        seeds = 1
+        [scenario]
+        blocking = {}
+        desk = { base = "blocking", arrival-rate = 7, room = 20 }
+        narrow = { env = "CollabFamily-v0", mu2 = [1, "1,5"], servers = [[4, 2]], test = "Beyond" }
+        """
+    )
+    clearing, desk, narrow = (run.describe() for run in runs)
+    assert [each["env"] for each in (clearing, desk, narrow)] == ["clearing", "arrivals", "family"]
+    assert desk["environment"].items() >= {"mu2": 15, "arrival_rate": 7, "room": 20}.items()
+    assert (narrow["environment"]["mu2"], narrow["environment"]["test"]) == ([1, 1.5], "beyond")
+
+
+def test_an_arrival_rate_alone_implies_arrivals():
+    (run,) = define_experiment({}, {"learners": "ppo", "seeds": 1, "arrival_rate": 2})
+    assert (run.problem.name, run.scenario) == ("arrivals", "default (modified)")
+
+
+@pytest.mark.parametrize(
+    ("name", "scenarios", "budgets", "seeds"),
+    [
+        ("clearing", set(SCENARIOS) - {"never-collaborate"}, (1e3, 1e4, 1e5), 5),
+        ("arrivals", set(SCENARIOS) - {"never-collaborate"}, (1e3, 1e4, 1e5), 5),
+        ("family", {"default"}, (1e5, 1e6, 1e7), 3),
+    ],
+)
+def test_version_1_of_a_suite_with_only_the_learner_named(name, scenarios, budgets, seeds):
+    runs = define_experiment({}, {"suite": name, "env": name, "learners": "sb3_contrib:QRDQN"})
+    assert sorted((run.scenario, run.steps, run.seed) for run in runs) == sorted(
+        (scenario, n, seed) for scenario in scenarios for n in budgets for seed in range(seeds)
+    )
+    assert {(run.learner, run.problem.name) for run in runs} == {("sb3_contrib:QRDQN", name)}
+    assert runs[0].describe()["suite"] == {"name": name, "version": 1}
+    assert SUITES[name].tests[1:] == tuple(runs[0].problem.other_tests())
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "cause"),
+    [
+        *(({}, {key: 2}, key) for key in ("seeds", "seed", "steps", "queue", "arrival_rate")),
+        ({}, {"scenarios": "large"}, "scenarios"),
+        ({}, {"env": "family"}, "env"),
+        ({}, {"set": {"Steps": "5"}}, "Steps"),
+        ({}, {"set": {"whole_rollouts": "true"}}, "whole_rollouts"),
+        ({"scenario": {"default": {"h0": 1}}}, {}, "scenario"),
+        ({"learner": {"ppo": {"steps": 5}}}, {}, "steps"),
+    ],
+)
+def test_nothing_may_change_a_suite(content, flags, cause):
+    with pytest.raises(ValueError, match=f"leave out {cause}"):
+        define_experiment(content, {"suite": "clearing", **flags})

@@ -9,8 +9,11 @@ import pytest
 from stable_baselines3 import DQN, PPO
 
 from collab_env.baselines import evaluate
+from collab_env.train.experiments.definition import read_experiment
+from collab_env.train.experiments.records import read_run
+from collab_env.train.experiments.results_folder import mend, read_entries
 from tests.commands import bound_by_permissions, refusal, run, run_json, started
-from tests.train.folders import STORED, contents, truncate
+from tests.train.folders import STORED, claimed, contents, truncate
 
 COMPARE = ("compare", STORED / "experiment.toml", "--jobs", 1, "--out")
 
@@ -36,8 +39,7 @@ def test_a_finished_experiment_is_not_trained_again(stored):
     ("flags", "cause"),
     [
         (("--steps", 5), "steps = 20000, not 5"),
-        (("--learner", "ppo"), "short, dqn, seed 0, which was not asked for"),
-        (("--h0", 1), "short, ppo, seed 0, which was not asked for"),
+        (("--set", "width=9"), "width = 8, not 9"),
     ],
 )
 def test_a_different_experiment_is_refused(stored, flags, cause):
@@ -72,18 +74,31 @@ def test_a_damaged_run_is_trained_again(stored):
     assert contents(stored / "runs" / "short" / "ppo") == whole
 
 
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        ('{"format": 1, "ru', "truncated"),
-        ('{"format": 2}', "upgrade collab-env"),
-        ('{"format": 1, "runs": [{}]}', "not fully described"),
-    ],
-)
-def test_an_unusable_index_is_named(stored, content, cause):
-    (stored / "experiment.json").write_text(content)
-    assert cause in refusal("report", stored)
-    assert cause in refusal(*COMPARE, stored)
+def test_an_index_from_a_later_release_is_left_alone(stored):
+    (stored / "experiment.json").write_text('{"format": 3}')
+    assert "upgrade collab-env" in refusal("report", stored)
+    assert "upgrade collab-env" in refusal(*COMPARE, stored)
+
+
+@pytest.mark.parametrize("content", [None, "", '{"format": 1, "ru', '{"format": 1, "runs": [{}]}'])
+def test_a_lost_index_is_rebuilt_from_the_runs(stored, content):
+    entries, before = read_entries(stored)[::-1], contents(stored / "runs")
+    runs = read_experiment(STORED / "experiment.toml", {})
+    for rebuild in (lambda said: mend(stored, said), lambda said: claimed(stored, runs, said)):
+        index, notices = stored / "experiment.json", []
+        index.unlink() if content is None else index.write_text(content)
+        assert read_entries(stored) == entries
+        rebuild(notices.append)
+        assert "rebuilt it from 2 finished runs" in notices[0]
+        assert json.loads(index.read_text()) == {"format": 2, "suite": None, "runs": entries}
+    assert contents(stored / "runs") == before
+
+
+@pytest.mark.parametrize("name", ["experiment.json", "run.json"])
+def test_anothers_file_of_one_of_our_names_is_not_taken_for_ours(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    assert "experiment.json" in refusal(*COMPARE, tmp_path)
+    assert contents(tmp_path) == {name: b"mine"}
 
 
 def test_a_file_in_the_way_of_the_folder(tmp_path):
@@ -112,3 +127,6 @@ def test_a_full_disk_loses_nothing_and_the_experiment_can_grow(stored, monkeypat
     assert contents(stored / "runs") == before
     assert len(run_json(*COMPARE, stored, "--seeds", 2)["runs"]) == 4
     assert contents(stored / "runs").items() > before.items()
+    old, new = (read_run(stored / "runs" / "short" / "ppo" / f"seed-{n}") for n in (0, 1))
+    assert (old["format"], new["format"], new["steps"]) == (1, 2, old["steps"])
+    assert new["settings"].items() >= old["settings"].items()

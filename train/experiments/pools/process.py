@@ -4,6 +4,7 @@ Each is a new interpreter that never imports the user's main script, so a script
 It exits when its pipe closes, which every system sees to if the parent dies.
 """
 
+import faulthandler
 import json
 import os
 import pickle
@@ -21,6 +22,7 @@ from collab_env.train.experiments.records import Slice
 
 REPORT_SECONDS = 0.1  # the least time between two messages of progress
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_KILLED = (None, -1, -9, -15)  # from outside, unlike a crash, which would only happen again
 _START = (  # Ctrl-C is the parent's to handle
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); import json, sys; "
     f"sys.path[:] = json.loads(sys.argv.pop()); from {__name__} import serve; serve()"
@@ -28,7 +30,7 @@ _START = (  # Ctrl-C is the parent's to handle
 
 
 class LostError(Exception):
-    """A worker process ended in the middle of a slice."""
+    """A worker was killed, or went out of reach, in the middle of a slice."""
 
 
 class _Process:
@@ -49,7 +51,10 @@ class _Process:
         except (EOFError, OSError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
                 self.child.wait(5)
-            raise LostError(f"the process {_ending(self.child.returncode)}") from None
+            ending = f"the process {_ending(self.child.returncode)}"
+            if self.child.returncode in _KILLED:
+                raise LostError(ending) from None
+            return Failure(f"the learner crashed: {ending}\n")
         return message
 
     def close(self) -> None:
@@ -87,7 +92,7 @@ class Processes:
         finally:
             with self._lock:
                 self._busy.remove(process)
-                if result is None or self._closed:
+                if result is None or self._closed or process.child.poll() is not None:
                     process.close()
                 else:
                     self._idle.append(process)
@@ -162,6 +167,7 @@ def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
     os.dup2(nothing, 0)
     os.dup2(2 if sys.stderr else nothing, 1)
     sys.stdout = sys.stderr
+    faulthandler.enable(2)
     if hasattr(os, "register_at_fork"):  # a child that held the pipe would hide our death
         os.register_at_fork(after_in_child=lambda: os.dup2(nothing, writing))
     return os.fdopen(reading, "rb"), os.fdopen(writing, "wb")

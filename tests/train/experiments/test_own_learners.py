@@ -1,0 +1,157 @@
+"""Users' learners: naming them, hashing them, and running them."""
+
+import json
+import os
+import sys
+import types
+from pathlib import Path
+
+import pytest
+from stable_baselines3 import A2C
+
+from collab_env import SCENARIOS
+from collab_env.train.experiments import own
+from collab_env.train.experiments.definition import define_experiment, read_experiment
+from collab_env.train.experiments.definition.learners import Typed
+from collab_env.train.experiments.pools.slices import Task, try_slice
+from tests import rational_solver
+from tests.commands import python, run_json
+from tests.train.folders import trained
+
+NO_WAIT = pytest.approx(rational_solver.cost(*SCENARIOS["default"], lambda i, ell: ell < 2))
+MINE = """
+import os, sys
+from Parts.rule import LIMIT
+
+CALLS = []
+
+def Learn(trial):
+    CALLS.append(1)
+    print("a learner may print")
+    how = trial.settings["How"][trial.seed]
+    if how == "raise":
+        raise KeyError("my own fault")
+    if how == "exit":
+        sys.exit(0)
+    if how == "vanish":
+        os._exit(3)
+    if how != "nothing":
+        return lambda seen: seen[:, 2] < LIMIT * len(CALLS)
+"""
+NO_TORCH = """
+from importlib.machinery import PathFinder
+find, absent = PathFinder.find_spec, ("torch", "stable_baselines3")
+PathFinder.find_spec = lambda name, *rest: None if name in absent else find(name, *rest)
+"""
+CELL = """
+import dataclasses, numpy as np
+NAMES = {"alone", "together", "either"}
+@dataclasses.dataclass
+class Rule:
+    limit: int = 2
+    def act(self, seen):
+        return seen[:, 2] < self.limit * WEIGHTS[0]
+WEIGHTS, RULE = np.ones(2), Rule()
+def learn(trial, rate=0.5):
+    return NAMES and RULE.act
+"""
+
+
+@pytest.fixture(autouse=True)
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("Parts").mkdir()
+    Path("Parts/rule.py").write_text("from .limit import LIMIT\n")
+    Path("Parts/limit.py").write_text("LIMIT = 2\n")
+    Path("Mine.py").write_text(MINE)
+
+
+def one_run(learner, **flags):
+    (run,) = define_experiment({}, {"learners": learner, "seeds": 1, **flags})
+    return run
+
+
+@pytest.mark.parametrize("text", ["Mine.py:Learn", "Mine:Learn"])
+def test_the_hash_follows_the_code_that_a_learner_imports_and_nothing_else(text):
+    first = one_run(text)
+    assert (first.learner, first.algorithm, first.steps) == (text, text, 100_000)
+    Path("unrelated.py").write_text("x = 1")
+    Path("Mine.py").write_bytes(MINE.replace("\n", "\r\n").encode())
+    assert one_run(text).own.source == first.own.source
+    Path("Parts/limit.py").write_text("LIMIT = 3\n")
+    assert one_run(text).own.source != first.own.source
+    assert "Parts" not in sys.modules
+
+
+def defined_in_a_cell(code, name="cell"):
+    cell = types.ModuleType("__main__")
+    exec(compile(code, name, "exec"), vars(cell))
+    return own.from_object(cell.learn).source
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("= 2", "= 3"), ("<", "<="), ("ones", "zeros"), ("0.5", "1"), ("alone", "a")]
+)
+def test_a_notebook_function_changes_its_hash_only_when_edited(old, new):
+    first = defined_in_a_cell(CELL)
+    assert defined_in_a_cell("# run again\n\n" + CELL, "another cell") == first
+    assert defined_in_a_cell(CELL.replace(old, new)) != first
+
+
+def test_settings_are_free_form_and_keep_their_case():
+    typed = {"K": "1e4", "rate": "1.0", "on": "TRUE", "Net": "dict", "no": "None", "at": "a=b, c"}
+    typed |= {"arch": '{"pi": [8, 8]}', "pair": "(1, 'step')", "steps": "50"}
+    run = one_run("Mine.py:Learn", set={key: Typed(value) for key, value in typed.items()})
+    expected = {"steps": 50, "K": 10000, "rate": 1.0, "on": True, "Net": "dict", "no": None}
+    expected |= {"at": "a=b, c", "arch": {"pi": [8, 8]}, "pair": [1, "step"]}
+    assert repr(run.settings) == repr(expected)
+
+
+def test_an_experiment_file_names_code_from_its_own_folder(tmp_path, monkeypatch):
+    text = 'preset = "library"\n[learner.Fast]\nAlgorithm = "Mine.py:Learn"\nRate = "3"'
+    Path("experiment.toml").write_text(text)
+    monkeypatch.chdir("Parts")
+    run = read_experiment(tmp_path / "experiment.toml", {})[0]
+    assert (run.learner, run.settings) == ("Fast", {"steps": 100_000, "Rate": "3"})
+
+
+def test_each_way_of_failing_spoils_one_run_and_exit_needs_no_other_program(monkeypatch, capfd):
+    monkeypatch.setitem(sys.modules, "psutil", None)
+    monkeypatch.setenv("PATH", "")
+    ways = ["raise", "exit", "nothing", "work", "vanish", "work"]
+    ends = trained(Path("out"), learners="Mine.py:Learn", seeds=6, set={"How": ways})
+    assert 'raise KeyError("my own fault")' in ends[0]
+    assert "exit" in ends[1].lower()
+    assert "policy" in ends[2]
+    assert "exited with status 3" in ends[4]
+    assert ends[3]["cost"] == ends[5]["cost"] == NO_WAIT  # so no run saw another's CALLS
+    printed = capfd.readouterr()
+    assert printed.out == ""
+    assert "a learner may print" in printed.err
+
+
+def test_an_algorithm_class_gets_the_seed_and_the_settings(tmp_path):
+    run = one_run("stable_baselines3:A2C", seed=4, steps=20, set={"gamma": 0.5})
+    path = list(sys.path), list(sys.meta_path)
+    files = try_slice(Task(run, None, 0), lambda steps, gap: None).files
+    sys.path[:], sys.meta_path[:] = path
+    Path("model.zip").write_bytes(files["model.zip"])
+    model = A2C.load("model.zip")
+    assert (model.seed, model.gamma, model.num_timesteps) == (4, 0.5, 20)
+
+
+def test_compare_from_a_script_with_no_guard_and_no_torch():
+    Path("blocked").mkdir()
+    Path("blocked/sitecustomize.py").write_text(NO_TORCH)
+    Path("script.py").write_text(
+        f"{CELL}\nimport json\nfrom collab_env.train import compare\nprint('started')\n"
+        "learners = {'Mine': learn, 'fit': 'fit-and-solve'}\n"
+        "print(json.dumps(compare(learners=learners, seeds=[7], steps=1e3, jobs=1)))"
+    )
+    started, result = python("script.py", env=os.environ | {"PYTHONPATH": "blocked"}).splitlines()
+    mine, fit = json.loads(result)["runs"]
+    assert (started, mine["learner"], mine["seed"], mine["cost"]) == ("started", "Mine", 7, NO_WAIT)
+    assert fit["status"] == "finished"
+    assert defined_in_a_cell(CELL) in Path("results/experiment.json").read_text()
+    Path("script.py").unlink()
+    assert run_json("report") == json.loads(result)
