@@ -112,7 +112,8 @@ def carried_out(
             with open_pool(jobs, scheduler, notice) as pool, Bars(places) as bars:
                 drive(places, pool, seconds, bars)
         except OSError as error:
-            raise OSError(error.errno, f"{error.strerror or error}. {GO_ON}") from error
+            message = f"{error.strerror or error}. {GO_ON}"
+            raise (OSError(error.errno, message) if error.errno else OSError(message)) from error
         yield
 
 

@@ -151,7 +151,7 @@ def _listed(path: Path) -> list[Entry]:
     content = records.read_json(path, ["runs"])
     added, entries = records.ADDED_IDENTITY if content["format"] == 1 else {}, []
     for stored in content["runs"] if isinstance(content["runs"], list) else [None]:
-        entry = added | stored if isinstance(stored, dict) else {}
+        entry: Entry = added | stored if isinstance(stored, dict) else {}
         if not (records.describes_run(entry) and isinstance(entry.get("folder"), str)):
             raise records.DamagedError(path, "damaged: a run is not fully described")
         if Path(entry["folder"]).anchor or ".." in Path(entry["folder"]).parts:

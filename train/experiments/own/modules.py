@@ -110,7 +110,7 @@ def installed_digest(name: str) -> str:
     return hashlib.sha256(b"\0".join(codes)).hexdigest()
 
 
-class _Carried(MetaPathFinder, SourceLoader):
+class _Carried(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     def __init__(self) -> None:
         self.sources: Mapping[str, Source] = {}
 
