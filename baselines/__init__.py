@@ -10,6 +10,7 @@ Notation, after Lu, Lewis and Pender (2026), whose equation numbers the comments
 - ``H[i, l]`` (4.4) is the straight line with which the heuristic π′ stands in for ``D``.
 """
 
+from collab_env.baselines.exact.arrivals.optimum import OverloadWarning
 from collab_env.baselines.exact.solver import Solution, solve
 from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
 from collab_env.baselines.scoring.evaluation import evaluate
@@ -23,6 +24,7 @@ __all__ = [
     "Breakdown",
     "Evaluation",
     "ExactRegret",
+    "OverloadWarning",
     "Solution",
     "ThresholdLimitError",
     "Thresholds",

@@ -1,11 +1,14 @@
 """Exact scoring during training."""
 
+import copy
 import time
 from typing import Any, NamedTuple
 
 from stable_baselines3.common.callbacks import BaseCallback
 
 from collab_env.baselines import evaluate
+from collab_env.baselines.scoring.environments.conversion import normalising
+from collab_env.baselines.scoring.environments.layers import layers_of
 from collab_env.checks import whole_number
 
 DEFAULT_POINTS = 50
@@ -23,12 +26,13 @@ class CurvePoint(NamedTuple):
 class ExactEvalCallback(BaseCallback):
     """Scores the model exactly as it learns, and logs ``exact/gap`` and ``exact/cost``.
 
-    It scores at the start, between updates and at the end. It steps no environment and draws no
-    random number, so training goes just as it would without it.
+    It scores at the start, between updates and at the end. It leaves every episode and
+    generator as it was, so training goes just as it would without it.
 
     Args:
         env: The environment to score on, as for ``evaluate``. By default the model's own, with
-            its wrappers and the current statistics of ``VecNormalize``.
+            its wrappers and the current statistics of ``VecNormalize``. Another is first given
+            a copy of the training statistics, as by stable-baselines3's ``EvalCallback``.
         eval_every: Transitions between scores. By default a fiftieth of the run.
         deterministic: False scores the sampled policy.
 
@@ -74,6 +78,8 @@ class ExactEvalCallback(BaseCallback):
 
     def _score(self) -> None:
         env = self.training_env if self._env is None else self._env
+        if env is not self.training_env:
+            _copy_statistics(self.training_env, env)
         result = evaluate(self.model, env, deterministic=self._deterministic)
         steps = self.model.num_timesteps
         self.history.append(CurvePoint(steps, self.seconds, result.cost, result.gap))
@@ -81,3 +87,20 @@ class ExactEvalCallback(BaseCallback):
         self.logger.record("exact/cost", result.cost)
         self.logger.dump(steps)
         self._clock = time.perf_counter()
+
+
+def _copy_statistics(source: Any, target: Any) -> None:
+    """If the two do not have the same normalisers, ``evaluate`` will say so."""
+    sources, targets = _normalisers(source)[0], _normalisers(target)
+    for layers in targets:
+        if len(layers) == len(sources):
+            for trained, scored in zip(sources, layers, strict=True):
+                if scored.obs_rms is not trained.obs_rms:
+                    scored.obs_rms = copy.deepcopy(trained.obs_rms)
+
+
+def _normalisers(env: Any) -> list[list[Any]]:
+    """For each copy in this process, the normalisers that its observations pass through."""
+    layers = layers_of(env)
+    copies = [layers_of(each) for each in vars(layers[-1]).get("envs", ())] or [[]]
+    return [normalising(layers + each) for each in copies]

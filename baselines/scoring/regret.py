@@ -7,14 +7,15 @@ import numpy as np
 
 from collab_env.baselines.exact.recursions import drain_cost, regret
 from collab_env.baselines.exact.solver import solve
-from collab_env.baselines.scoring.inspection import inspect_env
-from collab_env.model.dynamics import make_chain
-from collab_env.model.system import service_rates
+from collab_env.baselines.scoring.environments import View
+from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.problem import SYSTEM_ARGUMENTS
+from collab_env.model.system import System, service_rates
 from collab_env.single_env import SingleEnv
 
 
 class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Adds the solver's answers to ``info``, in either single environment.
+    """Adds the solver's answers to ``info``, in a single environment that clears a backlog.
 
     - ``regret``: what the action just taken adds to the expected cost; 0.0 on reset. Summed over an
       episode, its mean is ``cost - optimal_cost``.
@@ -22,18 +23,25 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
       to check a critic against; zeros at the end. They count from that observation on, so they
       leave out the cost from before the first decision, which the first reward includes.
 
+    Both are for the system of the running episode, so they follow a family or a curriculum.
+
     This is for diagnosis. A learner that reads either key has been given the answer.
     """
 
     def __init__(self, env: gym.Env) -> None:
         if not isinstance(env.unwrapped, SingleEnv):
             raise ValueError(f"env must be a single CollabClearing environment, got {env!r}")
+        if env.unwrapped._chain.arrival_rate:
+            raise ValueError(
+                "ExactRegret needs episodes that end, so it does not work with arrivals; use "
+                "evaluate(policy, env, breakdown=True) to see where a policy loses"
+            )
+        self._paired = View(env, looks=False, posed=False).paired  # refuses changed actions
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._core = env.unwrapped
-        self._paired = inspect_env(self._core).paired
-        self._chain = make_chain(self._core.system)
-        self._solution = solve(self._core.system, self._core.queue)
+        self._solved_for: Chain | None = None
+        self._follow_system()
         self._regrets = np.zeros(0)
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
@@ -45,7 +53,14 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         answers = self._answers(float(self._regrets[int(action)]), terminated)
         return observation, reward, terminated, truncated, info | answers
 
+    def _follow_system(self) -> None:
+        if self._core._chain != self._solved_for:
+            system = System(*self._core._chain[: len(SYSTEM_ARGUMENTS)])
+            self._solution = solve(system, self._core.problem.sizes.queue)
+            self._chain, self._solved_for = make_chain(system), self._core._chain
+
     def _answers(self, last_regret: float, done: bool) -> dict[str, Any]:
+        self._follow_system()
         assert self._core.counts is not None
         i, k, ell = self._core.counts
         if self._paired:

@@ -9,8 +9,9 @@ import typer
 from collab_env.checks import suggestion
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, word
 from collab_env.cli.output import console, say, scores, show_json
+from collab_env.model.catalogue import make_problem
 from collab_env.model.limits import check_scorable
-from collab_env.model.problem import Problem, make_problem
+from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
 from collab_env.train.extras import require
 

@@ -1,11 +1,5 @@
-"""Reading a user's environment."""
+"""What a policy faces in a user's environment, checked by running it. Start at ``view``."""
 
-from typing import Any
+from collab_env.baselines.scoring.environments.view import View, problem_of
 
-from collab_env.baselines.scoring.inspection import inspect_env
-from collab_env.model.problem import Problem
-
-
-def problem_of(env: Any) -> Problem:
-    """The problem that an environment poses."""
-    return inspect_env(env).problem
+__all__ = ["View", "problem_of"]

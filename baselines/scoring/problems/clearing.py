@@ -11,7 +11,7 @@ from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import advance_excess, follow_policy, optimal_values
 from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
-from collab_env.baselines.scoring.reference_policies import make_policy
+from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.dynamics import make_chain
@@ -46,7 +46,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
         return self.problem.queue, self._c1
 
     def reference(self, name: str, ties: str = "collaborate") -> Ask:
-        return ByLevel(make_policy(name, self.problem.system, ties).collaborates)
+        return ByLevel(ReferencePolicy(name, self.problem.system, ties).collaborates)
 
     def from_table(self, table: Any) -> Ask:
         chances = check_table(table, self.table_shape)

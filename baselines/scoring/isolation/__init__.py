@@ -1,0 +1,1 @@
+"""Running a user's code and leaving no trace of it. Start at ``snapshot``."""

@@ -1,0 +1,90 @@
+"""Reading what a policy returns as the chance of each action."""
+
+from typing import Any
+
+import numpy as np
+
+
+class BadAnswer(ValueError):
+    """An answer of the right shape that is no choice of action."""
+
+
+class BadShape(ValueError):
+    """An answer that does not have one entry for each observation."""
+
+
+def read_answer(answer: Any, size: int, actions: int, remembers: bool) -> np.ndarray:
+    """The numbers in an answer, with shape ``(size,)`` or ``(size, actions)``.
+
+    Of a tuple such as ``(action, log_prob)`` only the first item counts, unless the policy
+    ``remembers``, and so the others may be its state.
+    """
+    if isinstance(answer, tuple) and len(answer) > 1:
+        answer, *others = answer
+        extras = [_numbers(each) for each in others if each is not None and not _is_info(each)]
+        if extras and (remembers or not all(_is_figure(each, size) for each in extras)):
+            raise BadAnswer(
+                "cannot score a recurrent policy exactly: it returned a state beside its action. "
+                "If that is no state, pass lambda observations: policy(observations)[0]"
+            )
+        first = _numbers(answer)
+        if extras and first.dtype.kind == "f" and first.size == size:
+            raise BadAnswer(
+                "the policy returned a tuple that does not start with whole actions; return the "
+                "actions alone, or their probabilities as an array"
+            )
+    values = _numbers(answer)
+    if values.dtype.kind not in "biuf":
+        raise BadShape(f"the policy must return numbers, got {type(answer).__name__}")
+    if values.shape in ((size,), (size, 1)) or (size, values.shape) == (1, ()):
+        return values.reshape(size)
+    if values.shape == (size, actions) or (size, values.shape) == (1, (actions,)):
+        return values.reshape(size, actions)
+    raise BadShape(
+        f"for {size} observations the policy must return shape ({size},) or ({size}, {actions}), "
+        f"got {values.shape}"
+    )
+
+
+def are_probabilities(values: np.ndarray) -> bool:
+    """Whether each row is non-negative and adds up to 1."""
+    return bool(values.min() >= 0 and np.abs(values @ np.ones(values.shape[1]) - 1).max() <= 1e-4)
+
+
+def to_chances(values: np.ndarray, actions: int) -> np.ndarray:
+    """With two actions, the chance of collaborating; with more, a row of chances."""
+    values = values.astype(np.float64)
+    if values.ndim == 2:
+        if not are_probabilities(values):
+            raise BadAnswer(
+                "each row of action probabilities must be non-negative and add up to 1; turn "
+                "logits or Q-values into actions first, as with .argmax(-1)"
+            )
+        totals = values @ np.ones(actions)
+        return values[:, 1] / totals if actions == 2 else values / totals[:, None]
+    valid = (values >= 0) & (values <= 1) if actions == 2 else np.isin(values, range(actions))
+    if not valid.all():
+        allowed = "0, 1 or a chance between them" if actions == 2 else "0, 1, 2 or 3"
+        raise BadAnswer(f"the policy must return {allowed}, got {values[~valid][0]}")
+    return values if actions == 2 else np.eye(actions)[values.astype(np.int64)]
+
+
+def _numbers(answer: Any) -> np.ndarray:
+    if hasattr(answer, "probs") and hasattr(answer, "sample"):  # a torch distribution
+        answer = answer.probs
+    if hasattr(answer, "detach"):
+        answer = answer.detach().cpu()
+        answer = (answer.double() if answer.is_floating_point() else answer).numpy()
+    try:
+        return np.asarray(answer)
+    except (ValueError, TypeError, RuntimeError):
+        return np.array(None)
+
+
+def _is_info(extra: Any) -> bool:
+    return isinstance(extra, dict | list | tuple) and not extra
+
+
+def _is_figure(extra: np.ndarray, size: int) -> bool:
+    """Whether this is one real number for each observation, as a log-probability or a value is."""
+    return extra.dtype.kind == "f" and extra.size == size

@@ -1,0 +1,158 @@
+"""Finding out how a policy is to be called: on a batch or on one observation, and of what type."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from collab_env.baselines.scoring import batches
+from collab_env.baselines.scoring.isolation.reach import is_torch
+from collab_env.baselines.scoring.policies.answers import (
+    BadAnswer,
+    BadShape,
+    are_probabilities,
+    read_answer,
+    to_chances,
+)
+
+_TRIAL = 11  # observations in the first batch: neither a row's length nor a number of actions
+_MEMORY = {"state", "states", "hidden", "hidden_state", "memory", "carry", "h", "hx"}
+_TIANSHOU = (
+    "a Tianshou policy takes a Batch; pass "
+    "lambda observations: policy(Batch(obs=observations, info={})).act, after policy.eval()"
+)
+
+
+class Form(NamedTuple):
+    """A way to call a policy. ``cast`` is applied to each array of its input."""
+
+    batched: bool
+    cast: Callable[[np.ndarray], Any]
+
+
+def parameters(function: Any) -> dict[str, inspect.Parameter]:
+    """The parameters of a function, or none if they cannot be read."""
+    try:
+        function = function.forward if is_torch(function, "Module") else function
+        return dict(inspect.signature(function).parameters)
+    except (TypeError, ValueError):
+        return {}
+
+
+class Caller:
+    """Calls ``act`` in the first form that works, and returns chances as ``to_chances`` does.
+
+    Args:
+        act: A function of observations, and of ``action_masks`` if any are given.
+        actions: How many there are.
+        has_state: Whether a second item in its answer is a state, as in ``predict``.
+        greedy: Whether the best of a network's logits or Q-values is its action.
+    """
+
+    def __init__(self, act: Any, actions: int, has_state: bool, greedy: bool) -> None:
+        if any(kind.__module__.startswith("tianshou") for kind in type(act).__mro__):
+            raise ValueError(_TIANSHOU)
+        self._act, self._actions, self._greedy = act, actions, greedy
+        self._remembers = has_state or bool(_MEMORY & set(list(parameters(act))[1:]))
+        self._takes_best = False
+        self.form: Form | None = None
+
+    def __call__(self, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
+        torch = sys.modules.get("torch")
+        with torch.no_grad() if torch and is_torch(self._act, "Module") else nullcontext():
+            if self.form is None:
+                self.form = self._find_form(inputs, masks)
+            values = self._values(self.form, inputs, masks)
+        return to_chances(values.argmax(axis=1) if self._takes_best else values, self._actions)
+
+    def _values(self, form: Form, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
+        size = batches.length(inputs)
+        if form.batched:
+            return self._call(form, batches.copied(inputs), masks, size)
+        answers = []
+        for n in range(size):
+            observation = batches.take(inputs, n)
+            try:
+                answers.append(
+                    self._call(form, observation, None if masks is None else masks[n], 1)
+                )
+            except LookupError as error:
+                raise ValueError(
+                    f"the policy has no answer at {observation}: {error!r}. It is asked at every "
+                    "decision, so give it a default for those that it never met"
+                ) from error
+        return np.concatenate(answers)
+
+    def _call(self, form: Form, inputs: Any, masks: np.ndarray | None, size: int) -> np.ndarray:
+        options = {} if masks is None else {"action_masks": masks.copy()}
+        answer = self._act(batches.each_array(form.cast, inputs), **options)
+        return read_answer(answer, size, self._actions, self._remembers)
+
+    def _find_form(self, inputs: Any, masks: np.ndarray | None) -> Form:
+        rows = np.linspace(0, batches.length(inputs) - 1, _TRIAL).astype(np.int64)
+        sample, errors = batches.take(inputs, rows), []
+        for form in self._forms(sample):
+            try:
+                values = self._values(form, sample, None if masks is None else masks[rows])
+            except Exception as error:
+                errors.append(error)
+            else:
+                if is_torch(self._act, "Module"):
+                    self._read_network(values, form)
+                return form
+        raise _explain(errors) from errors[0]
+
+    def _forms(self, sample: Any) -> Iterator[Form]:
+        whole = all(a.dtype.kind == "f" and np.all(a % 1 == 0) for a in batches.arrays(sample))
+        casts: list[Callable[[np.ndarray], Any]] = [_unchanged, *[_integers] * whole]
+        if torch := sys.modules.get("torch"):
+            weight = next(self._act.parameters(), None) if is_torch(self._act, "Module") else None
+            place = {} if weight is None else {"device": weight.device, "dtype": weight.dtype}
+            casts.append(partial(torch.as_tensor, **place))
+        for cast in casts:
+            yield from (Form(True, cast), Form(False, cast))
+        yield Form(False, lambda observation: tuple(observation.tolist()))
+
+    def _read_network(self, values: np.ndarray, form: Form) -> None:
+        """Decide what the outputs of a bare network mean."""
+        squashed = type(list(self._act.modules())[-1]).__name__ == "Sigmoid"
+        if values.ndim == 2 and not are_probabilities(values):
+            if not self._greedy:
+                raise ValueError(
+                    "to score a network's sampled policy, pass a function that returns its "
+                    "probabilities: lambda o: network(torch.as_tensor(o)).softmax(-1)"
+                )
+            self._takes_best = True
+        elif values.ndim == 1 and np.any(values % 1) and not (squashed or form.cast is _unchanged):
+            raise ValueError(
+                "a network's one output could be a logit or a chance; pass a function that "
+                "returns the action or its chance: lambda o: network(torch.as_tensor(o)) > 0"
+            )
+
+
+def _unchanged(array: np.ndarray) -> np.ndarray:
+    return array
+
+
+def _integers(array: np.ndarray) -> np.ndarray:
+    if np.any(array % 1):
+        raise ValueError(f"the policy takes whole numbers, but an observation is {array}")
+    return array.astype(np.int64)
+
+
+def _explain(errors: list[Exception]) -> ValueError:
+    """The most telling of the errors from the forms that were tried."""
+    if any(isinstance(e, AttributeError) and "'obs'" in str(e) for e in errors):
+        return ValueError(_TIANSHOU)
+    for error in errors:
+        if isinstance(error, BadAnswer) or isinstance(error.__cause__, KeyError):
+            return ValueError(str(error))
+    first = errors[0] if isinstance(errors[0], BadShape) else f"the policy raised {errors[0]!r}"
+    return ValueError(
+        f"{first}. It failed on single observations too. Pass a function from an (n, d) float32 "
+        "array of observations to n actions, or to (n, 2) probabilities"
+    )
