@@ -1,1 +1,1 @@
-"""Exact answers in words and plots. Start at ``advice``."""
+"""Exact answers in words and plots. Start at ``advice`` for one system, ``staffing`` for many."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from collab_env.baselines.explaining.wording import format_threshold
-from collab_env.baselines.scoring.evaluation import Breakdown
+from collab_env.baselines.scoring.results import Breakdown
 
 RARE = 1e-3  # a decision met in fewer episodes than this is almost never reached
 LEGEND = (

@@ -1,8 +1,10 @@
 """Numbers and rules in words, as the commands and the report both show them."""
 
 import math
+from collections.abc import Collection
+from typing import Any
 
-from collab_env.baselines.scoring.reference_policies import PAPER_NAMES
+from collab_env.model.dynamics import CLOCKS
 from collab_env.model.problem import Problem
 from collab_env.model.system import System
 
@@ -20,11 +22,6 @@ def format_threshold(threshold: float | None) -> str:
     return "mixed" if threshold is None else "∞" if threshold == math.inf else f"{threshold:,}"
 
 
-def policy_label(name: str) -> str:
-    """A reference policy's name, with the paper's symbol for it."""
-    return f"{name} ({PAPER_NAMES[name]})" if PAPER_NAMES[name] else name
-
-
 def direction(collaborate_below: bool) -> str:
     """How to read a threshold."""
     first, then = (
@@ -40,11 +37,20 @@ def describe_system(system: System) -> str:
     return " ".join(f"{name}={value:.12g}" for name, value in vars(system).items())
 
 
-def describe_problem(problem: Problem) -> str:
-    """The parameters and the queue, with the start and clock if they are not the usual ones."""
-    text = f"{describe_system(problem.system)} queue={problem.queue}"
-    text += "" if problem.start is None else f" start={problem.start}"
-    return text if problem.clock == Problem.clock else f"{text} clock={problem.clock}"
+def describe_problem(problem: Problem, without: Collection[str] = ()) -> str:
+    """The arguments on one line, but for those that are not set and the usual clock."""
+    return " ".join(
+        f"{name}={_argument(value)}"
+        for name, value in problem.arguments().items()
+        if value not in (None, CLOCKS[0]) and name not in without
+    )
+
+
+def _argument(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return f"{value:.12g}" if isinstance(value, float) else str(value)
+    text = ",".join(map(_argument, value))
+    return f"({text})" if len(text) <= 60 else f"(a list of {len(value):,})"
 
 
 def level_runs(rows: list[tuple[str, ...]]) -> list[tuple[str, ...]]:

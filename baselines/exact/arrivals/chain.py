@@ -79,7 +79,7 @@ class ArrivalsChain:
         self._stay = 1 / rates.sum(axis=1)  # the mean time of a visit
         self._events = rates * self._stay[:, None]  # an arrival, station 1 or station 2 is next
         self._served = self._events[:, 1] + self._events[:, 2]
-        self._cost = holding_cost(scaled, self._i, self._k, ell) * self._stay  # type: ignore[arg-type]
+        self._cost = holding_cost(scaled, self._i, self._k, ell) * self._stay
 
         # Each event leads to ``targets`` or, if it ends in collaborating, to the next l.
         after_n, after_l = n[:, None] + [1, -1, -1], ell[:, None] + [0, 0, -1]

@@ -11,9 +11,11 @@ to anchor, is solved with no subtraction, by the method of Grassmann, Taksar and
 is then right relative to its own size, and none is negative.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from collab_env.compilation import kernel
 
@@ -103,7 +105,7 @@ class _SmallChain:
         return values
 
 
-def _anchor(jumps: csr_array) -> tuple[np.ndarray, SuperLU]:
+def _anchor(jumps: csr_array) -> tuple[np.ndarray, Any]:
     """Anchors that every state soon reaches, and the factors of the chain that stops at them."""
     size = jumps.shape[0]
     anchored = np.zeros(size, bool)
@@ -133,7 +135,7 @@ def _anchor(jumps: csr_array) -> tuple[np.ndarray, SuperLU]:
     )
 
 
-def _factorise(jumps: csr_array, diagonal: float) -> SuperLU:
+def _factorise(jumps: csr_array, diagonal: float) -> Any:  # the stubs' solve cannot transpose
     """The factors of the transpose of ``diagonal·I - P``. An M-matrix needs no pivoting."""
     matrix = csc_array((diagonal * eye_array(jumps.shape[0], format="csr") - jumps).T)
     options = {"SymmetricMode": True, "Equil": False}

@@ -88,14 +88,15 @@ def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
     check_solvable(system, problem.arrival_rate, problem.room)
     decisions = problem.decisions().astype(np.int64)
     chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions)
-    # Start with the policy that serves fastest, which keeps up if any does.
-    collaborate = (decisions[:, 2] < system.c2) & (system.mu2 > system.mu1)
+    # From a poor start, an improvement may spread by only one length of the queue in each round.
+    starts = [decisions[:, 2] < limit for limit in (system.c2, 0, system.c1)]
+    collaborate = min(starts, key=lambda start: chain.follow(start).figures.cost)
     tie = _TIE
     for _ in range(_MOST_ROUNDS):
         with np.errstate(over="ignore", invalid="ignore"):
             g, difference, size = chain.savings(collaborate)
         if not np.isfinite(size).all():
-            break
+            raise _inaccurate()
         gain, size = np.where(collaborate, -difference, difference), size + g
         if np.all(gain <= tie * size):
             difference[np.abs(difference) <= tie * size] = 0
@@ -103,11 +104,11 @@ def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
             # No policy is cheaper by more than the largest gain that was passed over.
             if gain.max() + abs(optimum.cost / chain.unit - g) <= _AGREEMENT * g:
                 return optimum
-            break
+            raise _inaccurate()
         collaborate = collaborate ^ (gain > tie * size)
         if np.all(gain <= _NOISE * size):
             tie *= 4  # or rounding could switch a tie back and forth for ever
-    raise _inaccurate()
+    raise ValueError(f"policy iteration did not settle in {_MOST_ROUNDS} rounds; lower room")
 
 
 def describe_overload(turned_away: float) -> str:

@@ -10,7 +10,7 @@ from collab_env.baselines.exact.arrivals.chain import check_solvable
 from collab_env.baselines.exact.arrivals.optimum import Optimum, solve_arrivals
 from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
 from collab_env.baselines.scoring.problems.clearing import ByLevel
-from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, make_policy
+from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.checks import one_of
 from collab_env.model.arrivals import ArrivalsProblem
@@ -68,7 +68,7 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
         if one_of("policy", name, self.policy_names) == "optimal":
             return self.from_table(self.optimum.collaborates(ties))
         name = "optimal" if name == CLEARING_OPTIMAL else name
-        return ByLevel(make_policy(name, self.problem.system, ties).collaborates)
+        return ByLevel(ReferencePolicy(name, self.problem.system, ties).collaborates)
 
     def from_table(self, table: Any) -> Ask:
         """A flat table, or a clearing system's ``(room, c1)``, which pays no heed to ``k``."""

@@ -1,0 +1,147 @@
+"""The advice for a clearing system: its regime, its rule, and what is guaranteed."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from collab_env.baselines.exact.heuristic import heuristic_crossings
+from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.exact.sign_changes import to_thresholds
+from collab_env.baselines.exact.threshold_bounds import guarantees
+from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
+from collab_env.baselines.explaining.advice import Advice, Table
+from collab_env.baselines.explaining.wording import direction, format_threshold, level_runs
+from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.clearing import ClearingProblem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SENTENCES = 8
+_NO_ARRIVALS = "This advice assumes that no more jobs arrive. If they do, give --arrival-rate."
+
+
+class _Search(NamedTuple):
+    """Past the search limit, ``found`` is None and ``limit`` says why.
+
+    ``printed`` holds the thresholds under the printed tie rule, which the guarantees are about.
+    """
+
+    found: Thresholds | None
+    printed: Thresholds | None
+    limit: str | None
+
+
+class ClearingAdvice(Advice[ClearingProblem]):
+    """The paper's thresholds and theorems, for one system."""
+
+    @cached_property
+    def exact(self) -> ExactSystem:
+        """The system in exact arithmetic."""
+        return ExactSystem(self.problem.system)
+
+    @cached_property
+    def heuristic(self) -> tuple[float, ...]:
+        """The thresholds of π′."""
+        return to_thresholds(self.exact, heuristic_crossings(self.exact), self.ties)
+
+    @cached_property
+    def _search(self) -> _Search:
+        system = self.problem.system
+        try:
+            return _Search(thresholds(system, self.ties), thresholds(system, "independent"), None)
+        except ThresholdLimitError as error:
+            return _Search(None, None, str(error))
+
+    def data(self) -> dict[str, Any]:
+        found, _, limit = self._search
+        return super().data() | {
+            "regime": self.regime(),
+            "collaborate_below": self.exact.collaborate_below,
+            "thresholds": {"optimal": found and found.optimal, "heuristic": self.heuristic},
+            "limit": limit,
+            "guarantees": [each._asdict() for each in guarantees(self.exact)],
+        }
+
+    def text(self) -> list[str | Table]:
+        header, rows = self.threshold_rows()
+        return [
+            f"Optimal expected cost: {self.scores['optimal'].cost:.10g}",
+            _NO_ARRIVALS + "\n",
+            self.regime() + "\n",
+            *self.rule(),
+            Table(header, level_runs(rows), labels=len(header)),
+            direction(self.exact.collaborate_below),
+            "A guarantee bounds the optimal threshold when ties go to working alone.",
+            self.policy_table(),
+        ]
+
+    def figure(self) -> "Figure":
+        from collab_env.baselines.explaining.plotting import difference_figure
+
+        return difference_figure(self.problem.system, self._search.found, self.problem.queue)
+
+    def staffing_figures(self, optimum: Evaluation) -> dict[str, float]:
+        return {"Optimal cost": optimum.cost}
+
+    def staffing_note(self) -> str:
+        return (
+            "Costs and savings are totals. Each flexible server starts with a job of its own, so\n"
+            f"one more of them is also one more job.\n{_NO_ARRIVALS}"
+        )
+
+    def regime(self) -> str:
+        """Which way of working is cheaper, which is faster, and what follows."""
+        system, exact = self.problem.system, self.exact
+        costs = (
+            f"Serving one job costs {system.h1 / system.mu1:.4g} alone (h1/mu1) and "
+            f"{system.h2 / system.mu2:.4g} with a specialist (h2/mu2)."
+        )
+        if exact.collaborate_below and exact.mu2 >= 1:
+            verdict = "cheaper and no slower, so only a wait for a specialist can count against it"
+        elif exact.collaborate_below:
+            verdict = "cheaper but slower, so it suits a short queue"
+        elif exact.mu2 > 1:
+            verdict = "faster but no cheaper, so it suits a long queue, and is never worth a wait"
+        else:
+            verdict = "neither cheaper nor faster, so it never pays"
+        return f"{costs}\nCollaborating is {verdict}."
+
+    def rule(self) -> list[str]:
+        """The optimal policy in sentences."""
+        found, _, limit = self._search
+        if found is None:
+            return [f"No full rule: {limit}."]
+        cases = level_runs([(self._choice(threshold),) for threshold in found.optimal])
+        if len(cases) > _MOST_SENTENCES:
+            return [
+                "The optimal rule is the threshold below for l, the number of jobs at station 2."
+            ]
+        lines = ["On taking a job, count the jobs at station 2 (l) and those still queueing:"]
+        return lines + [f"  l = {levels}: {choice}." for levels, choice in cases]
+
+    def threshold_rows(self) -> tuple[list[str], list[tuple[str, ...]]]:
+        """A header, which starts with ``l``, and a row without it for each ``l``."""
+        found, printed, _ = self._search
+        unknown = ["?"] * len(self.heuristic)
+        columns = {
+            "optimal": list(map(format_threshold, found.optimal)) if found else unknown,
+            "π′": list(map(format_threshold, self.heuristic)),
+        }
+        if printed and printed != found:
+            pairs = zip(printed.optimal, printed.heuristic, strict=True)
+            columns["both, if ties work alone"] = [
+                " / ".join(map(format_threshold, p)) for p in pairs
+            ]
+        columns["guarantee"] = [
+            f"{each.describe()} ({each.source})" for each in guarantees(self.exact)
+        ]
+        return ["l", *columns], list(zip(*columns.values(), strict=True))
+
+    def _choice(self, threshold: float) -> str:
+        choices = ["collaborate", "work alone"]
+        short, long = choices if self.exact.collaborate_below else choices[::-1]
+        if threshold in (0, math.inf):
+            return f"always {short if threshold else long}"
+        few = "none is" if threshold == 1 else f"fewer than {threshold:,} are"
+        return f"{short} if {few} queueing, and otherwise {long}"
