@@ -9,13 +9,20 @@ import gymnasium as gym
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from collab_env.model.catalogue import PROBLEMS, make_problem
+from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem
 
-_ENVIRONMENTS = {2: "CollabClearing-v0", 4: "CollabClearingTick-v0"}
+_PAIRS = gym.spaces.Discrete(4)
 
 
 class SavedModel:
-    """The policy inside a model zip, with the attributes of a model that ``evaluate`` reads."""
+    """The policy inside a model zip, with the attributes of a model that ``evaluate`` reads.
+
+    Attributes:
+        trained_on: The problem, if the model is from one of our runs and says so.
+        env: The name of that problem, or else of the first kind that has its observations.
+    """
 
     def __init__(self, path: Path) -> None:
         if not zipfile.is_zipfile(path):
@@ -34,18 +41,20 @@ class SavedModel:
                 self.observation_space, self.action_space, lambda _: 0.0, **data["policy_kwargs"]
             )
             self.policy.load_state_dict(parameters["policy"])
+            stored = data.get("collab_env_problem")
+            self.trained_on = make_problem(**stored) if stored else None
         except Exception as error:
             raise ValueError(f"cannot load {path} as a stable-baselines3 model: {error}") from None
-        if (
-            self.observation_space.shape != (3,)
-            or getattr(self.action_space, "n", 0) not in _ENVIRONMENTS
-        ):
+        kinds = [name for name, kind in PROBLEMS.items() if self._observes(kind)]
+        if not kinds or self.action_space not in (gym.spaces.Discrete(2), _PAIRS):
             raise ValueError(
                 f"{path} has other spaces, {self.observation_space} and {self.action_space}; "
                 "if it was trained behind wrappers, score it from Python with evaluate(model, env)"
             )
+        self.env = self.trained_on.name if self.trained_on else kinds[0]
         self.predict = self.policy.predict
-        self._last_obs = data.get("_last_obs")
+        self.num_timesteps = data.get("num_timesteps", 0)
+        self._path, self._last_obs = path, data.get("_last_obs")
         if "exploration_rate" in data:
             self.exploration_rate = data["exploration_rate"]
 
@@ -54,7 +63,12 @@ class SavedModel:
 
     def environment(self, problem: Problem, statistics: Path | None) -> Any:
         """The environment that suits its actions, under any saved ``VecNormalize``."""
-        env = gym.make(_ENVIRONMENTS[self.action_space.n], **problem.arguments())
+        paired = self.action_space == _PAIRS
+        if not self._observes(type(problem)) or (paired and type(problem) is not ClearingProblem):
+            raise ValueError(
+                f"{self._path} has the spaces of --env {self.env}, not those of {problem.env_id}"
+            )
+        env = gym.make("CollabClearingTick-v0" if paired else problem.env_id, **problem.arguments())
         if statistics is None:
             return env
         try:
@@ -63,3 +77,6 @@ class SavedModel:
             raise ValueError(
                 f"cannot load {statistics} as VecNormalize statistics: {error}"
             ) from None
+
+    def _observes(self, kind: type[Problem]) -> bool:
+        return bool(self.observation_space.shape == (len(kind.COLUMNS),))

@@ -1,31 +1,29 @@
 """``collab-env evaluate``."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
-from collab_env.checks import suggestion
-from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, word
-from collab_env.cli.output import console, say, scores, show_json
-from collab_env.model.catalogue import make_problem
-from collab_env.model.limits import check_scorable
-from collab_env.model.problem import Problem
-from collab_env.train.experiments import records
-from collab_env.train.extras import require
+from collab_env.cli.flags import Json, Scenarios, Ties, environment_flags, split_names, word
+from collab_env.cli.output import console, say, scores, show_json, show_table
+from collab_env.model.catalogue import make_problem, problem_class
+from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 
 _POLICY_HELP = (
-    "A reference policy (optimal, heuristic, independent, cutoff, collaborative, no-wait), a run "
-    "folder, a policy table in CSV, or a stable-baselines3 model zip."
+    "A reference policy (optimal, heuristic, independent, cutoff, collaborative, no-wait; with "
+    "arrivals, clearing-optimal), a run folder, a policy table in CSV, or a stable-baselines3 "
+    "model zip."
 )
+_SHARES = ("gap", "busy", "turned_away")  # the endings of the details that are fractions
 
 
 @environment_flags
 def evaluate(
     environment: dict[str, Any],
     policy: Annotated[str, typer.Argument(help=_POLICY_HELP, show_default=False)],
-    scenario: Scenario = None,
+    scenario: Scenarios = None,
     sampled: Annotated[
         bool,
         typer.Option("--sampled", help="Score a model zip's sampled policy, not its greedy one."),
@@ -36,71 +34,82 @@ def evaluate(
     ties: Ties = "collaborate",
     as_json: Json = False,
 ) -> None:
-    """Score a policy exactly.
+    """Score a policy exactly, on one scenario or several.
 
     A run, or a file in a run folder, is scored on the run's own environment unless flags say
     otherwise. Loading a model zip or a VecNormalize file can run code: open only those you trust.
     """
-    path = Path(policy)
-    arguments = {"scenario": scenario} if scenario else _stored_arguments(path)
-    problem = make_problem(**arguments | environment)
-    check_scorable(problem.system, problem.queue)  # before the slow imports
-    from collab_env import baselines
-    from collab_env.baselines.explaining import wording
+    from collab_env.cli.policy_sources import PolicySource
 
-    is_model = path.suffix.lower() == ".zip" and path.is_file()
-    if (sampled or vec_normalize) and not is_model:
-        raise ValueError("--sampled and --vec-normalize apply only to an existing model zip")
-    scored: Any
-    env: Any = problem
-    if word(policy) in baselines.POLICY_NAMES:
-        scored = baselines.make_policy(word(policy), problem.system, ties)
-    elif is_model:
-        scored = _load_model(path, problem, chosen=bool(arguments or environment))
-        env = scored.environment(problem, vec_normalize)
-    elif path.is_dir():
-        if not (path / records.RUN).exists():
-            raise ValueError(f"{path} is not a finished run: it has no {records.RUN}")
-        records.read_run(path, needed=[records.POLICY])
-        scored = baselines.read_policy_table(path / records.POLICY, problem)
-    elif path.exists():
-        scored = baselines.read_policy_table(path, problem)
-    else:
-        hint = suggestion(policy, baselines.POLICY_NAMES)
-        raise ValueError(
-            f"{policy!r} is neither a file nor a policy{hint}; "
-            f"the policies are {', '.join(baselines.POLICY_NAMES)}"
-        )
-    result = baselines.evaluate(scored, env, deterministic=not sampled)
+    source = PolicySource(policy, sampled, vec_normalize, ties)
+    names = [word(name) for name in split_names(scenario) or ()]
+    problems = _problems(names, environment, source.own_test(), source.env)
+    chosen = bool(names or environment or source.run)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        results = {name: source.score(problem, chosen) for name, problem in problems.items()}
+    for text in dict.fromkeys(str(each.message) for each in caught):
+        console(stderr=True).print(f"warning: {text}")
     if as_json:
-        show_json({"environment": problem.arguments(), **scores(result)})
-        return
-    say(wording.describe_problem(problem), "bold")
-    say(f"Cost          {result.cost:.10g}\nOptimal cost  {result.optimal_cost:.10g}")
-    say(f"Gap           {wording.percent(result.gap)}")
+        rows = [_row(name, problems[name], result) for name, result in results.items()]
+        show_json(rows[0] if len(rows) == 1 else {"rows": rows})
+    elif len(results) == 1:
+        ((name, result),) = results.items()
+        _show_one(name, problems[name], result)
+    else:
+        _show_several(problems, results, environment)
 
 
-def _stored_arguments(path: Path) -> dict[str, Any]:
-    """The environment of the run that ``path`` is, or is a file of; nothing if there is none."""
-    folder = path.parent if path.name in (records.MODEL, records.POLICY) else path
-    if not (folder / records.RUN).is_file():
-        return {}
-    return records.read_json(folder / records.RUN, ["environment"])["environment"]
+def _problems(
+    names: list[str], flags: dict[str, Any], run: Problem | None, usual: str | None
+) -> dict[str | None, Problem]:
+    """The problems to score on, by scenario. A run's own has no such name."""
+    flags = dict(flags)
+    env = flags.pop("env", None)
+    if env is None and (usual is None or flags.keys() - set(problem_class(usual).ARGUMENTS)):
+        env = make_problem(**flags).name if flags.keys() & {"arrival_rate", "room"} else usual
+    kind = problem_class(env or usual or "clearing")
+    if run and not names:
+        stored, shared = run.arguments(), set(run.ARGUMENTS) & set(kind.ARGUMENTS)
+        if type(run) is kind or shared >= set(SYSTEM_ARGUMENTS):
+            return {None: kind.make(**{name: stored[name] for name in shared} | flags)}
+    every = [each for name in names for each in (kind.SCENARIOS if name == "all" else [name])]
+    return {name: kind.make(name, **flags) for name in every or ["default"]}
 
 
-def _load_model(path: Path, problem: Problem, chosen: bool) -> Any:
-    """Open a model. A problem of other sizes than its own must have been ``chosen``."""
-    require("train", "torch", "stable_baselines3")
-    from collab_env.train.saved_models import SavedModel
+def _row(name: str | None, problem: Problem, result: Any) -> dict[str, Any]:
+    described = {"scenario": name, "env": problem.name, "environment": problem.arguments()}
+    return {**described, **scores(result), "details": result.details()}
 
-    model = SavedModel(path)
-    high = model.observation_space.high
-    if np.isfinite(high).all() and not np.array_equal(high, problem.observation_space().high):
-        mismatch = (
-            f"{path} was trained with queue={high[0]:.0f} and c1={high[1]:.0f}, but this "
-            f"environment has queue={problem.queue} and c1={problem.system.c1}"
-        )
-        if not chosen:
-            raise ValueError(f"{mismatch}; name its environment with --scenario or the other flags")
-        console(stderr=True).print(f"note: {mismatch}")
-    return model
+
+def _figures(result: Any) -> dict[str, str]:
+    from collab_env.baselines.explaining.wording import percent
+
+    figures = {"Cost": f"{result.cost:.10g}", "Optimal cost": f"{result.optimal_cost:.10g}"}
+    for key, value in {"gap": result.gap, **result.details()}.items():
+        text = percent(value) if key.endswith(_SHARES) else f"{value:.6g}"
+        figures[key.replace("_", " ").capitalize()] = text
+    return figures
+
+
+def _show_one(name: str | None, problem: Problem, result: Any) -> None:
+    from collab_env.baselines.explaining.wording import describe_problem
+
+    origin = f"scenario {name}" if name else "the run"
+    say(f"Scored on the {problem.name} problem, from {origin}:")
+    say(describe_problem(problem), "bold")
+    figures = _figures(result)
+    width = max(map(len, figures))
+    say("\n".join(f"{label:<{width}}  {text}" for label, text in figures.items()))
+
+
+def _show_several(
+    problems: dict[str | None, Problem], results: dict[str | None, Any], flags: dict[str, Any]
+) -> None:
+    from collab_env.baselines.explaining.wording import describe_problem
+
+    first = next(iter(problems.values()))
+    changes = describe_problem(first, without=set(first.ARGUMENTS) - flags.keys())
+    say(f"Scored on the {first.name} problem{f', with {changes}' if changes else ''}:")
+    rows = [{"Scenario": str(name), **_figures(result)} for name, result in results.items()]
+    show_table(list(rows[0]), [list(row.values()) for row in rows])

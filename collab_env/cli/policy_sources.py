@@ -1,0 +1,129 @@
+"""What ``collab-env evaluate`` is given: a name, a run folder, a table or a model."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from collab_env import baselines
+from collab_env.baselines.explaining.wording import describe_problem
+from collab_env.baselines.scoring.evaluation import score
+from collab_env.baselines.scoring.policy_files import load_policy_table
+from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.checks import suggestion
+from collab_env.cli.flags import word
+from collab_env.model.catalogue import PROBLEMS
+from collab_env.model.problem import Problem
+from collab_env.train.experiments import records
+from collab_env.train.extras import require
+
+_NOT_OF_THE_SYSTEM = ("clock", "test")
+
+
+class PolicySource:
+    """A policy as the command line names it.
+
+    Attributes:
+        run: The problem of the run that it is, or is a file of; None if there is no such run.
+        env: The name of the problem that it is for, if that is known.
+    """
+
+    def __init__(self, text: str, sampled: bool, statistics: Path | None, ties: str) -> None:
+        self._text, self._path, self._sampled, self._ties = text, Path(text), sampled, ties
+        is_model = self._path.suffix.lower() == ".zip" and self._path.is_file()
+        if (sampled or statistics) and not is_model:
+            raise ValueError("--sampled and --vec-normalize apply only to an existing model zip")
+        self._record = self._read_record()
+        self.run = self._trained_on = records.problem_of(self._record) if self._record else None
+        self.env = self.run.name if self.run else None
+        self._model, self._statistics = None, statistics
+        if is_model:
+            require("train", "torch", "stable_baselines3")
+            from collab_env.train.saved_models import SavedModel
+
+            self._model = SavedModel(self._path)
+            self._trained_on = self._model.trained_on or self.run
+            self.env = self.env or self._model.env
+            if not statistics and self._record and records.STATISTICS in self._record["sha256"]:
+                self._statistics = self._path.with_name(records.STATISTICS)
+
+    def score(self, problem: Problem, chosen: bool) -> baselines.Evaluation:
+        """A model is scored at other sizes than its own only if the problem was ``chosen``."""
+        scorer, path = scorer_for(problem), self._path
+        if word(self._text) in scorer.policy_names:
+            return scorer.score(scorer.reference(word(self._text), self._ties))
+        if not path.exists():
+            names = scorer.policy_names
+            raise ValueError(
+                f"{self._text!r} is neither a file nor a policy of the {problem.name} problem"
+                f"{suggestion(self._text, names)}; the policies are {', '.join(names)}"
+            )
+        if self._model:
+            result = self._score_model(self._model, problem, chosen)
+        else:
+            table = load_policy_table(
+                self._table_of_run(problem) if path.is_dir() else path, problem
+            )
+            result = score(table, problem)
+        if self._trained_on and _system(self._trained_on) != _system(problem):
+            warnings.warn(
+                f"{path} was trained on another system than it is scored on: "
+                f"{self._trained_on.name}, {describe_problem(self._trained_on)}",
+                stacklevel=1,
+            )
+        return result
+
+    def _read_record(self) -> dict[str, Any] | None:
+        name = self._path.name
+        tests = {test for kind in PROBLEMS.values() for test in kind.make().other_tests()}
+        inside = name in (records.MODEL, records.POLICY, *map(records.policy_name, tests))
+        file = (self._path.parent if inside else self._path) / records.RUN
+        return records.read_record(file) if file.is_file() else None
+
+    def own_test(self) -> Problem | None:
+        """The run's problem, or the other test of it that this file is the table for."""
+        others = self.run.other_tests() if self.run else {}
+        files = {records.policy_name(test): problem for test, problem in others.items()}
+        return files.get(self._path.name, self.run)
+
+    def _table_of_run(self, problem: Problem) -> Path:
+        if not self.run:
+            raise ValueError(f"{self._path} is not a finished run: it has no {records.RUN}")
+        files = {other: records.policy_name(test) for test, other in self.run.other_tests().items()}
+        name = files.get(problem, records.POLICY)
+        records.read_run(self._path, needed=[name])
+        return self._path / name
+
+    def _score_model(self, model: Any, problem: Problem, chosen: bool) -> baselines.Evaluation:
+        env, high = model.environment(problem, self._statistics), model.observation_space.high
+        if np.isfinite(high).all() and not np.array_equal(high, problem.observation_space().high):
+            sizes = f"queue={high[0]:.0f} and c1={high[1]:.0f}"
+            mismatch = (
+                f"{self._path} was trained with "
+                f"{describe_problem(self._trained_on) if self._trained_on else sizes}, but this "
+                f"environment has queue={problem.sizes.queue} and c1={problem.sizes.c1}"
+            )
+            if not chosen:
+                raise ValueError(
+                    f"{mismatch}; name its environment with --scenario or the other flags"
+                )
+            if not self._trained_on:
+                warnings.warn(mismatch, stacklevel=1)
+        result = baselines.evaluate(model, env, deterministic=not self._sampled)
+        own = self._record and self._record["source"] and problem == self.run and not self._sampled
+        if (
+            self._record
+            and own
+            and not math.isclose(result.cost, self._record["cost"], rel_tol=1e-4)
+        ):
+            raise ValueError(
+                f"{self._path} does not act here as it did in its run, so its learner must have "
+                "used wrappers; score the run's folder, or use evaluate(model, env) from Python"
+            )
+        return result
+
+
+def _system(problem: Problem) -> dict[str, Any]:
+    return {k: value for k, value in problem.arguments().items() if k not in _NOT_OF_THE_SYSTEM}
