@@ -4,6 +4,7 @@ from pathlib import Path
 
 import typer
 
+from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.cli.output import console, say, show_json, show_table
 from collab_env.train.experiments import records
 from collab_env.train.report import standings, tables
@@ -56,7 +57,7 @@ def _show(results: Results) -> None:
 def _show_scenarios(results: Results) -> None:
     legends = []
     for view in map(view_of, results.scenarios):
-        say(f"{view.scenario.name}: {view.description()}", "bold")
+        say(f"{view.scenario.name}: {describe_problem(view.scenario.problem)}", "bold")
         for block in (tables.cost_table(view.scenario), *view.summary()):
             if isinstance(block, str):
                 say(block)

@@ -7,7 +7,7 @@ from collab_env.model.problem import Problem
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.rows import Row
 
-BEST_FIXED = "best fixed rule"
+HEURISTIC, BEST_FIXED = PAPER_POLICIES["heuristic"], "best fixed rule"
 FIXED_RULES = tuple(name for name in PAPER_POLICIES if name != "heuristic")
 
 
@@ -21,7 +21,7 @@ def rivals(scores: dict[str, Evaluation]) -> dict[str, Evaluation]:
     """π′, the best of π1–π4 on this problem, and any rule that the problem adds."""
     best = min((scores[name] for name in FIXED_RULES), key=lambda result: result.gap)
     added = {name: scores[name] for name in scores if name not in ("optimal", *PAPER_POLICIES)}
-    return {PAPER_POLICIES["heuristic"]: scores["heuristic"], BEST_FIXED: best, **added}
+    return {HEURISTIC: scores["heuristic"], BEST_FIXED: best, **added}
 
 
 def reference_rows(suite: Suite) -> list[Row]:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from collab_env.baselines.explaining.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, literal
+from collab_env.train.leaderboard.references import BEST_FIXED, HEURISTIC
 from collab_env.train.leaderboard.scores import FLOOR
 from collab_env.train.report.formats import step_count
 
@@ -23,7 +24,7 @@ Style = dict[str, Any]
 _LEFT, _BELOW, _ABOVE, _RIGHT = 0.9, 0.55, 0.35, 0.15  # around each panel
 _TITLE, _LEGEND_ROW, _LETTER = 0.3, 0.23, 0.075
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
-_RIVAL_DASHES = ("--", ":", "-.")
+_RIVAL_DASHES = {HEURISTIC: "--", BEST_FIXED: ":"}
 
 
 def sheet(
@@ -77,8 +78,8 @@ def learner_styles(learners: Iterable[str]) -> dict[str, Style]:
 def rival_styles(names: Iterable[str]) -> dict[str, Style]:
     """A grey line for each rule that does not learn."""
     return {
-        name: {"color": "0.25", "linestyle": dashes, "linewidth": 1, "label": name}
-        for name, dashes in zip(names, itertools.cycle(_RIVAL_DASHES), strict=False)
+        name: {"color": "0.25", "ls": _RIVAL_DASHES.get(name, "-."), "lw": 1, "label": name}
+        for name in names
     }
 
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.references import rivals
-from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Standing
+from collab_env.train.leaderboard.standings import REFERENCE, YOURS, Standing
 from collab_env.train.report.axes import (
     Style,
     effort_axis,
@@ -28,23 +28,13 @@ _MOST_THIN = 4  # with more learners, the curves of single seeds would hide the 
 
 def score_figure(suite: Suite, lines: Sequence[Standing]) -> Figure:
     """Each learner's score against the budget, among the shipped entries."""
-    entries = learner_styles(line.learner for line in lines if line.kind == ENTRY)
-    yours = learner_styles(line.learner for line in lines if line.kind == YOURS)
-    styles = {
-        ENTRY: {name: style | {"linewidth": 1.1} for name, style in entries.items()},
-        REFERENCE: rival_styles(line.learner for line in lines if line.kind == REFERENCE),
-        YOURS: {
-            name: style | {"linewidth": 3, "markersize": 9, "label": f"{name} (this run)"}
-            | {"markeredgecolor": "black", "zorder": 3}
-            | ({"color": "black"} if n == 0 else {})
-            for n, (name, style) in enumerate(yours.items())
-        },
-    }  # fmt: skip
-    legend = [Line2D([], [], **styles[line.kind][line.learner]) for line in lines]
-    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=legend)
+    colours = learner_styles(str(n) for n in range(len(lines)))
+    styles = [
+        _line_style(line, colour) for line, colour in zip(lines, colours.values(), strict=True)
+    ]
+    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=[Line2D([], [], **each) for each in styles])
     shown = [0.0]
-    for line in lines:
-        style = styles[line.kind][line.learner]
+    for line, style in zip(lines, styles, strict=True):
         scores = {budget: each.score for budget, each in line.budgets.items() if each}
         axes.plot(list(scores), list(scores.values()), **style)
         shown += scores.values()
@@ -55,6 +45,15 @@ def score_figure(suite: Suite, lines: Sequence[Standing]) -> Figure:
     effort_axis(axes, "budget, in steps", min(suite.budgets), max(suite.budgets))
     axes.set_ylabel("score")
     return figure
+
+
+def _line_style(line: Standing, colour: Style) -> Style:
+    if line.kind == REFERENCE:
+        return rival_styles([line.learner])[line.learner]
+    if line.kind == YOURS:
+        bold = {"linewidth": 3.5, "markersize": 10, "markeredgecolor": "black", "zorder": 3}
+        return colour | bold | {"label": f"{line.learner} (this run)"}
+    return colour | {"linewidth": 1.1, "label": line.learner}
 
 
 def gap_figure(results: Results) -> Figure:
@@ -74,7 +73,7 @@ def gap_figure(results: Results) -> Figure:
             _draw_budgets(axes, groups, test, aside, style)
             if len(groups) == 1 and test is None:
                 along, gaps = _median_curve(groups[0].finished, "steps")
-                axes.plot(along, gaps, color=style["color"], linewidth=1.1)
+                axes.plot(aside * along, gaps, color=style["color"], linewidth=1.1)
                 steps += along[:1].tolist()
         top = max(top, _draw_rivals(axes, scenario, test, rules), axes.dataLim.y1)
         effort_axis(axes, "steps", min(steps), max(steps))
@@ -88,7 +87,7 @@ def gap_figure(results: Results) -> Figure:
 def _draw_budgets(
     axes: Axes, groups: list[Group], test: str | None, aside: float, style: Style
 ) -> None:
-    faint = style | {"linestyle": "", "markersize": 3.5, "alpha": 0.4}
+    faint: Style = style | {"linestyle": "", "markersize": 3.5, "alpha": 0.4}
     for group in groups:
         axes.plot([aside * group.budget] * len(group.finished), floored(group.gaps(test)), **faint)
     medians = [np.median(group.gaps(test)) for group in groups]
@@ -98,7 +97,7 @@ def _draw_budgets(
 def curve_figure(scenario: ScenarioResults, styles: dict[str, Style]) -> Figure:
     """The exact gap during each learner's longest runs, against steps and against seconds."""
     groups, rules = scenario.longest, _rival_styles([scenario])
-    looks = [
+    looks: list[Style] = [
         styles[group.learner] | {"label": scenario.label(group), "markevery": [-1]}
         for group in groups
     ]

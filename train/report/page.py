@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from collab_env.baselines.explaining import plotting
+from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
 from collab_env.train.report import curves, formats, standings, statistics, tables
@@ -96,7 +97,7 @@ def _section(scenario: ScenarioResults, styles: dict[str, Style], folder: Path) 
 
 def _blocks(view: View, styles: dict[str, Style]) -> Iterator[Block]:
     scenario = view.scenario
-    yield view.description()
+    yield describe_problem(scenario.problem)
     yield tables.cost_table(scenario)
     if not scenario.scored:
         return

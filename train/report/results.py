@@ -102,7 +102,7 @@ class ScenarioResults:
     @cached_property
     def tests(self) -> dict[str | None, Problem]:
         """What its runs are scored on: the problem itself, under None, and the other tests."""
-        return {None: self.problem, **self.problem.other_tests()}
+        return dict([(None, self.problem), *self.problem.other_tests().items()])
 
     @cached_property
     def references(self) -> dict[str | None, dict[str, Evaluation]]:

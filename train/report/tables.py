@@ -92,7 +92,7 @@ def speed_table(scenario: ScenarioResults) -> Table:
                 for along in ("steps", "seconds")
             )
             never = f"{np.isinf(steps).sum()} of {len(steps)}"
-            shown = (f"{np.median(steps):,.0f}", f"{np.median(seconds):.1f}")
+            shown = (f"{np.median(steps):,.0f}", f"{np.median(seconds):.2f}")
             medians = shown if np.isfinite(np.median(steps)) else ("never", "never")
             rows.append((scenario.label(group), f"{100 * level:g}%", *medians, never))
     return Table(("Learner", "Within", "Steps", "Seconds", "Runs that never do"), rows, 1)

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from collab_env import System
+from collab_env.baselines.explaining.wording import percent
 from collab_env.model.catalogue import make_problem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import learner_styles
 from collab_env.train.report.problems import view_of
 from collab_env.train.report.problems.base import Drawing
 from collab_env.train.report.results import load_results
+from collab_env.train.report.tables import run_row
 from tests.commands import run, run_json
 from tests.train.report.made_folders import entry, write_folder
 
@@ -85,8 +87,10 @@ def test_for_a_family_it_gives_the_spread_and_where_the_loss_is(tmp_path):
 def test_the_papers_grid_stands_beside_beyond(tmp_path):
     problem = make_problem(env="family", queue=2)
     folder = write_folder(tmp_path, [(entry(problem), "heuristic")])
-    rows = [line.split() for line in run("report", folder).out.splitlines()]
-    spreads = {tuple(row[:2]): row[2:] for row in rows if len(row) == 5}
+    results = load_results(folder)
+    (table,) = view_of(results.scenarios[0]).summary()
+    spreads = {row[:2]: row[2:] for row in table.rows}
+    assert percent(run_row(results.outcomes[0])["beyond_worst_gap"]) == spreads["beyond", "π′"][2]
     assert spreads["paper", "mine"] == spreads["paper", "π′"] != spreads["beyond", "π′"]
     assert spreads["beyond", "mine"] == spreads["beyond", "π′"]
     (next(folder.rglob("policy-beyond.csv"))).unlink()

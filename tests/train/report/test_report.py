@@ -20,7 +20,7 @@ from tests.train.folders import contents
 
 NAME = "<b>=1+1</b> ../ü_%"
 EXPERIMENT = f"""seeds = 1
-steps = 5000
+steps = 20_000
 [scenario]
 "{NAME}" = {{ base = "default" }}
 [learner]

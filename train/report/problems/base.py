@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,12 +11,9 @@ from collab_env.baselines.explaining.wording import percent
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
-from collab_env.model.clearing import ClearingProblem
 from collab_env.train.report.axes import Style
 from collab_env.train.report.formats import Table
 from collab_env.train.report.results import Outcome, ScenarioResults, policy_file
-
-_MOST_LISTED = 10
 
 
 class Heading(NamedTuple):
@@ -52,16 +49,6 @@ class View(ABC):
     def __init__(self, scenario: ScenarioResults) -> None:
         self.scenario = scenario
         self._breakdowns: dict[object, Breakdown] = {}
-
-    def description(self) -> str:
-        """The problem's arguments on one line, with the clock only if it is not the usual one."""
-        arguments = self.scenario.problem.arguments().items()
-        usual = ("clock", ClearingProblem.clock)
-        return " ".join(
-            f"{name}={_brief(value)}"
-            for name, value in arguments
-            if value is not None and (name, value) != usual
-        )
 
     @abstractmethod
     def summary(self) -> Iterator[Table | str]:
@@ -111,11 +98,3 @@ class View(ABC):
             excess = [self.breakdown(run).excess for run in group.finished]
             parts[title] = np.mean(excess, axis=0) / optimal
         return parts
-
-
-def _brief(value: Any) -> str:
-    if not isinstance(value, list):
-        return f"{value:.12g}" if isinstance(value, float) else str(value)
-    if len(value) > _MOST_LISTED or isinstance(value[0], dict):
-        return f"({len(value):,} given)"
-    return f"({','.join(map(_brief, value))})"

@@ -20,6 +20,7 @@ from collab_env.train.report.tables import median_details
 
 SPREAD = {"mean_gap": "Mean", "p99_gap": "99th percentile", "worst_gap": "Worst"}
 _RATIOS = ("mu2/mu1", "h0/h1", "h2/h1")
+_DOTTED: Style = {"marker": "."}
 _MOST_LEVELS = 10  # of one parameter; more values are put in this many groups
 
 
@@ -126,7 +127,7 @@ def _parameter_figure(title: str, tested: list[_Tested]) -> Figure:
             names, level = _levels(values)
             for style, gaps in policies:
                 means = np.bincount(level, gaps) / np.bincount(level)
-                axes.plot(floored(means), **{"marker": "."} | style)
+                axes.plot(floored(means), **_DOTTED | style)
                 top = max(top, means.max())
             axes.set_xticks(range(len(names)), names, fontsize=8)
             axes.set(xlabel=label, ylabel="mean gap")
@@ -155,7 +156,7 @@ def _worst_table(tested: list[_Tested]) -> Table:
     for name, systems, policies in tested:
         for style, gaps in policies:
             if style["label"] != BEST_FIXED:
-                system = systems[gaps.argmax()]
+                system = systems[int(gaps.argmax())]
                 where = (f"{each:g}" for each in (system.c1, system.c2, *_ratios(system)))
                 rows.append((name, style["label"], percent(gaps.max()), *where))
     return Table(("Test set", "Policy", "Worst gap", "c1", "c2", *_RATIOS), rows, 2)
