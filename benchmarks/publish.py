@@ -1,6 +1,7 @@
 """Bring the docs up to date: ``python -m benchmarks.publish [results-NAME ...]``.
 
-This copies each folder's summary and figures, and redoes every ``<!-- table: NAME -->`` block.
+``results-NAME`` is a reported folder of ``experiments/NAME.toml``. This copies its summary and the
+figures that the docs show, and redoes every ``<!-- table: NAME -->`` block.
 """
 
 import re
@@ -11,44 +12,43 @@ from pathlib import Path
 from PIL import Image
 
 from benchmarks.published_tables import DATA, TABLES
+from collab_env.checks import one_of
 from collab_env.train.report.formats import to_markdown
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FIGURES = {
-    "baselines": (
-        "gaps",
-        "heuristic-trap-policies",
-        "large-curves",
-        "surge-policies",
-    ),
-    "clocks": (),
+    "clearing": ("heuristic-trap-policies",),
+    "arrivals": (),
+    "family": (),
     "ingredients": (),
-    "unseen": (),
 }
 
 
 def with_fresh_tables(page: str) -> str:
-    """The text of a page, with its tables as the committed summaries give them."""
-    block = r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)"
-    return re.sub(
-        block, lambda m: f"{m[1]}\n{to_markdown(TABLES[m[2]]())}\n{m[3]}", page, flags=re.S
-    )
+    """The text of a page, with its tables as the committed data give them."""
+
+    def fresh(block: re.Match[str]) -> str:
+        table = TABLES[one_of("table", block[2], tuple(TABLES))]()
+        return f"{block[1]}\n{to_markdown(table)}\n{block[3]}"
+
+    return re.sub(r"(<!-- table: (.+?) -->\n).*?(<!-- end -->)", fresh, page, flags=re.S)
 
 
 def copy(results: Path) -> None:
     """Keep the summary, and the figures that the docs show in 256 colours."""
-    name = results.name.removeprefix("results-")
-    figures, target = FIGURES[name], DATA / name
-    target.mkdir(parents=True, exist_ok=True)
-    shutil.copy(results / "summary.csv", target)
-    for figure in figures:
+    name = one_of("experiment", results.name.removeprefix("results-"), tuple(FIGURES))
+    DATA.mkdir(exist_ok=True)
+    shutil.copy(results / "summary.csv", DATA / f"{name}.csv")
+    for figure in FIGURES[name]:
         picture = Image.open(results / "figures" / f"{figure}.png").convert("RGB")
-        picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(target / f"{figure}.png")
+        picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(DATA / f"{figure}.png")
 
 
 if __name__ == "__main__":
     for folder in sys.argv[1:]:
         copy(Path(folder))
     for path in PAGES:
-        path.write_text(with_fresh_tables(path.read_text("utf-8")), "utf-8")
+        text = path.read_text("utf-8")
+        if (changed := with_fresh_tables(text)) != text:
+            path.write_text(changed, "utf-8")

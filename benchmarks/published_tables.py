@@ -1,152 +1,111 @@
-"""The tables of learning results in the docs, computed from the committed summaries."""
+"""The docs' tables of results, computed from the leaderboards and the committed summaries."""
 
 import csv
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 
 from collab_env import SCENARIOS
-from collab_env.baselines import evaluate, make_policy
 from collab_env.baselines.exact.discounting import discounted_policy
 from collab_env.baselines.explaining.wording import percent
-from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
-from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem, make_problem
-from collab_env.train.report.tables import GAP_HEADER, Table, gap_cells
+from collab_env.baselines.scoring.evaluation import score
+from collab_env.model.catalogue import make_problem
+from collab_env.train.experiments.suites import SUITES
+from collab_env.train.leaderboard.rows import shipped_rows
+from collab_env.train.leaderboard.standings import standings
+from collab_env.train.report.formats import Table, step_count
+from collab_env.train.report.problems.family import SPREAD
+from collab_env.train.report.standings import standings_table
 
 DATA = Path(__file__).parents[1] / "docs" / "results"
+TUNED = ("ppo", "dqn")
+BUDGETS = (10**4, 10**5)
 GAMMAS = (0.9, 0.99, 0.999)
 
 Runs = list[dict[str, str]]
 
 
-def _groups(experiment: str) -> dict[tuple[str, str], Runs]:
-    groups = defaultdict(list)
-    with (DATA / experiment / "summary.csv").open(encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            groups[row["scenario"], row["learner"]].append(row)
-    return dict(groups)
+def published_runs(experiment: str, **values: str) -> Runs:
+    """The runs in an experiment's committed summary that have the given values."""
+    path = DATA / f"{experiment}.csv"
+    lines = path.read_text("utf-8").splitlines() if path.exists() else []
+    return [run for run in csv.DictReader(lines) if values.items() <= run.items()]
 
 
-def _column(runs: Runs, name: str) -> np.ndarray:
-    return np.array([float(run[name] or "inf") for run in runs])
+def _median(values: Iterable[str | float], show: Callable[[float], str] = percent) -> str:
+    """A dash if there is no run, or if one has no result."""
+    listed = list(values)
+    return show(float(np.median(np.array(listed, float)))) if listed and "" not in listed else "–"
 
 
-def _rules(runs: Runs) -> tuple[str, str]:
-    """The gap of π′, and that of the best of π1–π4."""
-    arguments = {name: float(runs[0][name]) for name in (*SYSTEM_ARGUMENTS, "queue")}
-    problem = make_problem("default", **arguments)
-    heuristic, *fixed = (evaluate(name, problem).gap for name in PAPER_POLICIES)
-    return percent(heuristic), percent(min(fixed))
+def _leaderboard(name: str) -> Table:
+    return standings_table(SUITES[name], standings(SUITES[name]))
 
 
-def _steps_to(runs: Runs, level: float) -> str:
-    steps = _column(runs, f"steps_to_{level}")
-    median, never = np.median(steps), np.isinf(steps).sum()
-    if np.isinf(median):
-        return "never"
-    return f"{median / 1e6:.2f}M" + f" ({never} never)" * bool(never)
+def _by_scenario(name: str) -> Table:
+    shipped, rows = shipped_rows(SUITES[name]), []
+    rules = list(dict.fromkeys(row.learner for row in shipped if row.budget is None))
+
+    def entry(*key: object) -> str:
+        return _median(row.gap for row in shipped if (row.learner, row.scenario, row.budget) == key)
+
+    for scenario in SUITES[name].scenarios:
+        cells = []
+        for learner in TUNED:
+            cells += [entry(learner, scenario, budget) for budget in BUDGETS]
+            runs = published_runs(name, scenario=scenario, learner=learner)
+            cells.append(_median(run["gap"] for run in runs))
+        rows.append((scenario, *cells, *(entry(rule, scenario, None) for rule in rules)))
+    budgets = (*map(step_count, BUDGETS), "default")
+    columns = (f"{learner.upper()} {budget}" for learner in TUNED for budget in budgets)
+    return Table(("Scenario", *columns, *rules), rows, 1)
 
 
-def _headline() -> Table:
-    groups = _groups("baselines")
+def _family() -> Table:
+    suite, rows = SUITES["family"], []
+    problem = suite.problem(suite.scenarios[0])
+    tests = {suite.tests[0]: problem, **problem.other_tests()}
+    for test, posed in tests.items():
+        prefix = f"{test}_" * (posed is not problem)
+        for learner in TUNED:
+            runs = published_runs("family", learner=learner)
+            spread = (_median(run.get(prefix + key, "") for run in runs) for key in SPREAD)
+            steps = _median((run["steps"] for run in runs), lambda n: f"{n / 1e6:.3g}M")
+            rows.append((test, learner.upper(), *spread, steps))
+        heuristic = score("heuristic", posed).details()
+        rows.append((test, "π′", *(percent(heuristic[key]) for key in SPREAD), ""))
+    return Table(("Test set", "Policy", *SPREAD.values(), "Steps"), rows, 2)
+
+
+def _ingredients() -> Table:
+    """A row for each learner, and a column for each scenario and budget of the experiment."""
+    runs = published_runs("ingredients")
+    columns = list(dict.fromkeys((run["scenario"], run["budget"]) for run in runs))
     rows = []
-    for scenario in SCENARIOS:
-        gaps = [_column(groups[scenario, learner], "gap") for learner in ("ppo", "dqn")]
-        shown = [f"{percent(float(np.median(each)))} ({percent(each.max())})" for each in gaps]
-        rows.append((scenario, *shown, *_rules(groups[scenario, "ppo"])))
-    return Table(("Scenario", "PPO", "DQN", "π′", "Best of π1–π4"), rows, 1)
-
-
-def _gaps() -> Table:
-    rows = []
-    for key, runs in _groups("baselines").items():
-        rows.append((*key, str(len(runs)), *gap_cells(_column(runs, "gap")), *_rules(runs)))
-    return Table((*GAP_HEADER, "π′", "Best of π1–π4"), rows, 2)
-
-
-def _effort() -> Table:
-    rows = []
-    for key, runs in _groups("baselines").items():
-        steps, seconds = (np.median(_column(runs, name)) for name in ("steps", "seconds"))
-        reached = _steps_to(runs, 0.01), _steps_to(runs, 0.001)
-        rows.append((*key, f"{steps / 1e6:.1f}M", f"{seconds:.0f}", *reached))
-    return Table(("Scenario", "Learner", "Steps", "Seconds", "To 1%", "To 0.1%"), rows, 2)
-
-
-def _unseen() -> Table:
-    groups = _groups("unseen")
-    names = list(dict.fromkeys(scenario for scenario, _ in groups))
-    gaps = np.array([[float(groups[n, a][0]["gap"]) for a in ("ppo", "dqn")] for n in names])
-    rows = [
-        (name, *map(percent, pair), *_rules(groups[name, "ppo"]))
-        for name, pair in zip(names, gaps, strict=True)
-    ]
-    rows.append(("median", *map(percent, np.median(gaps, axis=0)), "", ""))
-    return Table(("System", "PPO", "DQN", "π′", "Best of π1–π4"), rows, 1)
-
-
-def _over_seeds(runs: Runs) -> tuple[str, ...]:
-    gaps = _column(runs, "gap")
-    return percent(float(np.median(gaps))), ", ".join(map(percent, gaps)), _steps_to(runs, 0.01)
-
-
-def _ingredients(algorithm: str) -> Table:
-    variants = {
-        learner.removeprefix(f"{algorithm}, "): runs
-        for (_, learner), runs in _groups("ingredients").items()
-        if runs[0]["algorithm"] == algorithm
-    }
-    seeds = {run["seed"] for runs in variants.values() for run in runs}
-    full = [run for run in _groups("baselines")["large", algorithm] if run["seed"] in seeds]
-    rows = [(name, *_over_seeds(runs)) for name, runs in {"full recipe": full, **variants}.items()]
-    return Table((algorithm.upper(), "Median gap", "Each seed", "Steps to 1%"), rows, 1)
-
-
-def _clocks() -> Table:
-    rows = sorted(
-        (
-            (learner, clock, *_over_seeds(runs))
-            for (clock, learner), runs in _groups("clocks").items()
-        ),
-        key=lambda row: row[0] != "ppo",
-    )
-    return Table(("Learner", "Clock", "Median gap", "Each seed", "Steps to 1%"), rows, 2)
-
-
-def _noise() -> Table:
-    rows = []
-    for clock in ("embedded", "uniformised", "continuous"):
-        system, queue = SCENARIOS["large"]
-        envs = gym.make_vec("CollabClearing-v0", 10_000, scenario="large", clock=clock, start=0)
-        policy, observations = make_policy("optimal", system), envs.reset(seed=0)[0]
-        returns = np.zeros(envs.num_envs)
-        for _ in range(queue):
-            observations, rewards, *_ = envs.step(policy.predict(observations)[0])
-            returns += rewards
-        rows.append((clock, f"{returns.std() / -returns.mean():.1%}"))
-    return Table(("Clock", "Standard deviation of an episode's cost"), rows, 1)
+    for learner in dict.fromkeys(run["learner"] for run in runs):
+        own = [run for run in runs if run["learner"] == learner]
+        gaps = ([r["gap"] for r in own if (r["scenario"], r["budget"]) == c] for c in columns)
+        rows.append((learner, *map(_median, gaps)))
+    header = (f"{scenario} at {step_count(int(budget))}" for scenario, budget in columns)
+    return Table(("Learner", *header), rows, 1)
 
 
 def _discounting() -> Table:
     rows = []
     for name, scenario in SCENARIOS.items():
         policies = [discounted_policy(*scenario, gamma) for gamma in GAMMAS]
-        rows.append((name, *(percent(evaluate(p, Problem(*scenario)).gap) for p in policies)))
+        gaps = [score(policy, make_problem(name)).gap for policy in policies]
+        if any(gaps):
+            rows.append((name, *map(percent, gaps)))
     return Table(("Scenario", *(f"gamma {gamma}" for gamma in GAMMAS)), rows, 1)
 
 
 TABLES: dict[str, Callable[[], Table]] = {
-    "headline": _headline,
-    "gaps": _gaps,
-    "effort": _effort,
-    "unseen": _unseen,
-    "ppo ingredients": partial(_ingredients, "ppo"),
-    "dqn ingredients": partial(_ingredients, "dqn"),
-    "noise": _noise,
-    "clocks": _clocks,
+    **{f"{name} leaderboard": partial(_leaderboard, name) for name in SUITES},
+    **{f"{name} gaps": partial(_by_scenario, name) for name in ("clearing", "arrivals")},
+    "family gaps": _family,
+    "ingredients": _ingredients,
     "discounting": _discounting,
 }
