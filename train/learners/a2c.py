@@ -17,13 +17,13 @@ class Settings:
     """All but the first three are arguments of ``A2C``."""
 
     steps: int = 100_000
-    n_envs: int = count(64)
+    n_envs: int = count(128)
     stagger: bool = True  # spread the first episodes over all queue lengths
     gamma: float = share(1.0)
-    n_steps: int = count(5, low=2)
-    gae_lambda: float = share(0.7, or_zero=True)
-    learning_rate: float = amount(2e-3)
-    ent_coef: float = amount(0.01, or_zero=True)
+    n_steps: int = count(4, low=2)
+    gae_lambda: float = share(0.5, or_zero=True)
+    learning_rate: float = amount(3e-3)
+    ent_coef: float = amount(0.1, or_zero=True)
     normalize_advantage: bool = True
 
 
@@ -31,8 +31,8 @@ def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps
-    n_envs = min(max(round(steps**0.5 / 6), 1), 1024)
-    return Settings(steps, n_envs, gamma=0.99 if env == "arrivals" else 1.0)
+    n_envs = min(max(round(steps**0.5 * 0.4), 1), 1024)
+    return Settings(steps, n_envs, gamma=0.9 if env == "arrivals" else 1.0)
 
 
 def learn(trial: Trial) -> None:

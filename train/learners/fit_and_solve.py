@@ -164,7 +164,7 @@ def _fit_rates(sizes: Sizes, arrivals: bool, totals: np.ndarray, tick: float | N
         q = rates @ servers
         return rates / (q.max() * tick if tick else q @ time / events.sum())
 
-    def surprise(log_ratios: np.ndarray) -> float:
+    def surprise(log_ratios: np.ndarray, least_spread: float) -> float:
         rates = rates_of(log_ratios)
         q, d = rates @ servers, rates[:2] @ servers[:2]
         of_kinds = counts @ np.log(rates) - (steps - full + arrived) @ np.log(q) - full @ np.log(d)
@@ -173,9 +173,11 @@ def _fit_rates(sizes: Sizes, arrivals: bool, totals: np.ndarray, tick: float | N
             of_times = events @ np.log(q * tick) + idle @ np.log(np.maximum(1 - q * tick, TINY))
         else:  # gamma, with its spread fitted too: exponential times have some, mean times none
             deviance = (best - events * np.log(q) + q * time - events).sum() / events.sum()
-            of_times = -events.sum() / 2 * np.log(max(deviance, 0) + TINY)
+            of_times = -events.sum() / 2 * np.log(deviance + least_spread)
         return -(of_kinds + of_times)
 
-    start = np.zeros(kinds - 1)
-    options = {"initial_simplex": np.vstack([start, 0.1 * np.eye(kinds - 1)]), "xatol": 1e-7}
-    return rates_of(minimize(surprise, start, method="Nelder-Mead", options=options).x)
+    found = np.zeros(kinds - 1)
+    for least_spread in (0.0,) if tick else (1e-3, 1e-8):  # a sharp ridge is hard to walk along
+        options = {"initial_simplex": np.vstack([found, found + 0.05 * np.eye(kinds - 1)])}
+        found = minimize(surprise, found, (least_spread,), "Nelder-Mead", options=options).x
+    return rates_of(found)

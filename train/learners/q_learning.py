@@ -26,8 +26,8 @@ class Settings:
     steps: int = 1_000_000
     gamma: float = share(1.0)
     n_envs: int = count(256)
-    epsilon: float = share(0.5, or_zero=True)  # the chance of a random action
-    decay: float = share(0.7, or_zero=True)
+    epsilon: float = share(0.3, or_zero=True)  # the chance of a random action
+    decay: float = share(0.5, or_zero=True)
 
 
 def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:

@@ -23,11 +23,11 @@ class Settings:
     stagger: bool = True  # spread the first episodes over all queue lengths
     n_quantiles: int = count(8, high=1000)  # the library's 200 give the loss 625 times the terms
     gamma: float = share(1.0)
-    learning_rate: float = amount(2e-3)
-    batch_size: int = count(128)
+    learning_rate: float = amount(1e-3)
+    batch_size: int = count(256)
     train_freq: int = count(2)
     gradient_steps: int = count(1)
-    target_update_interval: int = count(512, high=10**9)  # in steps of all environments together
+    target_update_interval: int = count(2048, high=10**9)  # in steps of all environments together
     exploration_fraction: float = share(0.3)
     exploration_final_eps: float = share(0.2, or_zero=True)
 
@@ -37,8 +37,8 @@ def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps
     n_envs = min(max(round(steps**0.5 / 5), 1), 1024)
-    gamma = 0.99 if env == "arrivals" else 1.0
-    return Settings(steps, n_envs, gamma=gamma, target_update_interval=8 * n_envs)
+    gamma = 0.9 if env == "arrivals" else 1.0
+    return Settings(steps, n_envs, gamma=gamma, target_update_interval=32 * n_envs)
 
 
 def learn(trial: Trial) -> None:

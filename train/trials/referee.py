@@ -21,8 +21,8 @@ from collab_env.train.trials.trial import Trial
 POINTS = 25  # on a curve, the final score included
 FIRST_STEP = 10
 DECADES = 4  # the most that a curve spans
-STEPS_A_DECISION = 4  # the steps of training that pay for scoring one decision once
-FREE_STEPS = 10_000  # added to the budget in that count, so that a small problem keeps its points
+STEPS_A_DECISION = 3  # the steps of training that pay for scoring one decision once
+FREE_STEPS = 50_000  # added to the budget in that count, so that a small problem keeps its points
 REPORT_SECONDS = 0.25
 
 

@@ -33,8 +33,8 @@ def test_the_curve_follows_the_live_policy_at_log_spaced_steps():
 
 def test_a_problem_with_many_decisions_for_its_budget_gets_fewer_points():
     counts = [len(scoring_steps(10**power, 200_000)) for power in (4, 6, 7, 8)]
-    assert counts == [0, 1, 12, 24]
-    assert scoring_steps(10**6, 100_000) == [100_000, 316_228]
+    assert counts == [0, 1, 16, 24]
+    assert scoring_steps(10**6, 150_000) == [100_000, 316_228]
     assert scoring_steps(1, 1) == []
 
 
@@ -78,7 +78,7 @@ def test_a_policy_that_is_not_ready_loses_a_point_but_one_that_never_is_fails():
     referee = run_trial(learn, 1000)
     assert final_gap(referee) == gap_of("no-wait")
     assert 100 <= referee.curve[0].steps < 130
-    with pytest.raises(KeyError, match="limit"):
+    with pytest.raises(ValueError, match=r"raised KeyError\(.limit.\)"):
         run_trial(learn, 50).finish()
 
 
