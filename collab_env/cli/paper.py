@@ -1,30 +1,52 @@
 """``collab-env paper``."""
 
-import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from collab_env.cli.flags import Json, Ties
 from collab_env.cli.output import say, show_json, show_table
+from collab_env.model.family import FamilyProblem
+from collab_env.train.experiments import records
+from collab_env.train.extras import STABLE_BASELINES, require
 
 if TYPE_CHECKING:
     from collab_env.baselines.paper.comparison import Cell, WorkedExample
+
+LEARNED = "learned"
+_HOW = "train one with: collab-env train ppo --env family"
 
 
 def paper(
     out: Annotated[Path, typer.Option(help="The folder for Figures 4.1–4.5.")] = Path(
         "paper-figures"
     ),
+    policy: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RUN",
+            help="Add a learned policy to the tables: the folder or model zip of a run with --env "
+            "family. Loading a model can run code: open only those you trust.",
+        ),
+    ] = None,
     ties: Ties = "collaborate",
     as_json: Json = False,
 ) -> None:
     """Recompute the paper's tables, thresholds and figures. Exit with 1 if a number differs."""
     from collab_env.baselines.explaining import plotting
-    from collab_env.baselines.paper import comparison, figures
+    from collab_env.baselines.paper import comparison, figures, tables
 
+    chances = None if policy is None else _read_policy(policy, tables.GRID)
     cells, examples = comparison.compare_tables(ties), comparison.compare_examples(ties)
+    rows, on_grid = [cell.row for cell in cells if cell.statistic == "max"], {}
+    if chances is not None:
+        rows = sorted(rows + tables.policy_rows(LEARNED, chances), key=lambda row: row["table"])
+        on_grid = {
+            "heuristic": tables.grid_gaps("heuristic", ties),
+            LEARNED: tables.grid_gaps(chances),
+        }
     paths = []
     for number, figure in figures.redraw(examples, ties):
         paths.append(out / f"figure-{number}.png")
@@ -41,11 +63,13 @@ def paper(
             | {"computed": each.computed, "published": each.published}
             for each in examples
         ]
-        rows = [cell.row for cell in cells if cell.statistic == "max"]
-        show_json({**counts, "tables": rows, "examples": worked, "figures": list(map(str, paths))})
+        answer = {**counts, "tables": rows, "examples": worked, "figures": list(map(str, paths))}
+        show_json(answer | ({"policy": str(policy), "grid": on_grid} if on_grid else {}))
     else:
-        _show_tables(cells)
+        _show_tables(cells, [row for row in rows if row["policy"] == LEARNED])
         _show_examples(examples)
+        if on_grid:
+            _show_grid(on_grid, tables.GRID)
         say("{cells_matched} of {cells} table cells match to the printed digit.".format(**counts))
         say("{thresholds_matched} of {thresholds} worked thresholds match.".format(**counts))
         say(f"Figures 4.1–4.5: {out}")
@@ -53,23 +77,84 @@ def paper(
         raise typer.Exit(1)
 
 
-def _show_tables(cells: list["Cell"]) -> None:
-    from collab_env.baselines.paper.tables import REGIMES
-    from collab_env.baselines.scoring.reference_policies import PAPER_NAMES
+def _read_policy(path: Path, grid: FamilyProblem) -> np.ndarray:
+    """A run's or a model's chance of collaborating at each decision of the paper's grid."""
+    from collab_env.baselines.scoring.policy_files import load_policy_table
+
+    if not path.exists():
+        raise ValueError(f"--policy takes a run folder or a model zip, but {path} does not exist")
+    folder = path.parent if path.name in (records.MODEL, records.POLICY) else path
+    if not (folder / records.RUN).is_file():
+        if path.is_dir():
+            raise ValueError(f"{path} is not a finished run: it has no {records.RUN}")
+        is_table = path.suffix.lower() == ".csv"
+        return load_policy_table(path, grid) if is_table else _ask_model(path, grid)
+    problem = records.problem_of(records.read_run(folder))
+    if not isinstance(problem, FamilyProblem):
+        raise ValueError(
+            f"{folder} was trained on one system ({problem.env_id}), but the paper's tables need "
+            f"a policy for a family of systems; {_HOW}"
+        )
+    table, model = folder / records.POLICY, folder / records.MODEL
+    covers = problem.test_systems() == grid.test_systems() and problem.queue >= grid.queue
+    if covers and path != model and table.exists():
+        return load_policy_table(table, problem)[problem.decisions()[:, 0] < grid.queue]
+    if path == table or not model.exists():
+        raise ValueError(
+            f"the tables need a policy for the paper's grid at queue={grid.queue}, which "
+            f"{table} does not hold; give a run that has its {records.MODEL}, or {_HOW}"
+        )
+    statistics = folder / records.STATISTICS
+    return _ask_model(model, grid, statistics if statistics.exists() else None)
+
+
+def _ask_model(path: Path, grid: FamilyProblem, statistics: Path | None = None) -> np.ndarray:
+    require("train", *STABLE_BASELINES)
+    from collab_env.baselines import evaluate
+    from collab_env.train.saved_models import SavedModel
+
+    model = SavedModel(path)
+    if model.env != grid.name:
+        raise ValueError(
+            f"{path} does not observe the rates and costs, but the paper's tables need a policy "
+            f"for a family of systems; {_HOW}"
+        )
+    breakdown = evaluate(model, model.environment(grid, statistics), breakdown=True).breakdown
+    assert breakdown is not None
+    return breakdown.collaborate
+
+
+def _show_tables(cells: list["Cell"], learned: list[dict[str, Any]]) -> None:
+    from collab_env.baselines.paper.tables import REGIMES, STATISTICS
 
     say("Relative errors in percent, as computed=published; ≠ marks a mismatch.\n")
-    for number, group in itertools.groupby(cells, lambda cell: cell.row["table"]):
-        table = list(group)
+    shown = [
+        (cell.row, f"{cell.computed:.2f}{'=' if cell.matches else '≠'}{cell.published:.2f}")
+        for cell in cells
+    ]
+    shown += [(row, f"{row[statistic]:.3f}") for row in learned for statistic in STATISTICS]
+    tables: dict[tuple[str, int], dict[tuple[str, str], list[str]]] = {}
+    for row, text in shown:
+        key = _symbol(row["policy"]), "{c1}, {c2}".format(**row)
+        tables.setdefault((row["table"], row["queue"]), {}).setdefault(key, []).append(text)
+    for (number, queue), rows in tables.items():
         regime = next(text for text, numbers in REGIMES.items() if number in numbers)
-        say(f"Table {number}: queue {table[0].row['queue']}, {regime}", "bold")
-        rows: dict[tuple[str, str], list[str]] = {}
-        for cell in table:
-            key = PAPER_NAMES[cell.row["policy"]], "{c1}, {c2}".format(**cell.row)
-            sign = "=" if cell.matches else "≠"
-            rows.setdefault(key, []).append(f"{cell.computed:.2f}{sign}{cell.published:.2f}")
-        show_table(
-            ("Policy", "c1, c2", "max", "mean", "std"), [(*k, *v) for k, v in rows.items()], 2
-        )
+        say(f"Table {number}: queue {queue}, {regime}", "bold")
+        show_table(("Policy", "c1, c2", *STATISTICS), [(*k, *v) for k, v in rows.items()], 2)
+
+
+def _show_grid(gaps: dict[str, dict[str, float]], grid: FamilyProblem) -> None:
+    from collab_env.baselines.explaining.wording import percent
+
+    say(f"Gaps on all {len(grid.test_systems()):,} systems, at queue {grid.queue}", "bold")
+    rows = [(_symbol(name), *map(percent, each.values())) for name, each in gaps.items()]
+    show_table(("Policy", "mean", "99th percentile", "worst"), rows, 1)
+
+
+def _symbol(name: str) -> str:
+    from collab_env.baselines.scoring.reference_policies import PAPER_NAMES
+
+    return PAPER_NAMES.get(name, name)
 
 
 def _show_examples(examples: list["WorkedExample"]) -> None:

@@ -11,7 +11,7 @@ from collab_env.baselines.exact.many_systems import Solved, solve_each
 from collab_env.baselines.exact.recursions import follow_policy
 from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
 from collab_env.baselines.scoring.problems.clearing import start_distribution
-from collab_env.baselines.scoring.reference_policies import make_policy
+from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.family import FamilyProblem
 from collab_env.model.limits import check_range
@@ -81,7 +81,7 @@ class FamilyScorer(Scorer[FamilyProblem]):
     def reference(self, name: str, ties: str = "collaborate") -> Ask:
         i, tables = np.arange(self.problem.queue)[:, None], []
         for system in self.systems:
-            policy = make_policy(name, system, ties)
+            policy = ReferencePolicy(name, system, ties)
             tables.append(policy.collaborates(i, np.arange(system.c1)).ravel())
         return self.from_table(np.concatenate(tables))
 
