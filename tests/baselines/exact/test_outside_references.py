@@ -4,7 +4,7 @@ import ciw
 import numpy as np
 import pytest
 
-from benchmarks import general_solver
+from benchmarks.speed import general_solver
 from collab_env import SCENARIOS, System
 from collab_env.baselines import evaluate, solve
 from collab_env.model.clearing import ClearingProblem

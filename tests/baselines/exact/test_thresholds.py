@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.timing import peak_bytes
+from benchmarks.speed.timing import peak_bytes
 from collab_env import SCENARIOS, System
 from collab_env.baselines import ThresholdLimitError, evaluate, make_policy, solve, thresholds
 from collab_env.model.clearing import ClearingProblem

@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 
-from benchmarks import general_solver
-from benchmarks.timing import Row, Work, duration, peak_bytes, race
+from benchmarks.speed import general_solver
+from benchmarks.speed.timing import Row, Work, duration, peak_bytes, race
 from collab_env import System
 from collab_env.baselines import evaluate, solve
-from collab_env.model.problem import Problem
 
 
 def rows(repeats: int) -> Iterator[Row]:
@@ -41,7 +41,9 @@ def _system(c1: int) -> System:
 def _growth(repeats: int) -> Iterator[Row]:
     makers: dict[str, Callable[[int, int], Work]] = {
         "solve": lambda c1, queue: partial(solve, _system(c1), queue),
-        "evaluate": lambda c1, queue: partial(evaluate, "heuristic", Problem(_system(c1), queue)),
+        "evaluate": lambda c1, queue: partial(
+            evaluate, "heuristic", gym.make("CollabClearing-v0", **vars(_system(c1)), queue=queue)
+        ),
     }
     for name, make in makers.items():
         base = make(100, 100_000)

@@ -7,10 +7,11 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from benchmarks.timing import Row, Work, duration, race
+from benchmarks.speed.timing import Row, Work, duration, race
 from collab_env.train import make_vec_env
 
 OURS, CARTPOLE = "collab_env:CollabClearing-v0", "CartPole-v1"
+ARRIVALS = "collab_env:CollabArrivals-v0"
 SINGLE_STEPS = 5000
 TURNS = 10  # for each repeat: short turns let both meet the same moments of a shared machine
 
@@ -39,8 +40,18 @@ def rows(repeats: int) -> Iterator[Row]:
 
     for label, change in (("queue 10⁷", {"queue": 10**7}), ("mu2/mu1 = 10⁶", {"mu2": 1e6})):
         changed, plain = race(_single(OURS, **change), _single(OURS), repeats)
-        shown = duration(changed / SINGLE_STEPS), f"`default`: {duration(plain / SINGLE_STEPS)}"
-        yield Row(f"`step`, {label}", *shown, f"{changed / plain:.2f}× the time", "no growth")
+        yield _growth(f"`step`, {label}", "`default`", (changed, plain), SINGLE_STEPS, "no growth")
+
+    times = race(_single(ARRIVALS), _single(OURS), repeats)
+    yield _growth("`step` with arrivals", "clearing", times, SINGLE_STEPS, "at most 2×")
+    ours, peer = (_vector(gym.make_vec(name, 4096), 30) for name in (ARRIVALS, OURS))
+    work = "Vector step with arrivals, 4096 environments"
+    yield _growth(work, "clearing", race(ours, peer, repeats), 4096 * 30, "at most 2×")
+
+
+def _growth(work: str, peer: str, times: tuple[float, float], steps: int, target: str) -> Row:
+    ours, theirs = (duration(each / steps) for each in times)
+    return Row(work, ours, f"{peer}: {theirs}", f"{times[0] / times[1]:.2f}× the time", target)
 
 
 def _row(work: str, peer: str, times: tuple[float, float], steps: int, target: float) -> Row:

@@ -1,0 +1,1 @@
+"""The parts of the speed benchmark. Each has ``rows``; start at ``timing``."""
