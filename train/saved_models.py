@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from collab_env.model.catalogue import PROBLEMS, make_problem
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem
+from collab_env.train.learners.networks import RampFeatures
 
 _PAIRS = gym.spaces.Discrete(4)
 
@@ -22,6 +23,7 @@ class SavedModel:
     Attributes:
         trained_on: The problem, if the model is from one of our runs and says so.
         env: The name of that problem, or else of the first kind that has its observations.
+        c2: The specialists that its network was made for, if it is one of ours.
     """
 
     def __init__(self, path: Path) -> None:
@@ -52,6 +54,9 @@ class SavedModel:
                 "if it was trained behind wrappers, score it from Python with evaluate(model, env)"
             )
         self.env = self.trained_on.name if self.trained_on else kinds[0]
+        sizes = data["policy_kwargs"].get("features_extractor_kwargs") or {}
+        extractor = data["policy_kwargs"].get("features_extractor_class")
+        self.c2 = sizes.get("c2") if extractor is RampFeatures else None
         self.predict = self.policy.predict
         self.num_timesteps = data.get("num_timesteps", 0)
         self._path, self._last_obs = path, data.get("_last_obs")

@@ -55,7 +55,7 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def _follow_system(self) -> None:
         if self._core._chain != self._solved_for:
-            system = System(*self._core._chain[: len(SYSTEM_ARGUMENTS)])
+            system = System(*(getattr(self._core._chain, name) for name in SYSTEM_ARGUMENTS))
             self._solution = solve(system, self._core.problem.sizes.queue)
             self._chain, self._solved_for = make_chain(system), self._core._chain
 

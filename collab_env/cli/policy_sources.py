@@ -111,6 +111,10 @@ class PolicySource:
                 )
             if not self._trained_on:
                 warnings.warn(mismatch, stacklevel=1)
+        elif not self._trained_on and model.c2 not in (None, problem.sizes.c2):
+            warnings.warn(
+                f"{self._path} was trained on another system, with c2={model.c2}", stacklevel=1
+            )
         result = baselines.evaluate(model, env, deterministic=not self._sampled)
         own = self._record and self._record["source"] and problem == self.run and not self._sampled
         if (

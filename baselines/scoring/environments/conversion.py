@@ -117,7 +117,7 @@ def _one_by_one(layer: Any, observations: Any) -> Any:
     rows = observations
     if isinstance(observations, dict):
         rows = (batches.take(observations, n) for n in range(batches.length(observations)))
-    return batches.stack([batches.copied(layer.observation(each)) for each in rows])
+    return batches.stack([layer.observation(each) for each in rows])
 
 
 def _vector_by_vector(layer: Any, observations: Any) -> Any:

@@ -66,7 +66,7 @@ def library_class(base: Any) -> type:
 def passes_all(layer: Any) -> bool:
     """Whether a layer is known to leave actions, dynamics and observations as they are."""
     if isinstance(layer, PosesProblem):
-        kind = type(layer)
+        kind: type = type(layer)
         return kind is library_class(layer) and not vars(layer).keys() & _methods(kind)
     return _roles(layer) <= _PASSING
 

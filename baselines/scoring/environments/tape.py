@@ -1,7 +1,7 @@
 """What a plain environment does on a fixed seed and fixed actions, to hold a user's against."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,9 @@ def make_tape(problem: Problem, paired: bool) -> tuple[Move, ...]:
 
     On a small problem those are all of its decisions.
     """
-    env = CollabClearingTickEnv(**problem.arguments()) if paired else problem.make_env().unwrapped
+    env: Any = (
+        CollabClearingTickEnv(**problem.arguments()) if paired else problem.make_env().unwrapped
+    )
     env.np_random, source = np.random.default_rng(SEED), np.random.default_rng(SEED + 1)
     actions = 4 if paired else 2
     tape: list[Move] = []
@@ -46,7 +48,7 @@ def make_tape(problem: Problem, paired: bool) -> tuple[Move, ...]:
         if ended:
             reset()
         elif jump is not None:
-            env.place(jump)  # type: ignore[attr-defined]
+            env.place(jump)
         return not ended
 
     states = _states(problem, paired, source)
@@ -84,6 +86,6 @@ def _states(problem: Problem, paired: bool, source: np.random.Generator) -> np.n
         i[:2], ell[:4] = (0, queue - 1), (0, c1 - 1, 0, c1 - 1)
         states = np.stack([i, c1 - 1 - ell, ell], axis=1).astype(np.float32)
     if paired:  # one completion earlier, at either station
-        states = np.vstack([states + np.float32([1, 1, 0]), states + np.float32([1, 0, 1])])
+        states = np.vstack(states + np.array([[[1, 1, 0]], [[1, 0, 1]]], np.float32))
         states = np.unique(states, axis=0)
     return states

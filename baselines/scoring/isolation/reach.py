@@ -26,7 +26,7 @@ _DEPTH, _BREADTH = 6, 32  # how far to follow references, and how many items of 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, np.ufunc, range)
 _INERT = (*_ATOMS, ModuleType, logging.Logger)
 _FOLLOWED = (dict, list, deque, set, tuple, partial, FunctionType, type, gym.Env, VectorEnv)
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_STANDARD = sysconfig.get_path("stdlib")
 _RL_LIBRARIES = ("gymnasium.", "stable_baselines3.", "sb3_contrib.")
 
 
@@ -42,7 +42,8 @@ def is_users(module: str | None) -> bool:
     """Whether a module is a script or project of the user's, and not an installed library."""
     if not module or module.startswith("collab_env.") or module in sys.builtin_module_names:
         return False
-    return not (getattr(sys.modules.get(module), "__file__", None) or "").startswith(_INSTALLED)
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    return not (file.startswith(_STANDARD) or "site-packages" in file or "dist-packages" in file)
 
 
 def is_torch(value: Any, kind: str) -> bool:

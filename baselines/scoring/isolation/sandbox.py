@@ -5,6 +5,7 @@ them sees the same episode as the rest. Afterwards all that they can reach is pu
 """
 
 import builtins
+import copy
 import io
 import logging
 import os
@@ -49,6 +50,9 @@ def sandbox(layers: Sequence[Any]) -> Iterator[Snapshot]:
             if isinstance(value, _Sink) or is_resource(value):
                 stack.callback(slot.put, value)
                 slot.put(_Sink())
+            elif isinstance(value, Iterator):  # a counter, say, which cannot be wound back
+                stack.callback(slot.put, value)
+                slot.put(copy.copy(value))
             else:
                 attributes = getattr(value, "__dict__", {})
                 for each in (attributes, *attributes.values()):

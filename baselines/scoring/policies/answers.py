@@ -22,16 +22,16 @@ def read_answer(answer: Any, size: int, actions: int, remembers: bool) -> np.nda
     if isinstance(answer, tuple) and len(answer) > 1:
         answer, *others = answer
         extras = [_numbers(each) for each in others if each is not None and not _is_info(each)]
+        first = _numbers(answer)
+        if extras and not remembers and first.dtype.kind == "f" and first.size in (1, size):
+            raise BadAnswer(
+                "the policy returned a tuple that does not start with whole actions; return the "
+                "actions alone, or their probabilities as an array"
+            )
         if extras and (remembers or not all(_is_figure(each, size) for each in extras)):
             raise BadAnswer(
                 "cannot score a recurrent policy exactly: it returned a state beside its action. "
                 "If that is no state, pass lambda observations: policy(observations)[0]"
-            )
-        first = _numbers(answer)
-        if extras and first.dtype.kind == "f" and first.size == size:
-            raise BadAnswer(
-                "the policy returned a tuple that does not start with whole actions; return the "
-                "actions alone, or their probabilities as an array"
             )
     values = _numbers(answer)
     if values.dtype.kind not in "biuf":
@@ -53,6 +53,8 @@ def are_probabilities(values: np.ndarray) -> bool:
 
 def to_chances(values: np.ndarray, actions: int) -> np.ndarray:
     """With two actions, the chance of collaborating; with more, a row of chances."""
+    if values.dtype == np.bool_ and values.ndim == 1 and actions == 2:
+        return values.astype(np.float64)
     values = values.astype(np.float64)
     if values.ndim == 2:
         if not are_probabilities(values):

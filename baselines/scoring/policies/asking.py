@@ -31,9 +31,9 @@ def asking(policy: Any, view: View, deterministic: bool) -> Iterator[Ask]:
     """
     is_model = hasattr(policy, "predict")
     act = _method(policy, deterministic) if is_model else policy
-    call = Caller(act, 4 if view.paired else 2, has_state=is_model, greedy=deterministic)
-    snapshot = Snapshot([policy], _WATCHED)
     known = is_model and getattr(policy.predict, "__module__", "").startswith(_LIBRARIES)
+    call = Caller(act, 4 if view.paired else 2, is_model, deterministic, known)
+    snapshot = Snapshot([policy], _WATCHED)
     examiner = Examiner(call, snapshot, light=known)
 
     def ask(raw: np.ndarray) -> np.ndarray:

@@ -51,22 +51,28 @@ class Caller:
         actions: How many there are.
         has_state: Whether a second item in its answer is a state, as in ``predict``.
         greedy: Whether the best of a network's logits or Q-values is its action.
+        known: Whether it is a library's, which takes batches as they are.
     """
 
-    def __init__(self, act: Any, actions: int, has_state: bool, greedy: bool) -> None:
+    def __init__(self, act: Any, actions: int, has_state: bool, greedy: bool, known: bool) -> None:
         if any(kind.__module__.startswith("tianshou") for kind in type(act).__mro__):
             raise ValueError(_TIANSHOU)
         self._act, self._actions, self._greedy = act, actions, greedy
         self._remembers = has_state or bool(_MEMORY & set(list(parameters(act))[1:]))
         self._takes_best = False
-        self.form: Form | None = None
+        self._form = Form(True, _unchanged) if known else None
+
+    @property
+    def batched(self) -> bool:
+        """Whether the policy turned out to take batches."""
+        return self._form is not None and self._form.batched
 
     def __call__(self, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
         torch = sys.modules.get("torch")
         with torch.no_grad() if torch and is_torch(self._act, "Module") else nullcontext():
-            if self.form is None:
-                self.form = self._find_form(inputs, masks)
-            values = self._values(self.form, inputs, masks)
+            if self._form is None:
+                self._form = self._find_form(inputs, masks)
+            values = self._values(self._form, inputs, masks)
         return to_chances(values.argmax(axis=1) if self._takes_best else values, self._actions)
 
     def _values(self, form: Form, inputs: Any, masks: np.ndarray | None) -> np.ndarray:

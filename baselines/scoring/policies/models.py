@@ -35,7 +35,7 @@ def view_for(policy: Any, env: Any, sample: np.ndarray, masks: bool, posed: bool
             )
     _check_fitted(view.normalisers, policy if own else None)
     _check_last_observations(policy, view, sample, attached=own is not None)
-    if masks and not view.masked and getattr(policy, "num_timesteps", 0):
+    if masks and not view.masked and getattr(policy, "num_timesteps", 0) > 0:
         if own is None:
             raise ValueError(
                 "this model takes action masks, and the environment has none; score it from Python "

@@ -12,7 +12,8 @@ from collab_env.single_env import SingleEnv
 
 _ROUNDING = 1e-4  # in a probability
 _AGAIN = 2048  # decisions: a choice that is random 1 time in 100 passes 1 time in 25,000
-_ALONE = 24  # calls on one decision each
+_KEPT = 256  # decisions of each batch
+_ALONE = 16  # calls on one decision each
 _IF_CHANGED, _IF_DREW = 300, 2000  # further calls, for a policy that moved a variable or generator
 _MANY_TIMES = 16  # that a decision is asked in all, for a policy that drew
 
@@ -54,42 +55,50 @@ class Examiner:
         self._call, self._snapshot, self._light = call, snapshot, light
         self._source = np.random.default_rng(0)
         self._kept: list[Asked] = []
+        self._latest: list[Asked] = []
 
     def note(self, asked: Asked) -> None:
         """Take in one batch of answers."""
         size = len(asked.raw)
-        if self._snapshot.drew():  # perhaps at a few of these decisions only
-            for _ in range(max(1, min(_MANY_TIMES, _AGAIN * _MANY_TIMES // size))):
-                self._ask_again(asked)
-        if size > _AGAIN // 4:
-            asked = asked.rows(self._source.integers(size, size=max(_AGAIN // 4, size // 16)))
-        self._kept.append(asked)
+        self._kept.append(
+            asked.rows(self._source.integers(size, size=_KEPT)) if size > _KEPT else asked
+        )
         if len(self._kept) > 64:  # memory stays flat however long the queue
             self._ask_again(self._kept.pop(self._source.integers(64)))
+        self._latest.append(asked)
+        if len(self._latest) == 16:
+            self._repeat_if_drew()
 
     def finish(self) -> None:
         """Raise ``ValueError`` if the policy has no one answer for each decision."""
-        masks = [each.masks for each in self._kept]
-        kept = Asked(
-            np.concatenate([each.raw for each in self._kept]),
-            batches.join([each.inputs for each in self._kept]),
-            None if masks[0] is None else np.concatenate(masks),
-            np.concatenate([each.chances for each in self._kept]),
-        )
+        kept = _joined(self._kept)
         size = len(kept.raw)
-        count = max(min(size, 4 * _AGAIN), _AGAIN // 8 if self._light else _AGAIN)
+        count = max(size, _KEPT if self._light else _AGAIN)
         self._ask_again(kept.rows(np.resize(self._source.permutation(size), count)))
-        for rows in (np.arange(size // 4 + 1), np.arange(size - size // 4 - 1, size)):
-            self._ask_again(kept.rows(rows[:: 1 + len(rows) // 256]))
+        if not self._light:  # batches of short queues and of long ones, whose statistics differ
+            for rows in (np.arange(size // 4 + 1), np.arange(size - size // 4 - 1, size)):
+                self._ask_again(kept.rows(rows))
         alone = self._source.integers(size, size=(2 if self._light else _ALONE, 1))
         for row in alone:
             self._ask_again(kept.rows(row))
         self._ask_in_place(kept, alone)
-        if self._snapshot.drew() or self._snapshot.changed():
-            calls = _IF_DREW if self._snapshot.drew() else _IF_CHANGED
-            width = 4 if self._call.form and self._call.form.batched else 1
-            for rows in self._source.integers(size, size=(calls, width)):
+        drew = self._repeat_if_drew()
+        if drew or self._snapshot.changed():
+            width = 4 if self._call.batched else 1
+            for rows in self._source.integers(
+                size, size=(_IF_DREW if drew else _IF_CHANGED, width)
+            ):
                 self._ask_again(kept.rows(rows))
+
+    def _repeat_if_drew(self) -> bool:
+        """A policy that draws may do so at a few decisions only, so ask it all of them again."""
+        drew, latest, self._latest = self._snapshot.drew(), self._latest, []
+        for asked in latest if drew else ():
+            for _ in range(
+                max(1, min(_MANY_TIMES, _AGAIN * _MANY_TIMES // len(asked.raw) // len(latest)))
+            ):
+                self._ask_again(asked)
+        return drew
 
     def _ask_in_place(self, kept: Asked, alone: np.ndarray) -> None:
         """Ask with each environment that the policy can reach at the state in question."""
@@ -128,9 +137,9 @@ class Examiner:
 
         A matrix product rounds differently in batches of different sizes, which can tip a tie.
         """
-        if not (self._call.form and self._call.form.batched) or self._snapshot.changed():
+        if not self._call.batched or self._snapshot.changed():
             return False
-        near = asked.rows(np.full(64, row))
+        near, others = asked.rows(np.full(32, row)), self._kept[0]
 
         def nudged(array: np.ndarray) -> np.ndarray:
             if array.dtype.kind != "f":
@@ -138,12 +147,24 @@ class Examiner:
             shift = self._source.uniform(-1e-4, 1e-4, array.shape) * np.maximum(np.abs(array), 1)
             return (array + shift).astype(array.dtype)
 
+        # Among ordinary decisions: alone, the copies would sit on any edge drawn at a batch's mean.
+        near.inputs = batches.each_array(nudged, near.inputs)
+        mixed = _joined([near, others])
         try:
-            chances = self._call(batches.each_array(nudged, near.inputs), near.masks)
+            chances = self._call(mixed.inputs, mixed.masks)[: len(near.raw)]
         except Exception:
             return False
         as_before = ~_differ(chances, near.chances)
         return bool(as_before.any() and not as_before.all())
+
+
+def _joined(parts: list[Asked]) -> Asked:
+    return Asked(
+        np.concatenate([each.raw for each in parts]),
+        batches.join([each.inputs for each in parts]),
+        None if parts[0].masks is None else np.concatenate([each.masks for each in parts]),
+        np.concatenate([each.chances for each in parts]),
+    )
 
 
 def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:

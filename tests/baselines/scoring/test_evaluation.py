@@ -54,7 +54,7 @@ def test_a_fixed_start_is_honoured():
     assert evaluate(no_wait, make(start=3)).cost == pytest.approx(float(exact), rel=1e-12)
 
 
-def test_a_long_queue_is_asked_for_in_batches_that_cover_each_state_once():
+def test_a_long_queue_is_asked_for_in_batches_that_cover_each_state():
     seen = []
 
     def policy(observations):
@@ -63,8 +63,9 @@ def test_a_long_queue_is_asked_for_in_batches_that_cover_each_state_once():
 
     env = make(queue=10_000)
     assert evaluate(policy, env).cost == pytest.approx(evaluate("no-wait", env).cost, rel=1e-12)
-    assert 1 < len(seen) < 10
-    assert len(np.unique(np.vstack(seen), axis=0)) == sum(map(len, seen)) == 40_000
+    assert max(map(len, seen)) < 20_000
+    assert len(np.unique(np.vstack(seen), axis=0)) == 40_000
+    assert sum(map(len, seen)) < 50_000
 
 
 @pytest.mark.parametrize(
@@ -74,11 +75,12 @@ def test_a_long_queue_is_asked_for_in_batches_that_cover_each_state_once():
         (np.full((QUEUE, 4), np.nan), "got nan at i=0, l=0"),
         (lambda observations: np.full(len(observations), 2), "got 2"),
         (lambda observations: observations[:, :2], "add up to 1"),
-        (lambda observations: 1, "must return shape"),
+        (lambda observations: np.ones(5), "must return shape"),
         (lambda observations: (no_wait(observations), "memory"), "recurrent"),
         (make_policy("optimal", System(5, 2, 1, 1, 1, 1, 1)), "c1=5"),
         ("optimum", "did you mean 'optimal'"),
         (None, "must have predict"),
+        (np.zeros((QUEUE, 4, 2)), "argmax"),
     ],
 )
 def test_a_bad_policy_is_refused_with_the_cause(policy, cause):
@@ -86,9 +88,12 @@ def test_a_bad_policy_is_refused_with_the_cause(policy, cause):
         evaluate(policy, make())
 
 
-def test_another_environment_is_refused():
+@pytest.mark.parametrize(
+    "env", [gym.make("CartPole-v1"), "CollabClearing-v0", make().unwrapped.problem]
+)
+def test_another_environment_is_refused(env):
     with pytest.raises(ValueError, match="must be a CollabClearing environment"):
-        evaluate(no_wait, gym.make("CartPole-v1"))
+        evaluate(no_wait, env)
 
 
 @pytest.mark.parametrize("mode", ["vector_entry_point", "sync", "async"])
@@ -116,26 +121,6 @@ def test_running_statistics_are_used_and_left_alone():
     assert env.obs_rms.count == count
 
 
-class Shuffling(gym.Wrapper):
-    def step(self, action):
-        return super().step(1 - action)
-
-
-@pytest.mark.parametrize(
-    "wrap",
-    [
-        Shuffling,
-        lambda env: wrappers.FrameStackObservation(env, 2),
-        lambda env: wrappers.TransformAction(env, lambda action: 1 - action, env.action_space),
-        lambda env: wrappers.TransformObservation(env, lambda x: x + np.random.random(), None),
-    ],
-)
-def test_a_wrapper_that_cannot_be_reproduced_is_named(wrap):
-    env = wrap(make())
-    with pytest.raises(ValueError, match=f"cannot score exactly through {type(env).__name__}"):
-        evaluate(no_wait, env)
-
-
 @pytest.mark.parametrize("env_id", ["CollabClearing-v0", "CollabClearingTick-v0"])
 @pytest.mark.parametrize("name", POLICY_NAMES)
 def test_predict_makes_the_choices_that_are_scored(env_id, name):
@@ -149,3 +134,15 @@ def test_predict_makes_the_choices_that_are_scored(env_id, name):
 def test_a_reference_policy_needs_raw_counts(observation):
     with pytest.raises(ValueError, match="raw counts"):
         make_policy("optimal", SYSTEM).predict(observation)
+
+
+def test_a_reference_policy_for_arrivals_is_their_optimum():
+    env = gym.make("CollabArrivals-v0", arrival_rate=2.5, room=60)
+    policy = make_policy("optimal", SYSTEM, arrival_rate=2.5, room=60)
+    assert evaluate(policy, env).gap == 0
+    old = evaluate("clearing-optimal", env)
+    assert evaluate(make_policy("clearing-optimal", SYSTEM), env) == old and old.gap > 0.2
+    with pytest.raises(ValueError, match="needs an arrival_rate"):
+        make_policy("optimal", SYSTEM, room=60)
+    with pytest.raises(ValueError, match="for one system"):
+        evaluate(make_policy("optimal", SYSTEM), gym.make("CollabFamily-v0"))

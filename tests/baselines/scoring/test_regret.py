@@ -25,8 +25,11 @@ class Lopsided:
 @pytest.mark.parametrize(("env_id", "actions"), list(zip(IDS, (2, 4), strict=True)))
 @given(system=systems(free_queue=True), seed=st.integers(0, 1000))
 def test_the_shares_add_up_to_the_excess_cost(env_id, actions, system, seed):
+    chances = np.random.default_rng(seed).dirichlet([0.3] * actions, (13, system.c1 + 1))
+
     def policy(observations):
-        return np.random.default_rng(seed).dirichlet([0.3] * actions, len(observations))
+        i, _, ell = observations.astype(int).T
+        return chances[i, ell]
 
     result = evaluate(policy, gym.make(env_id, **vars(system), queue=12), breakdown=True)
     excess = result.cost - result.optimal_cost
@@ -74,6 +77,31 @@ def test_action_values_meet_the_bellman_equation_along_optimal_play(env_id):
         later = sum(reward for _, reward, _ in steps[1:])
         errors.append(later - steps[0][2]["action_values"].max())
     assert_mean(np.array(errors), 0, within=0.25)
+
+
+def test_regret_follows_a_parameter_from_the_next_reset():
+    env, before, after = (ExactRegret(gym.make(IDS[0], h0=h0)) for h0 in (0.2, 0.2, 2))
+    for each in (env, before):
+        each.reset(seed=0)
+    env.unwrapped.h0 = 2
+    assert np.array_equal(env.step(1)[4]["action_values"], before.step(1)[4]["action_values"])
+    values = [each.reset(seed=1)[1]["action_values"] for each in (env, after, before)]
+    assert np.array_equal(values[0], values[1]) and values[0][0] < 2 * values[2][0]
+
+
+def test_regret_follows_the_system_of_a_family():
+    system, _ = SCENARIOS["default"]
+    env = ExactRegret(gym.make("CollabFamily-v0", start=2))
+    observation, info = env.reset(seed=0, options={"system": system})
+    i, _, ell = observation[:3].astype(int)
+    assert info["action_values"] == pytest.approx(solve(system, 30).action_values[i, ell])
+
+
+def test_regret_refuses_what_it_would_get_wrong():
+    with pytest.raises(ValueError, match="does not work with arrivals"):
+        ExactRegret(gym.make("CollabArrivals-v0"))
+    with pytest.raises(ValueError, match="changes actions"):
+        ExactRegret(gym.wrappers.TransformAction(gym.make(IDS[0]), lambda a: 1 - a, None))
 
 
 def test_a_policy_is_read_as_thresholds_only_where_it_has_them():
