@@ -145,7 +145,9 @@ class Fit:
         costs = np.vstack([self._costs, rows])
         tick = time.min(initial=self._tick)
         ticking = self._ticking and np.allclose(time / tick, np.round(time / tick), 0, 1e-6)
-        return totals, np.linalg.qr(costs, "r") if len(costs) else costs, tick if ticking else None
+        if len(costs):
+            costs = np.linalg.qr(costs)[1]
+        return totals, costs, tick if ticking else None
 
 
 def _fit_rates(sizes: Sizes, arrivals: bool, totals: np.ndarray, tick: float | None) -> np.ndarray:
@@ -178,6 +180,6 @@ def _fit_rates(sizes: Sizes, arrivals: bool, totals: np.ndarray, tick: float | N
 
     found = np.zeros(kinds - 1)
     for least_spread in (0.0,) if tick else (1e-3, 1e-8):  # a sharp ridge is hard to walk along
-        options = {"initial_simplex": np.vstack([found, found + 0.05 * np.eye(kinds - 1)])}
+        options: Any = {"initial_simplex": np.vstack([found, found + 0.05 * np.eye(kinds - 1)])}
         found = minimize(surprise, found, (least_spread,), "Nelder-Mead", options=options).x
     return rates_of(found)

@@ -66,7 +66,7 @@ class Referee:
     Attributes:
         stage: The problem, the budget and the watched policy.
         curve: The scores so far.
-        seconds: The time spent in training so far.
+        seconds: The time spent in training, from the first step.
     """
 
     def __init__(
@@ -127,7 +127,9 @@ class Referee:
 
     def _attend(self, after: int) -> tuple[float, float]:
         used = self.stage.budget.used
-        if used and self._next_mark(used) < after and self.stage.policy is not None:
+        if not used:  # setting up is left out: a process's first optimiser takes seconds to import
+            self._clock = perf_counter()
+        elif self._next_mark(used) < after and self.stage.policy is not None:
             self.seconds += perf_counter() - self._clock
             try:
                 result = self._score(self.stage.problem)
