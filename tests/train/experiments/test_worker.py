@@ -92,7 +92,7 @@ def test_a_family_is_scored_on_each_of_its_tests(name):
     assert len(files["policy-beyond.csv"].splitlines()) == 1 + len(beyond.decisions())
 
 
-def test_slices_give_the_curve_and_the_weights_of_one_whole_run():
+def test_slices_give_the_curve_and_the_policy_of_one_whole_run():
     run = built_in("dqn", preset="library", steps=150)
     (whole, whole_files, _), (sliced, files, slices) = finish(run), finish(run, seconds=0)
     assert slices > 30
