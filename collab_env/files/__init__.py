@@ -1,1 +1,1 @@
-"""Reading users' text files (``text_input``), and writing with nothing lost (``atomic``)."""
+"""Reading users' files (``text_input``, ``csv_input``), and writing ours whole (``atomic``)."""

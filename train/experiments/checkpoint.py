@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.vec_env import VecMonitor
 
 _COUNTERS = (
     "num_timesteps",
@@ -68,11 +69,12 @@ def restore(model: Any, checkpoint: bytes) -> dict[str, Any]:
 
 def _arrays(model: Any) -> list[np.ndarray]:
     """Every array that carries over from one rollout to the next."""
-    monitor = model.env
-    arrays = [model._last_obs, model._last_episode_starts, monitor.unwrapped.batch.slots]
-    arrays += [monitor.episode_returns, monitor.episode_lengths]
-    if hasattr(model, "centre"):
-        arrays += [model.centre.totals, model.centre.scale]
+    envs, batch = model.env, model.env.unwrapped.batch
+    arrays = [model._last_obs, model._last_episode_starts, batch.slots, batch.lots]
+    if isinstance(envs, VecMonitor):
+        arrays += [envs.episode_returns, envs.episode_lengths]
+    if hasattr(model, "carried"):
+        arrays += model.carried()
     if buffer := getattr(model, "replay_buffer", None):
         arrays += [getattr(buffer, name)[: buffer.size()] for name in _BUFFER]
     return arrays

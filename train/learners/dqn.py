@@ -1,76 +1,56 @@
-"""stable-baselines3's DQN, with centred rewards, a squared loss and a coin for each environment."""
+"""stable-baselines3's DQN: its settings, and the one rule that chooses them."""
 
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import torch
-from stable_baselines3 import DQN
-from stable_baselines3.common.vec_env import VecEnv
-from torch.nn import functional
+from collab_env.model.problem import Sizes
+from collab_env.train.extras import STABLE_BASELINES
+from collab_env.train.learners.settings import MAX_STEPS, count, share
+from collab_env.train.learners.tuned import settings as tuned
+from collab_env.train.learners.tuned.settings import by_budget, environments
+from collab_env.train.trials.trial import Trial
 
-from collab_env.train.learners.centring import RewardCentre
-from collab_env.train.learners.networks import QUEUE, DuelingPolicy
-from collab_env.train.learners.settings import DQNSettings
+NAME = "dqn"
+NEEDS = STABLE_BASELINES
+EARLIER = tuned.EARLIER | {"learning_starts": 0, "trace": 1, "trace_lambda": 0.9}
 
 
-class CentredDQN(DQN):
-    """Differs only in training. Its saved models open with ``DQN.load``."""
+@dataclass(frozen=True)
+class Settings(tuned.TunedSettings):
+    """Tuned DQN."""
 
-    def __init__(self, env: VecEnv, settings: DQNSettings, queue: int, **shared: Any) -> None:
-        self.settings = settings
-        self.centre = RewardCentre(queue, settings.centre)
-        if settings.dueling:
-            shared["policy_kwargs"]["value_scale"] = settings.value_scale
-        super().__init__(
-            DuelingPolicy if settings.dueling else "MlpPolicy",
-            env,
-            learning_starts=0,
-            train_freq=settings.train_freq,
-            gradient_steps=settings.gradient_steps,
-            target_update_interval=settings.train_freq * settings.n_envs,
-            batch_size=settings.batch_size,
-            buffer_size=min(settings.buffer_size, settings.steps),
-            replay_buffer_kwargs={"handle_timeout_termination": False},  # nothing is truncated
-            exploration_fraction=settings.exploration_fraction,
-            exploration_final_eps=settings.final_epsilon,
-            **shared,
-        )
+    learning_starts: int = count(0, low=0, high=MAX_STEPS)
+    train_freq: int = count(1)  # steps of each environment between updates
+    gradient_steps: int = count(1)  # in an update; the target network is refreshed after each
+    batch_size: int = count(4096, low=2)
+    buffer_size: int = count(4_000_000, high=2 * 10**7)
+    trace: int = count(1)  # steps in each replayed stretch
+    trace_lambda: float = share(0.9, or_zero=True)
+    exploration_fraction: float = share(0.3)  # of the steps, over which epsilon falls from 1
+    final_epsilon: float = share(0.4, or_zero=True)
+    dueling: bool = False  # used only without afterstates
+    squared_loss: bool = True  # False is the Huber loss, which aims off the mean of skewed costs
 
-    def train(self, gradient_steps: int, batch_size: int = 100) -> None:
-        """Draw the samples for a whole update and fix their targets, then fit them in batches."""
-        assert self.replay_buffer is not None
-        self.policy.set_training_mode(True)
-        self._update_learning_rate(self.policy.optimizer)
-        drawn = self.replay_buffer.sample(gradient_steps * batch_size)
-        with torch.no_grad():
-            values = self.q_net_target(drawn.observations).gather(1, drawn.actions)
-            next_values = torch.maximum(*self.q_net_target(drawn.next_observations).split(1, dim=1))
-            next_values *= self.gamma * (1 - drawn.dones)
-        i, changes = drawn.observations[:, QUEUE, None], next_values - values
-        rewards = self.centre.apply(i.numpy(), drawn.rewards.numpy(), changes.numpy())
-        targets = torch.from_numpy(rewards) + next_values
 
-        measure = functional.mse_loss if self.settings.squared_loss else functional.smooth_l1_loss
-        batches = (each.split(batch_size) for each in (drawn.observations, drawn.actions, targets))
-        for observations, actions, target in zip(*batches, strict=True):
-            loss = measure(self.q_net(observations).gather(1, actions), target)
-            self.policy.optimizer.zero_grad()
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(self.q_net.parameters(), self.max_grad_norm)
-            self.policy.optimizer.step()
-        self._n_updates += gradient_steps
-        self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
-        self.logger.record("train/loss", loss.item())
+def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
+    """The settings for these sizes and this budget. Rates and costs play no part."""
+    if preset == "library":
+        return tuned.LibrarySettings(steps or tuned.LibrarySettings.steps)
+    steps = steps or 2_000_000
+    return Settings(
+        steps,
+        environments(steps**0.5, 8),
+        taper=by_budget(steps, (1e4, 1), (1e6, 0.3)),
+        stagger=env != "arrivals",
+    )
 
-    def _sample_action(self, *arguments: Any, **keywords: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Explore in each environment apart; the library tosses one coin for all."""
-        assert self._last_obs is not None
-        with torch.no_grad():
-            values = self.q_net(torch.as_tensor(self._last_obs)).numpy()
-        epsilon = self.exploration_schedule(self._current_progress_remaining)
-        flip = np.random.random(self.n_envs) < epsilon / 2  # a random action is the other in half
-        actions = ((values[:, 1] > values[:, 0]) ^ flip).astype(np.int64)
-        return actions, actions
 
-    def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "settings", "centre"]
+def build(trial: Trial) -> Any:
+    """An untrained model."""
+    from stable_baselines3 import DQN
+
+    from collab_env.train.learners.tuned.dqn_model import TunedDQN
+
+    if "n_envs" not in trial.settings:
+        return tuned.build_library(DQN, trial)
+    return TunedDQN(trial, Settings(trial.steps, **trial.settings))

@@ -1,51 +1,54 @@
-"""stable-baselines3's PPO, with centred rewards and a falling entropy bonus."""
+"""stable-baselines3's PPO: its settings, and the one rule that chooses them."""
 
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import torch
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv
+from collab_env.model.problem import Sizes
+from collab_env.train.extras import STABLE_BASELINES
+from collab_env.train.learners.settings import amount, count, share
+from collab_env.train.learners.tuned import settings as tuned
+from collab_env.train.learners.tuned.settings import by_budget, environments
+from collab_env.train.trials.trial import Trial
 
-from collab_env.train.learners.centring import RewardCentre
-from collab_env.train.learners.networks import QUEUE
-from collab_env.train.learners.settings import PPOSettings
+NAME = "ppo"
+NEEDS = STABLE_BASELINES
+EARLIER = tuned.EARLIER | {"sampled": 1.0, "refresh": 10**5}
 
 
-class CentredPPO(PPO):
-    """Differs only in training. Its saved models open with ``PPO.load``."""
+@dataclass(frozen=True)
+class Settings(tuned.TunedSettings):
+    """Tuned PPO."""
 
-    def __init__(self, env: VecEnv, settings: PPOSettings, queue: int, **shared: Any) -> None:
-        self.settings = settings
-        self.centre = RewardCentre(queue, settings.centre, settings.value_scale)
-        super().__init__(
-            "MlpPolicy",
-            env,
-            n_steps=settings.n_steps,
-            batch_size=min(settings.batch_size, settings.n_steps * settings.n_envs),
-            n_epochs=settings.n_epochs,
-            gae_lambda=settings.gae_lambda,
-            clip_range=settings.clip_range,
-            **shared,
-        )
+    n_steps: int = count(10, low=2)  # of each environment, in a rollout
+    batch_size: int = count(10**5, low=2)
+    n_epochs: int = count(5)
+    refresh: int = count(5)  # epochs between fresh estimates of the advantages
+    gae_lambda: float = share(0.8, or_zero=True)
+    sampled: float = share(0.2, or_zero=True)  # of the sampled errors in an advantage; 1 is all
+    clip_range: float = amount(0.2)
+    entropy: float = amount(0.3, or_zero=True)  # its weight falls in a line to final_entropy
+    final_entropy: float = amount(0.03, or_zero=True)
 
-    def train(self) -> None:
-        """Redo the rollout's advantages from centred rewards, then update as usual."""
-        rollout, ended = self.rollout_buffer, self._last_episode_starts
-        assert ended is not None
-        with torch.no_grad():
-            last_values = self.policy.predict_values(torch.as_tensor(self._last_obs))
-        next_values = np.vstack([rollout.values[1:], last_values.numpy().T])
-        next_values *= 1 - np.vstack([rollout.episode_starts[1:], ended])
-        changes = self.gamma * next_values - rollout.values
-        rollout.rewards = self.centre.apply(
-            rollout.observations[..., QUEUE], rollout.rewards, changes
-        )
-        rollout.compute_returns_and_advantage(last_values, ended)
 
-        first, last = self.settings.entropy, self.settings.final_entropy
-        self.ent_coef = last + (first - last) * max(self._current_progress_remaining, 0.0)
-        super().train()
+def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
+    """The settings for these sizes and this budget. Rates and costs play no part."""
+    if preset == "library":
+        return tuned.LibrarySettings(steps or tuned.LibrarySettings.steps)
+    steps = steps or 2_000_000
+    return Settings(
+        steps,
+        environments(steps**0.5 / 2, 8),
+        taper=by_budget(steps, (1e4, 1), (1e6, 0.3)),
+        stagger=env != "arrivals",
+    )
 
-    def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "settings", "centre"]
+
+def build(trial: Trial) -> Any:
+    """An untrained model."""
+    from stable_baselines3 import PPO
+
+    from collab_env.train.learners.tuned.ppo_model import TunedPPO
+
+    if "n_envs" not in trial.settings:
+        return tuned.build_library(PPO, trial)
+    return TunedPPO(trial, Settings(trial.steps, **trial.settings))

@@ -1,0 +1,165 @@
+"""stable-baselines3's PPO, with centred errors, and with each distinct state evaluated once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+
+from collab_env.train.learners.networks import afterstates
+from collab_env.train.learners.tuned.base import Regression, Tuned, add_later, floats
+from collab_env.train.learners.tuned.distinct import distinct, renumber
+from collab_env.train.trials.trial import Trial
+
+
+class Rollout(NamedTuple):
+    """Arrays of shape (time, environment). ``places`` and ``firsts`` have one more time."""
+
+    states: torch.Tensor  # the distinct observations
+    places: np.ndarray  # rows of states
+    firsts: np.ndarray  # whether an episode starts here
+    actions: np.ndarray
+    rewards: np.ndarray
+    terminated: np.ndarray
+
+
+class Surrogate(NamedTuple):
+    """The clipped objective over some samples, pooled by state and action.
+
+    A sample's clip depends only on the sign of its advantage, so two sums lose nothing.
+    """
+
+    rows: np.ndarray
+    gains: torch.Tensor
+    losses: torch.Tensor
+    shares: torch.Tensor
+
+    @classmethod
+    def pool(cls, places: np.ndarray, actions: np.ndarray, advantages: np.ndarray) -> "Surrogate":
+        """Standardise the advantages, as the library does, and add them up."""
+        rows, local = renumber(places)
+        pairs, size = 2 * local + actions.ravel(), len(local)
+        scaled = (advantages - advantages.mean()).ravel() / ((advantages.std() + 1e-8) * size)
+        gains, losses = (
+            floats(np.bincount(pairs, part(scaled, 0), 2 * len(rows)).reshape(-1, 2))
+            for part in (np.maximum, np.minimum)
+        )
+        return cls(rows, gains, losses, floats(np.bincount(local)[:, None] / size))
+
+    def loss(
+        self, log_chances: torch.Tensor, old: torch.Tensor, clip: float, entropy: float
+    ) -> torch.Tensor:
+        """Minus the objective, with its entropy bonus."""
+        ratio = (log_chances - old).exp()
+        gain = self.gains * ratio.clamp(max=1 + clip) + self.losses * ratio.clamp(min=1 - clip)
+        return (entropy * self.shares * log_chances.exp() * log_chances - gain).sum()
+
+
+class Minibatch(NamedTuple):
+    """What one gradient step needs."""
+
+    surrogate: Surrogate
+    features: torch.Tensor
+    old: torch.Tensor
+    regression: Regression
+    critic_features: torch.Tensor
+
+
+class TunedPPO(Tuned, PPO):  # type: ignore[misc]
+    """Differs only in training. Its saved models open with ``PPO.load``."""
+
+    def __init__(self, trial: Trial, settings: Any) -> None:
+        shared = self.prepare(trial, settings, settings.value_scale)
+        super().__init__(
+            "MlpPolicy",
+            n_steps=settings.n_steps,
+            batch_size=settings.n_steps * shared["env"].num_envs,
+            n_epochs=settings.n_epochs,
+            gae_lambda=settings.gae_lambda,
+            clip_range=settings.clip_range,
+            **shared,
+        )
+
+    @torch.no_grad()
+    def collect_rollouts(self, env: Any, callback: Any, _: Any, n_rollout_steps: int) -> bool:
+        """Play the sampled policy. False if no step fits in the budget."""
+        length = self.begin_rollout(n_rollout_steps, callback)
+        if not length:
+            return False
+        observations, firsts, taken = [self._last_obs], [self._last_episode_starts], []
+        for _ in range(length):
+            states, places = distinct(self._last_obs)
+            chances = self._logits(self.policy.features_extractor(states)).softmax(1).numpy()
+            actions = (np.random.random(self.n_envs) < chances[:, 1][places]).astype(np.int64)
+            steps = self.take(actions, callback)
+            observations.append(self._last_obs)
+            firsts.append(self._last_episode_starts)
+            taken.append((actions, -steps.costs.astype(np.float32), steps.terminated))
+        columns = map(np.array, zip(*taken, strict=True))
+        self._gathered = Rollout(*distinct(np.array(observations)), np.array(firsts), *columns)
+        callback.on_rollout_end()
+        return True
+
+    def train(self) -> None:
+        """Go over the rollout ``n_epochs`` times, estimating its advantages anew now and then."""
+        settings, policy = self.settings, self.policy
+        self._update_learning_rate(policy.optimizer)
+        left = max(self._current_progress_remaining, 0.0)
+        entropy = settings.final_entropy + (settings.entropy - settings.final_entropy) * left
+        parameters, critic = list(policy.parameters()), policy.mlp_extractor.value_net
+        with torch.no_grad():
+            features = policy.features_extractor(self._gathered.states)
+            old = self._logits(features).log_softmax(1)
+        for epoch in range(self.n_epochs):
+            if fresh := epoch % settings.refresh == 0:
+                batches = self._minibatches(features, old)
+            for batch in batches:
+                log_chances = self._logits(batch.features).log_softmax(1)
+                loss = batch.surrogate.loss(log_chances, batch.old, settings.clip_range, entropy)
+                error = batch.regression.loss(policy.value_net(critic(batch.critic_features))[:, 0])
+                self.descend(loss + self.vf_coef * error, parameters)
+                if fresh and settings.least_squares:
+                    self.refit(policy.value_net, critic(batch.critic_features), batch.regression)
+        self._n_updates += self.n_epochs
+        self.logger.record("train/policy_gradient_loss", loss.item())
+        self.logger.record("train/value_loss", error.item())
+        self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
+
+    def _logits(self, features: torch.Tensor) -> torch.Tensor:
+        return self.policy.action_net(self.policy.mlp_extractor.policy_net(features))
+
+    @torch.no_grad()
+    def _minibatches(self, features: torch.Tensor, old: torch.Tensor) -> list[Minibatch]:
+        """Generalised advantage estimates and the critic's targets, shared out at random."""
+        settings, policy = self.settings, self.policy
+        states, places, firsts, actions, rewards, terminated = self._gathered
+        if settings.afterstates:
+            judged, links = distinct(afterstates(states).numpy())
+            critic_features = policy.features_extractor(judged)
+        else:  # the critic gives both actions the value of their state
+            judged, critic_features = states, features
+            links = np.arange(len(states))[:, None].repeat(2, axis=1)
+        q = policy.value_net(policy.mlp_extractor.value_net(critic_features)).numpy()[links, 0]
+        v = (old.exp().numpy() * q).sum(axis=1)
+
+        here, pairs = places[:-1], 2 * places[:-1] + actions
+        taken, truncated = q.ravel()[pairs], firsts[1:] & ~terminated
+        changes = (np.float32(self.gamma) * v[places[1:]] * ~terminated - taken) * ~truncated
+        grouped = (each.reshape(-1, self.group) for each in (here, rewards, changes))
+        errors = self.task.errors(states.numpy(), *grouped).reshape(here.shape)
+        # A first reward includes the time before the first decision, which follows no afterstate.
+        errors[truncated | (firsts[:-1] & settings.afterstates)] = 0
+        add_later(errors, np.float32(self.gamma * self.gae_lambda) * ~firsts[1:])
+        advantages = taken - v[here] + np.float32(settings.sampled) * errors
+        advantages *= self.task.weights(states.numpy())[here]
+
+        columns = (here, actions, advantages, links.ravel()[pairs], taken + errors)
+        cells, weights = here.size // self.group, self.task.weights(judged.numpy())
+        count = min(max(here.size // settings.batch_size, 1), cells)
+        batches = []
+        for part in np.array_split(np.random.permutation(cells), count):
+            drawn = [each.reshape(cells, -1).take(part, axis=0) for each in columns]
+            surrogate, regression = Surrogate.pool(*drawn[:3]), Regression.pool(*drawn[3:], weights)
+            actor = (surrogate, features[surrogate.rows], old[surrogate.rows])
+            batches.append(Minibatch(*actor, regression, critic_features[regression.rows]))
+        return batches
