@@ -3,10 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+TRAINING := $(VENV)/.training
+RESULTS := clearing arrivals family ingredients
 
-.PHONY: compare test lint benchmark results study test-wheel test-oldest
+.PHONY: compare test lint benchmark leaderboard results test-wheel test-oldest
 
-compare: $(READY)
+compare: $(TRAINING)
 	$(BIN)/collab-env compare $(ARGS)
 
 test: $(READY)
@@ -22,15 +24,15 @@ lint: $(READY)
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
 
-results: $(READY)
-	$(BIN)/collab-env compare benchmarks/experiments/baselines.toml --out results-baselines
-	$(BIN)/python -m benchmarks.publish results-baselines
+leaderboard: $(TRAINING)
+	$(BIN)/python -m benchmarks.leaderboard $(ARGS)
+	$(BIN)/python -m benchmarks.publish
 
-study: $(READY)
-	for name in ingredients clocks unseen; do \
-		$(BIN)/collab-env compare benchmarks/experiments/$$name.toml --out results-$$name && \
-		$(BIN)/python -m benchmarks.publish results-$$name || exit; \
+results: leaderboard
+	for name in $(RESULTS); do \
+		$(BIN)/collab-env compare benchmarks/experiments/$$name.toml --out results-$$name || exit; \
 	done
+	$(BIN)/python -m benchmarks.publish $(addprefix results-,$(RESULTS))
 
 test-wheel: $(READY)
 	bash .ci/wheel $(BIN)/python
@@ -38,7 +40,10 @@ test-wheel: $(READY)
 test-oldest: $(READY)
 	bash .ci/oldest $(BIN)/python $(ARGS)
 
-$(READY): pyproject.toml constraints.txt
+# Users need only the train extra. The developers' set includes it.
+$(TRAINING): EXTRAS := train
+$(READY): EXTRAS := train,cluster,dev
+$(TRAINING) $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,cluster,dev]"
-	touch $@
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$(EXTRAS)]"
+	touch $(TRAINING) $@

@@ -77,19 +77,42 @@ class PosesProblem:
         raise NotImplementedError
 
 
-class _Parameter:
-    """A parameter of the problem, or a plain attribute where the problem has none so named."""
+class _Attribute:
+    """Behaves as a plain attribute would, so that classes which use the name lose nothing."""
 
     def __init__(self, name: str) -> None:
         self._name = name
 
+    def __get__(self, holder: Any, owner: type) -> Any:
+        if holder is not None and self._name in vars(holder):
+            return vars(holder)[self._name]
+        if (found := self._inherited(owner)) is not self:
+            return found.__get__(holder, owner) if hasattr(found, "__get__") else found
+        raise AttributeError(f"{owner.__name__!r} object has no attribute {self._name!r}")
+
+    def __set__(self, holder: Any, value: Any) -> None:
+        if (found := self._inherited(type(holder))) is not self and hasattr(found, "__set__"):
+            found.__set__(holder, value)
+        else:
+            vars(holder)[self._name] = value
+
+    def __delete__(self, holder: Any) -> None:
+        vars(holder).pop(self._name, None)
+
+    def _inherited(self, owner: type) -> Any:
+        """What a later base class has under the name, or else this descriptor."""
+        found = (vars(base).get(self._name, self) for base in owner.__mro__)
+        return next((each for each in found if not isinstance(each, _Attribute)), self)
+
+
+class _Parameter(_Attribute):
+    """A parameter of an environment's problem, if the problem has one so named."""
+
     def __get__(self, env: PosesProblem | None, owner: type) -> Any:
-        if env is None:
-            return self
-        problem = env._posed()
+        problem = None if env is None else env._posed()
         if problem is not None and has_parameter(problem, self._name):
             return read_parameter(problem, self._name)
-        return _own_attribute(env, self._name)
+        return super().__get__(env, owner)
 
     def __set__(self, env: PosesProblem, value: Any) -> None:
         problem = env._posed()
@@ -97,59 +120,52 @@ class _Parameter:
             return env._assign(self._name, value)
         if problem is not None:
             warn_unused(problem, self._name)
-        vars(env)[self._name] = value
-        return None
+        return super().__set__(env, value)
 
 
-class _PassedDown:
-    """Lets a parameter be assigned through Gymnasium's wrappers.
+class _PassedDown(_Attribute):
+    """A parameter, as seen through a wrapper that holds what it wraps under the name ``inner``."""
 
-    stable-baselines3's ``set_attr`` assigns to the outermost wrapper, where a value would lie
-    unused. Round any other environment, and for a wrapper's own attributes, nothing changes.
-    """
+    def __init__(self, name: str, inner: str) -> None:
+        super().__init__(name)
+        self._inner = inner
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __get__(self, wrapper: Any, owner: type) -> Any:
+        problem = None if wrapper is None else self._problem_below(wrapper)
+        if problem is not None and has_parameter(problem, self._name):
+            return getattr(vars(wrapper)[self._inner], self._name)
+        return super().__get__(wrapper, owner)
 
-    def __get__(self, wrapper: gym.Wrapper | None, owner: type) -> Any:
-        if wrapper is None:
-            raise AttributeError(f"type object {owner.__name__!r} has no attribute {self._name!r}")
-        if self._passes(wrapper):
-            return getattr(wrapper.env, self._name)
-        return _own_attribute(wrapper, self._name)
-
-    def __set__(self, wrapper: gym.Wrapper, value: Any) -> None:
-        if self._passes(wrapper):
+    def __set__(self, wrapper: Any, value: Any) -> None:
+        if self._problem_below(wrapper) is not None:
             caller = sys._getframe(1)
             by_itself = caller.f_locals.get("self") is wrapper
             if not by_itself or caller.f_code.co_name == "set_wrapper_attr":
-                return setattr(wrapper.env, self._name, value)
-        vars(wrapper)[self._name] = value
-        return None
+                setattr(vars(wrapper)[self._inner], self._name, value)
+                if has_parameter(wrapper.unwrapped.problem, self._name):
+                    return
+        super().__set__(wrapper, value)
 
-    def __delete__(self, wrapper: gym.Wrapper) -> None:
-        _own_attribute(wrapper, self._name)
-        del vars(wrapper)[self._name]
-
-    def _passes(self, wrapper: gym.Wrapper) -> bool:
-        core = getattr(vars(wrapper).get("env"), "unwrapped", None)
-        return (
-            self._name not in vars(wrapper)
-            and isinstance(core, PosesProblem)
-            and has_parameter(core.problem, self._name)
-        )
+    def _problem_below(self, wrapper: Any) -> Problem | None:
+        """The problem that it wraps; None if there is none, or if the name is the wrapper's own."""
+        core = getattr(vars(wrapper).get(self._inner), "unwrapped", None)
+        own = self._name in vars(wrapper) or self._inherited(type(wrapper)) is not self
+        return core.problem if isinstance(core, PosesProblem) and not own else None
 
 
-def _own_attribute(holder: object, name: str) -> Any:
-    try:
-        return vars(holder)[name]
-    except KeyError:
-        raise AttributeError(
-            f"{type(holder).__name__!r} object has no attribute {name!r}"
-        ) from None
+def pass_parameters_down(wrapper_class: type, inner: str) -> None:
+    """Let parameters be read and assigned through a library's wrappers.
+
+    stable-baselines3's ``set_attr`` assigns to the outermost wrapper, where a value would lie
+    unused, and an environment cannot see its wrappers. So their base class is given descriptors.
+    Round any other environment, and for what a wrapper assigns to itself, nothing changes.
+    """
+    for name in PARAMETERS:
+        if not hasattr(wrapper_class, name):
+            setattr(wrapper_class, name, _PassedDown(name, inner))
 
 
 for _name in PARAMETERS:
     setattr(PosesProblem, _name, _Parameter(_name))
-    if not hasattr(gym.Wrapper, _name):
-        setattr(gym.Wrapper, _name, _PassedDown(_name))
+pass_parameters_down(gym.Wrapper, "env")
+pass_parameters_down(gym.vector.VectorWrapper, "env")

@@ -5,17 +5,19 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from collab_env.batch.core import Batch, Batched, Steps
 from collab_env.batch.kernels import SAME_STEP
 from collab_env.checks import one_of
-from collab_env.live import has_parameter, read_parameter, warn_unused
+from collab_env.live import has_parameter, pass_parameters_down, read_parameter, warn_unused
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
 
 _FIXED = ("observation_space", "action_space", "render_mode")
+
+pass_parameters_down(VecEnvWrapper, "venv")
 
 
 def make_vec_env(
@@ -144,7 +146,7 @@ class NativeVecEnv(Batched, VecEnv):
             "render": self.batch.render,
             "reset": self._reset_one,
             "get_wrapper_attr": lambda n, name: self.get_attr(name, n)[0],
-            "set_wrapper_attr": lambda n, name, value: self.set_attr(name, value, n),
+            "set_wrapper_attr": lambda n, name, value, force=True: self.set_attr(name, value, n),
         }
         try:
             method = methods[one_of("method", method_name, methods)]

@@ -128,6 +128,7 @@ def step(
     finals: np.ndarray,
 ) -> None:
     """Step every slot and fill the last six arrays; ``finals`` only where an episode ends."""
+    stopped, count = np.empty(len(slots), np.int64), 0
     for n in range(len(slots)):
         slot = slots[n]
         cost, time, done, cut = 0.0, 0.0, False, False
@@ -142,12 +143,18 @@ def step(
             slot.cost += cost
             slot.steps += 1
             cut = slot.steps == time_limit
-            if done or cut:
-                slot.running = False
-                _observe(slot, finals, n)
-                if slot.whole:
-                    slot.whole_cost = slot.cost
-        if not slot.running and (autoreset == SAME_STEP or not (done or cut)):
-            _restart(slot, lots[n], pool, plans[n], True)
-        _observe(slot, observations, n)
+            slot.running = not (done or cut)
         costs[n], times[n], terminated[n], truncated[n] = cost, time, done, cut
+        _observe(slot, observations, n)
+        stopped[count] = n
+        count += not slot.running
+    # What is rare has a loop of its own, which keeps the one above small and fast.
+    for n in stopped[:count]:
+        slot, ended = slots[n], terminated[n] or truncated[n]
+        if ended:
+            _observe(slot, finals, n)
+            if slot.whole:
+                slot.whole_cost = slot.cost
+        if autoreset == SAME_STEP or not ended:
+            _restart(slot, lots[n], pool, plans[n], True)
+            _observe(slot, observations, n)

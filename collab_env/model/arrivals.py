@@ -9,6 +9,7 @@ import numpy as np
 
 from collab_env.checks import positive_number, whole_number
 from collab_env.model.dynamics import EMPTY_START, RANDOM_START, Chain, make_chain
+from collab_env.model.limits import MAX_UNIT
 from collab_env.model.problem import (
     MAX_QUEUE,
     SYSTEM_ARGUMENTS,
@@ -58,6 +59,11 @@ class ArrivalsProblem(Problem):
             arrival_rate=positive_number("arrival_rate", self.arrival_rate),
             room=whole_number("room", self.room, 1, MAX_QUEUE),
         )
+        if not 1 / MAX_UNIT <= self.arrival_rate <= MAX_UNIT:
+            raise ValueError(
+                f"arrival_rate must be from {1 / MAX_UNIT:g} to {MAX_UNIT:g}, "
+                f"got {self.arrival_rate!r}"
+            )
 
     @classmethod
     def defaults(cls, scenario: str) -> dict[str, Any]:

@@ -91,9 +91,9 @@ def next_event(
         u = (total - point) / (total - d)
     else:
         station2 = point < rate2
-        top = rate2 if station2 else d
-        bottom = 0.5 * (rate2 + math.copysign(rate2, point - rate2))  # 0 or rate2, with no branch
-        u = (top - point) / (top - bottom)
+        first = 0.5 + math.copysign(0.5, point - rate2)  # 1 for station 1, else 0, with no branch
+        top = first * d + (1.0 - first) * rate2
+        u = (top - point) / (top - first * rate2)
     clock, tick_rate = chain.clock, chain.tick_rate
     if clock == UNIFORMISED and total > 1e-17 * tick_rate:  # finer ticks are continuous to a double
         busy = total / tick_rate  # the ticks up to an event are geometric with this chance
