@@ -1,21 +1,26 @@
-"""The examples and the manual stay true."""
+"""The manual and the shipped experiment files stay true."""
 
+import importlib
 import re
 import shlex
-from pathlib import Path
 
 import pytest
 import typer
 
 from benchmarks.publish import PAGES, ROOT, with_fresh_tables
-from collab_env.baselines import evaluate
+from collab_env import SCENARIOS, __version__
 from collab_env.cli import app
-from collab_env.model.problem import make_problem
+from collab_env.model.arrivals import DEFAULT_RATES
 from collab_env.train.experiments.definition import read_experiment
 from tests.commands import python, run
 
 EXPERIMENTS = sorted([*ROOT.glob("examples/*.toml"), *ROOT.glob("benchmarks/experiments/*.toml")])
+TEN_LINES = (ROOT / "examples/ten_lines.py").read_text("utf-8")  # the examples' tests run it
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def read(name):
+    return (ROOT / name).read_text("utf-8")
 
 
 def blocks(page, language):
@@ -27,13 +32,6 @@ def having(language):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_an_example_learns_to_beat_the_best_fixed_rule(script, tmp_path):
-    last_line = python(script, cwd=tmp_path).splitlines()[-1]
-    gap = float(re.fullmatch(r"exact gap: (.*)%", last_line)[1]) / 100
-    assert gap < evaluate("no-wait", make_problem()).gap / 2
-
-
 @pytest.mark.parametrize("path", EXPERIMENTS, ids=lambda path: path.name)
 def test_a_shipped_experiment_file_is_valid(path):
     assert read_experiment(path, {})
@@ -42,7 +40,7 @@ def test_a_shipped_experiment_file_is_valid(path):
 @having("python")
 def test_the_python_on_a_page_prints_what_its_comments_say(page, tmp_path):
     """A page's blocks run in order, as one script."""
-    code = "\n".join(blocks(page, "python"))
+    code = "\n".join(block for block in blocks(page, "python") if block != TEN_LINES)
     printed = python("-c", code, cwd=tmp_path).splitlines()
     promised = re.findall(r"^print\(.*\)  # (.*)", code, re.M)
     assert promised
@@ -67,19 +65,56 @@ def test_the_experiments_on_a_page_are_valid(page, tmp_path):
 
 
 @each_page
-def test_links_lead_somewhere_and_tables_follow_the_data(page):
+def test_tables_follow_the_data(page):
     text = page.read_text("utf-8")
     assert with_fresh_tables(text) == text
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    text = page.read_text("utf-8")
     for place, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / place if place else page
-        assert target.exists()
+        assert target.exists(), place
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_reference_has_every_flag():
-    reference = Path(ROOT, "docs", "commands.md").read_text("utf-8")
-    commands = typer.main.get_command(app).commands.values()
-    flags = {flag for command in commands for each in command.params for flag in each.opts}
-    assert [flag for flag in flags if flag[0] == "-" and f"`{flag}" not in reference] == []
+def test_the_readme_shows_the_example_and_names_every_page():
+    assert TEN_LINES in blocks(ROOT / "README.md", "python")
+    assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in read("README.md")] == []
+
+
+def test_the_versions_that_are_quoted_are_the_current_ones():
+    assert f"version: {__version__}" in read("CITATION.cff").splitlines()
+    (torch,) = re.findall(r"torch==\S+", read("README.md"))
+    assert torch in read("constraints.txt").splitlines()
+
+
+def test_the_reference_has_every_command_and_flag():
+    commands = typer.main.get_command(app).commands
+    options = {flag for each in commands.values() for param in each.params for flag in param.opts}
+    quoted = re.findall(r"`([\w-]+)", read("docs/commands.md"))
+    assert {*commands, *(flag for flag in options if flag[0] == "-")} - set(quoted) == set()
+
+
+@pytest.mark.parametrize("package", ["", ".baselines", ".train", ".cli"])
+def test_the_reference_has_every_public_name(package):
+    name = f"collab_env{package}"
+    section = read("docs/python.md").split(f"## `{name}`\n")[1].split("\n## ")[0]
+    assert set(importlib.import_module(name).__all__) - set(re.findall(r"`(\w+)", section)) == set()
+
+
+def test_the_table_of_scenarios_has_their_numbers():
+    page = read("docs/environments.md")
+    for name, (system, queue) in SCENARIOS.items():
+        numbers = (*vars(system).values(), queue, DEFAULT_RATES[name])
+        assert f"| `{name}` | {' | '.join(f'{each:g}' for each in numbers)} |" in page
+
+
+def test_the_guide_for_contributors_names_only_paths_that_exist():
+    paths = re.findall(r"`(\w+/[\w/.-]+)`", read("docs/contributing.md"))
+    from_the_top = [path for path in paths if not re.search("[A-Z]", path)]  # NAME is a blank
+    assert from_the_top
+    assert [path for path in from_the_top if not (ROOT / path).exists()] == []
