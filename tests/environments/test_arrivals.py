@@ -128,7 +128,7 @@ def test_a_backlog_lasts_one_episode(make):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("arrival_rate", [0, -1, float("inf"), float("nan"), "fast", [1, 2]]),
+        ("arrival_rate", [0, -1, float("inf"), float("nan"), 1e-310, "fast", [1, 2]]),
         ("room", [0, -1, 2.5, float("inf"), 10**8]),
         ("queue", [30]),
     ],
@@ -139,8 +139,8 @@ def test_a_bad_argument_is_refused_by_name(make, name, values):
             make(ARRIVALS, **{name: value})
 
 
-@pytest.mark.parametrize("rate", [1e-300, 1e300])
+@pytest.mark.parametrize("rate", [1e-30, 1e30])
 @pytest.mark.parametrize("walk", [single_walk, vector_walk])
-def test_a_step_ends_at_any_rate(walk, rate):
+def test_a_step_ends_at_an_extreme_rate(walk, rate):
     seen, _ = walk(20, arrival_rate=rate, room=5)
     assert seen[-1, 0] == (4 if rate > 1 else 0)
