@@ -13,7 +13,7 @@ from tests.commands import refusal, run, run_json, started, wait_until
 from tests.train.folders import outcomes, truncate
 
 # The small replay buffer wraps round.
-EXPERIMENT = "seeds = 1\nsteps = 200_000\n[learner]\nppo = {}\ndqn = { buffer_size = 20_000 }"
+EXPERIMENT = "seeds = 1\nsteps = 30_000\n[learner]\nppo = {}\ndqn = { buffer_size = 5_000 }"
 OFTEN = ("--checkpoint-every", 0)
 
 

@@ -10,7 +10,7 @@ from stable_baselines3 import DQN, PPO
 
 from collab_env.baselines import evaluate
 from collab_env.train.experiments.definition import read_experiment
-from collab_env.train.experiments.records import read_run
+from collab_env.train.experiments.records import digest, read_run
 from collab_env.train.experiments.results_folder import mend, read_entries
 from tests.commands import bound_by_permissions, refusal, run, run_json, started
 from tests.train.folders import STORED, claimed, contents, truncate
@@ -67,9 +67,13 @@ def test_a_truncated_file_is_named_and_spoils_one_run_only(stored, name):
 
 def test_a_damaged_run_is_trained_again(stored):
     whole = contents(stored / "runs" / "short" / "ppo")
-    truncate(stored / "runs" / "short" / "dqn" / "seed-0" / "model.zip")
+    folder = stored / "runs" / "short" / "dqn" / "seed-0"
+    truncate(folder / "model.zip")
+    header = {"format": 1, "versions": {}, "steps": 1024, "sha256": digest(b"state")}
+    (folder / "checkpoint.bin").write_text(f"{json.dumps(header)}\nstate")
     result = run(*COMPARE, stored)
     assert result.status == 0
+    assert "from other package versions; that run starts over" in result.err
     assert "model.zip is truncated" in result.err
     assert contents(stored / "runs" / "short" / "ppo") == whole
 
