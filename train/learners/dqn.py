@@ -1,13 +1,13 @@
 """stable-baselines3's DQN: its settings, and the one rule that chooses them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from collab_env.model.problem import Sizes
 from collab_env.train.extras import STABLE_BASELINES
 from collab_env.train.learners.settings import MAX_STEPS, count, share
 from collab_env.train.learners.tuned import settings as tuned
-from collab_env.train.learners.tuned.settings import by_budget, environments
+from collab_env.train.learners.tuned.settings import between, whole_groups
 from collab_env.train.trials.trial import Trial
 
 NAME = "dqn"
@@ -36,12 +36,82 @@ def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
     """The settings for these sizes and this budget. Rates and costs play no part."""
     if preset == "library":
         return tuned.LibrarySettings(steps or tuned.LibrarySettings.steps)
-    steps = steps or 2_000_000
+    return {"clearing": _clearing, "arrivals": _arrivals, "family": _family}[env](sizes, steps)
+
+
+def _clearing(sizes: Sizes, steps: int | None) -> Settings:
+    """With few samples the network is kept smooth, and each sample is replayed many times."""
+    steps = steps or tuned.default_steps(sizes, 3e6)
+    envs = whole_groups(40 * (steps / 1e4) ** 0.7, 8 if steps < 1e6 else 16)
+    each_state, many = steps / (sizes.c1 * sizes.queue), steps >= 1e6
     return Settings(
         steps,
-        environments(steps**0.5, 8),
-        taper=by_budget(steps, (1e4, 1), (1e6, 0.3)),
-        stagger=env != "arrivals",
+        **envs,
+        **tuned.backlog_settings(sizes, steps, envs["n_envs"]),
+        taper=between(each_state, (1, 2), (100, 1), (1e3, 0.5)),
+        width=64 if many else 32,
+        learning_rate=between(steps, (1e5, 1e-2), (2e6, 3e-3)),
+        decay=2.0,
+        train_freq=2 if many else 1,
+        gradient_steps=2 if many else 1,
+        batch_size=min(steps + 1, 4096),
+        trace=2 if sizes.c1 < tuned.MANY_SERVERS else 4,
+        final_epsilon=0.4 if sizes.c1 < tuned.MANY_SERVERS else 0.2,
+    )
+
+
+def _arrivals(sizes: Sizes, steps: int | None) -> Settings:
+    """The first update waits until the system has filled, since it fixes the unit of reward."""
+    steps = steps or 5_000_000
+    envs = whole_groups(steps**0.5 / 2, 1)
+    few = Settings(
+        steps,
+        **envs,
+        stagger=False,
+        focus=0.03,
+        width=64,
+        decay=between(steps, (1e4, 1), (1e6, 3)),
+        value_scale=max(sizes.c1 * 0.15, 1.5),
+        learning_starts=min(50 * envs["n_envs"], steps // 10),
+        train_freq=4 if steps >= 1e5 else 2,
+        gradient_steps=2,
+        batch_size=min(steps + 1, 4096),
+        buffer_size=2_000_000,
+        trace=4,
+        exploration_fraction=0.1,
+        final_epsilon=0.1,
+    )
+    if sizes.c1 < tuned.MANY_SERVERS:
+        return few
+    # The two actions differ by a hundredth of a step's noise, so the critic must be smooth.
+    return replace(
+        few,
+        focus=0.1,
+        taper=1.0,
+        width=32,
+        activation="silu",
+        learning_rate=3e-3,
+        least_squares=0.5,
+        ridge=between(1e6 / steps, (1, 1e-6), (100, 1e-3)),
+        gradient_steps=1,
+        batch_size=min(steps + 1, 8192),
+        trace=8,
+    )
+
+
+def _family(sizes: Sizes, steps: int | None) -> Settings:
+    """Replayed groups each share a system."""
+    steps = steps or 40_000_000
+    return Settings(
+        steps,
+        **whole_groups(steps**0.5 / 1.5, 8),
+        afterstates=sizes.queue >= tuned.SHORTEST_FOR_AFTERSTATES,
+        width=64,
+        decay=2.0,
+        train_freq=2 if steps >= 1e6 else 1,
+        batch_size=min(steps + 1, 4096),
+        trace=4,
+        final_epsilon=0.2,
     )
 
 

@@ -35,8 +35,8 @@ class Clearing:
         return 1 + (places * self._sizes.queue / count).astype(int)
 
     def weights(self, states: np.ndarray) -> np.ndarray:
-        """One over the relative size of the noise in an error, at each state."""
-        return np.ones(len(states), np.float32)
+        """How much an error counts at each state: less at a long queue, where it is noisier."""
+        return 1 / (1 + np.float32(self._settings.focus) * states[:, QUEUE])
 
     def errors(
         self, states: np.ndarray, places: np.ndarray, rewards: np.ndarray, changes: np.ndarray
@@ -66,7 +66,7 @@ class Clearing:
 
 
 class Arrivals(Clearing):
-    """Only a constant can be taken away: the long-run mean. Short queues matter most."""
+    """Only a constant can be taken away: the long-run mean."""
 
     def features(self) -> tuple[type, dict[str, Any]]:
         kind, arguments = super().features()
@@ -75,9 +75,6 @@ class Arrivals(Clearing):
     def restart_queues(self, count: int) -> np.ndarray:
         """Most start empty, and a few with a backlog of any size."""
         return ((self._sizes.queue + 1) ** np.random.random(count) ** 6).astype(int) - 1
-
-    def weights(self, states: np.ndarray) -> np.ndarray:
-        return 1 / (1 + states[:, QUEUE] / np.float32(3))
 
     def _usual(self, states: np.ndarray, places: np.ndarray, errors: np.ndarray) -> np.ndarray:
         return np.average(errors, weights=np.square(self.weights(states))[places])

@@ -10,6 +10,7 @@ from collab_env.model.problem import Sizes
 from collab_env.train.learners.settings import amount, choice, count, share
 from collab_env.train.trials.trial import Trial
 
+MANY_SERVERS = 10  # from here on, a choice is felt for long, and moves a value little
 SHORTEST_FOR_AFTERSTATES = 5  # a first step teaches them nothing, so an episode needs several more
 
 # With these, a run goes as it did before each setting existed.
@@ -17,6 +18,7 @@ EARLIER = {
     "whole_rollouts": True,
     "group": 1,
     "restart": 0,
+    "focus": 0.0,
     "afterstates": False,
     "taper": 0.0,
     "activation": "relu",
@@ -45,6 +47,7 @@ class TunedSettings:
     stagger: bool = True  # spread the first episodes over all queue lengths
     restart: int = count(0, low=0)  # steps between fresh starts at random queue lengths; 0: never
     centre: bool = True  # take from each error the part that no choice affects
+    focus: float = amount(0.0, or_zero=True)  # an error is divided by 1 + focus × i
     afterstates: bool = True  # learn the value of the counts once the job in hand is placed
     ramps: bool = True  # False feeds the network only the counts, scaled
     taper: float = amount(0.0, or_zero=True)  # a ramp's height is its relative width to this power
@@ -64,17 +67,28 @@ def build_library(algorithm: Any, trial: Trial) -> Any:
     return algorithm("MlpPolicy", trial.make_sb3_vec(1), gamma=gamma, seed=trial.seed, device="cpu")
 
 
-def by_budget(steps: int, *points: tuple[float, float]) -> float:
-    """A value given at some budgets: between them it follows log(steps), and beyond it stays."""
-    budgets, values = zip(*points, strict=True)
-    return float(f"{np.interp(math.log(steps), np.log(budgets), values):.3g}")
+def between(x: float, *points: tuple[float, float]) -> float:
+    """A value given at a few ``x``. Between them it follows ``log x``, and beyond them it stays."""
+    xs, values = zip(*points, strict=True)
+    return float(f"{np.interp(math.log(x), np.log(xs), values):.3g}")
 
 
-def environments(wanted: float, group: int) -> int:
-    """About so many environments, in whole groups."""
-    return group * max(round(wanted / group), 1)
+def whole_groups(wanted: float, group: int) -> dict[str, Any]:
+    """About so many environments, in groups."""
+    return {"n_envs": group * min(max(round(wanted / group), 1), 4096 // group), "group": group}
 
 
-def samples_per_state(sizes: Sizes, steps: int) -> float:
-    """How much data there is for each decision. With little, a smoother network does better."""
-    return steps / (sizes.c1 * sizes.queue)
+def default_steps(sizes: Sizes, least: float) -> int:
+    """A budget that grows slowly with the number of decisions: threefold for 200,000 of them."""
+    return int(round(least * max(sizes.c1 * sizes.queue / 800, 1) ** 0.2, -5))
+
+
+def backlog_settings(sizes: Sizes, steps: int, n_envs: int) -> dict[str, Any]:
+    """What both learners choose alike in clearing one system."""
+    each = steps // n_envs
+    return {
+        "afterstates": sizes.queue >= SHORTEST_FOR_AFTERSTATES,
+        # Where no environment can finish an episode, fresh starts spread them over the states.
+        "restart": max(each // 100 * 10, 50) if each < sizes.queue else 0,
+        "value_scale": max(sizes.c1 / 10, 1.0),
+    }
