@@ -64,7 +64,7 @@ def _arrivals(sizes: Sizes, steps: int | None) -> Settings:
     """The first update waits until the system has filled, since it fixes the unit of reward."""
     steps = steps or 5_000_000
     envs = whole_groups(steps**0.5 / 2, 1)
-    few = Settings(
+    usual = Settings(
         steps,
         **envs,
         stagger=False,
@@ -73,7 +73,7 @@ def _arrivals(sizes: Sizes, steps: int | None) -> Settings:
         decay=between(steps, (1e4, 1), (1e6, 3)),
         value_scale=max(sizes.c1 * 0.15, 1.5),
         learning_starts=min(50 * envs["n_envs"], steps // 10),
-        train_freq=4 if steps >= 1e5 else 2,
+        train_freq=4,
         gradient_steps=2,
         batch_size=min(steps + 1, 4096),
         buffer_size=2_000_000,
@@ -81,36 +81,51 @@ def _arrivals(sizes: Sizes, steps: int | None) -> Settings:
         exploration_fraction=0.1,
         final_epsilon=0.1,
     )
+    if steps < 1e6:  # few samples: a smooth network, updated at every step
+        return replace(
+            usual,
+            **whole_groups(20 * (steps / 1e4) ** 0.85, 1),
+            taper=1.0,
+            width=32,
+            learning_rate=1e-2,
+            train_freq=1,
+            gradient_steps=1,
+            batch_size=min(steps + 1, 2048),
+            final_epsilon=0.2,
+        )
     if sizes.c1 < tuned.MANY_SERVERS:
-        return few
+        return usual
     # The two actions differ by a hundredth of a step's noise, so the critic must be smooth.
     return replace(
-        few,
+        usual,
         focus=0.1,
         taper=1.0,
         width=32,
         activation="silu",
         learning_rate=3e-3,
         least_squares=0.5,
-        ridge=between(1e6 / steps, (1, 1e-6), (100, 1e-3)),
+        ridge=1e-6,
         gradient_steps=1,
-        batch_size=min(steps + 1, 8192),
+        batch_size=8192,
         trace=8,
     )
 
 
 def _family(sizes: Sizes, steps: int | None) -> Settings:
-    """Replayed groups each share a system."""
-    steps = steps or 40_000_000
+    """One critic cannot be exact on every system, so the advantage has an output of its own."""
+    steps = steps or 30_000_000
     return Settings(
         steps,
         **whole_groups(steps**0.5 / 1.5, 8),
-        afterstates=sizes.queue >= tuned.SHORTEST_FOR_AFTERSTATES,
+        afterstates=False,
+        dueling=True,
         width=64,
+        activation="silu",
         decay=2.0,
         train_freq=2 if steps >= 1e6 else 1,
-        batch_size=min(steps + 1, 4096),
-        trace=4,
+        gradient_steps=2,
+        batch_size=min(steps + 1, 2048),
+        trace=8,
         final_epsilon=0.2,
     )
 

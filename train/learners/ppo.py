@@ -1,6 +1,6 @@
 """stable-baselines3's PPO: its settings, and the one rule that chooses them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from collab_env.model.problem import Sizes
@@ -59,7 +59,7 @@ def _clearing(sizes: Sizes, steps: int | None) -> Settings:
 def _arrivals(sizes: Sizes, steps: int | None) -> Settings:
     """With many servers rollouts are longer, since a choice is felt for hundreds of steps."""
     steps, many = steps or 5_000_000, sizes.c1 >= tuned.MANY_SERVERS
-    return Settings(
+    usual = Settings(
         steps,
         **whole_groups(steps**0.5 / (6 if many else 2.25), 1),
         stagger=False,
@@ -73,6 +73,21 @@ def _arrivals(sizes: Sizes, steps: int | None) -> Settings:
         sampled=between(steps, (1e5, 0.3), (2e6, 0.6 if many else 1)),
         entropy=between(steps, (1e4, 1), (2e6, 0.2 if many else 0.1)),
         final_entropy=between(steps, (1e4, 0.1), (2e6, 0.01)),
+    )
+    if sizes.c1 < 5 * tuned.MANY_SERVERS:
+        return usual
+    # A crowd at station 2 takes so long to build that only fresh starts show what it costs.
+    return replace(
+        usual,
+        **whole_groups(steps**0.5 / 8, 1),
+        restart=400,
+        taper=0.5,
+        value_scale=sizes.c1 / 2,
+        n_epochs=4,
+        gae_lambda=0.95,
+        sampled=0.3,
+        entropy=0.5,
+        final_entropy=0.05,
     )
 
 
