@@ -15,7 +15,7 @@ from collab_env.train.experiments.own import OwnLearner
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.learners import catalogue
 
-MAX_STATES = 2_000_000  # every run stores a table over them, and scores it fifty times
+MAX_STATES = 2_000_000  # every run stores a table over them, and is scored up to 25 times
 MAX_REWARD = 1e25
 MAX_RUNS = 100_000
 MAX_SEED = 2**32 - 1
