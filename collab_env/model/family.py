@@ -151,7 +151,7 @@ class FamilyProblem(Problem):
 
 
 def _system_of(chain: Chain) -> System:
-    return System(*chain[: len(SYSTEM_ARGUMENTS)])
+    return System(**{name: getattr(chain, name) for name in SYSTEM_ARGUMENTS})
 
 
 def _plain(value: Any) -> Any:

@@ -39,7 +39,8 @@ def beyond() -> tuple[System, ...]:
 def _grid(servers: tuple[tuple[int, int], ...], *values: tuple[float, ...]) -> tuple[System, ...]:
     return tuple(
         System(c1, c2, 10, mu2, h0, 1, h2)
-        for (c1, c2), mu2, h0, h2 in itertools.product(servers, *values)
+        for c1, c2 in servers
+        for mu2, h0, h2 in itertools.product(*values)
     )
 
 

@@ -93,10 +93,10 @@ def gap_axis(axes: Axes, top: float) -> None:
     top = max(top, 100 * FLOOR)
     powers = range(round(math.log10(FLOOR)), math.floor(math.log10(1.6 * top)) + 1)
     ticks = [10.0**power for power in powers[:: 1 + len(powers) // 9]]
+    axes.set_ylim(FLOOR / 1.6, 1.6 * top)
     axes.set_yscale("log")
     axes.set_yticks(ticks, [f"{'≤' * (n == 0)}{100 * gap:g}%" for n, gap in enumerate(ticks)])
     axes.yaxis.set_minor_locator(NullLocator())
-    axes.set_ylim(FLOOR / 1.6, 1.6 * top)
     axes.grid(axis="y", color="0.92")
 
 

@@ -15,7 +15,7 @@ from collab_env.train.learners.tuned.distinct import distinct, renumber
 from collab_env.train.trials.trial import Trial
 
 
-class TunedDQN(Tuned, DQN):  # type: ignore[misc]
+class TunedDQN(Tuned, DQN):
     """Differs only in training. Its saved models open with ``DQN.load``."""
 
     replay_buffer: Any

@@ -65,7 +65,7 @@ class Minibatch(NamedTuple):
     critic_features: torch.Tensor
 
 
-class TunedPPO(Tuned, PPO):  # type: ignore[misc]
+class TunedPPO(Tuned, PPO):
     """Differs only in training. Its saved models open with ``PPO.load``."""
 
     def __init__(self, trial: Trial, settings: Any) -> None:
@@ -159,7 +159,8 @@ class TunedPPO(Tuned, PPO):  # type: ignore[misc]
         batches = []
         for part in np.array_split(np.random.permutation(cells), count):
             drawn = [each.reshape(cells, -1).take(part, axis=0) for each in columns]
-            surrogate, regression = Surrogate.pool(*drawn[:3]), Regression.pool(*drawn[3:], weights)
+            surrogate = Surrogate.pool(*drawn[:3])
+            regression = Regression.pool(drawn[3], drawn[4], weights)
             actor = (surrogate, features[surrogate.rows], old[surrogate.rows])
             batches.append(Minibatch(*actor, regression, critic_features[regression.rows]))
         return batches
