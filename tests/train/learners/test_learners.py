@@ -59,7 +59,7 @@ def test_it_beats_every_fixed_rule(learner, env, steps):
 @pytest.mark.parametrize("steps", [1, 7, 1000, 1234])
 def test_a_recipe_uses_nearly_all_of_its_budget_and_no_more(learner, steps):
     taken = json.loads(finish(plan(learner, steps))["run.json"])["steps"]
-    assert 0.95 * steps <= taken <= steps
+    assert steps - 8 < taken <= steps  # short by less than one step of every environment
 
 
 def test_a_recipe_is_blind_to_rates_and_costs(learner):
