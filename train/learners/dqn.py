@@ -42,6 +42,11 @@ def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
 def _clearing(sizes: Sizes, steps: int | None) -> Settings:
     """With few samples the network is kept smooth, and each sample is replayed many times."""
     steps = steps or tuned.default_steps(sizes, 3e6)
+    if vast := tuned.vast_settings(sizes, steps):
+        batches: dict[str, Any] = {"train_freq": 4, "gradient_steps": 4, "batch_size": 1024}
+        return Settings(
+            steps, **vast, **batches, learning_rate=1e-2, final_epsilon=0.2, dueling=True
+        )
     envs = whole_groups(40 * (steps / 1e4) ** 0.7, 8 if steps < 1e6 else 16)
     each_state, many = steps / (sizes.c1 * sizes.queue), steps >= 1e6
     return Settings(

@@ -40,6 +40,18 @@ def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
 def _clearing(sizes: Sizes, steps: int | None) -> Settings:
     """With few samples the network is kept smooth, and advantages lean on the critic."""
     steps = steps or tuned.default_steps(sizes, 4e6)
+    if vast := tuned.vast_settings(sizes, steps):
+        batches: dict[str, Any] = {"n_steps": 16, "batch_size": 2048, "n_epochs": 2}
+        return Settings(
+            steps,
+            **vast,
+            **batches,
+            learning_rate=3e-3,
+            gae_lambda=0.7,
+            sampled=1.0,
+            entropy=0.05,
+            final_entropy=0.002,
+        )
     envs = whole_groups(40 * (steps / 1e4) ** 0.7, 4 if steps < 1e6 else 16)
     each_state = steps / (sizes.c1 * sizes.queue)
     return Settings(

@@ -10,6 +10,7 @@ from collab_env.model.problem import Sizes
 from collab_env.train.learners.settings import amount, choice, count, share
 from collab_env.train.trials.trial import Trial
 
+VAST = 80_000  # decisions
 MANY_SERVERS = 10  # from here on, a choice is felt for long, and moves a value little
 SHORTEST_FOR_AFTERSTATES = 5  # a first step teaches them nothing, so an episode needs several more
 
@@ -79,8 +80,22 @@ def whole_groups(wanted: float, group: int) -> dict[str, Any]:
 
 
 def default_steps(sizes: Sizes, least: float) -> int:
-    """A budget that grows slowly with the number of decisions: threefold for 200,000 of them."""
+    """A budget that grows slowly with the number of decisions, until they are vast."""
+    if sizes.c1 * sizes.queue >= VAST:
+        return 16_000_000
     return int(round(least * max(sizes.c1 * sizes.queue / 800, 1) ** 0.2, -5))
+
+
+def vast_settings(sizes: Sizes, steps: int) -> dict[str, Any] | None:
+    """For a vast problem with samples to match, or else None.
+
+    Its two actions then differ by less than the error in a critic's slope, so the difference is
+    learnt directly, in many small batches and with no afterstates.
+    """
+    if sizes.c1 * sizes.queue < VAST or steps < 5e6:
+        return None
+    shape = {"n_envs": 1024, "group": 1, "afterstates": False, "width": 64, "decay": 2.0}
+    return shape | {"value_scale": max(sizes.c1 / 10, 1.0)}
 
 
 def backlog_settings(sizes: Sizes, steps: int, n_envs: int) -> dict[str, Any]:
