@@ -70,5 +70,5 @@ def test_a_ciw_simulation_finds_the_same_cost():
     i, ell = np.ogrid[:queue, :3]
     table = (i + 3 * ell < 7).astype(int)  # sometimes waits for the specialist
     costs = np.array([simulate_with_ciw(system, queue, table, seed) for seed in range(4000)])
-    exact = evaluate(table, ClearingProblem(system, queue, start=0)).cost
+    exact = evaluate(table, ClearingProblem(system, queue, start=0).make_env()).cost
     assert_mean(costs, exact, within=0.02 * exact)

@@ -103,7 +103,7 @@ def test_units_move_no_threshold(system, money, time):
 @given(systems(free_queue=True), st.integers(0, 1000), st.sampled_from([2, 5]))
 def test_no_policy_beats_the_optimum(system, seed, levels):
     table = np.random.default_rng(seed).integers(levels, size=(8, system.c1)) / (levels - 1)
-    result = evaluate(table, ClearingProblem(system, 8))
+    result = evaluate(table, ClearingProblem(system, 8).make_env())
     cost = rational_solver.cost(system, 8, lambda i, ell: table[i, ell])
     assert result.cost == pytest.approx(cost, rel=1e-12)
     assert cost >= result.optimal_cost * (1 - 1e-12)

@@ -42,7 +42,8 @@ def test_a_threshold_near_a_million():
 def test_thresholds_and_costs_keep_no_table():
     table = 8 * FAR.c1 * 10**6
     assert peak_bytes(lambda: thresholds(FAR)) < table / 1000
-    assert peak_bytes(lambda: evaluate("heuristic", ClearingProblem(FAR, 10**6))) < table / 20
+    env = ClearingProblem(FAR, 10**6).make_env()
+    assert peak_bytes(lambda: evaluate("heuristic", env)) < table / 20
 
 
 def test_a_threshold_out_of_reach_comes_with_its_bounds():

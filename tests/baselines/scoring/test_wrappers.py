@@ -257,5 +257,8 @@ def test_a_parameter_is_followed_through_a_wrapper_or_else_refused():
     assert cost(no_wait, env) == cost(no_wait, make(h0=2))
     envs = wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 2))
     envs.h0 = 2
+    assert cost(no_wait, envs) == cost(no_wait, make(h0=2))
+    envs = wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 2, vectorization_mode="sync"))
+    envs.h0 = 2
     with pytest.raises(ValueError, match="h0 was assigned to RecordEpisodeStatistics"):
         cost(no_wait, envs)

@@ -127,7 +127,8 @@ def test_units_do_not_matter(time, money):
     [
         (4, 1, 10**7, "room=10,000,000 and c1=4 make 50,000,015 states"),
         (10**4, 1, 1, "past the limit of 1,000,000"),
-        (4, 1e300, 5, "arrival_rate/mu1 must be"),
+        (4, 1e140, 5, "arrival_rate/mu1 must be"),
+        (4, 1e300, 5, "arrival_rate must be from"),
         (4, math.nan, 5, "arrival_rate must be"),
         (4, 1, 0, "room must be"),
     ],
