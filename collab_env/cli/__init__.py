@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
@@ -44,12 +45,14 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command and exit. An error that the user can mend takes one line."""
+    """Run a command and exit. A warning, or an error that the user can mend, takes one line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no π
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        status = app(words, prog_name="collab-env", standalone_mode=False)
+        with warnings.catch_warnings():  # which puts ``showwarning`` back
+            warnings.showwarning = _warn
+            status = app(words, prog_name="collab-env", standalone_mode=False)
     except (ValueError, ModuleNotFoundError) as error:
         _fail(str(error), USAGE)
     except OSError as error:
@@ -61,6 +64,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise
         _fail(error.format_message(), USAGE)
     sys.exit(status or 0)
+
+
+def _warn(message: Warning | str, *_: object, **__: object) -> None:
+    print("warning:", message, file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> NoReturn:

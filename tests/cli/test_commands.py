@@ -11,7 +11,7 @@ from collab_env.baselines import evaluate, thresholds
 from collab_env.baselines.paper import comparison
 from collab_env.cli.flags import environment_flags
 from tests import rational_solver
-from tests.commands import refusal, run, run_json
+from tests.commands import refusal, run, run_json, started
 
 
 @pytest.fixture(autouse=True)
@@ -150,3 +150,12 @@ def test_the_help_warns_that_a_model_can_run_code():
 def test_a_usage_error_is_one_line_and_writes_nothing(command, cause):
     assert cause.lower() in refusal(*command.split()).lower()
     assert not any(Path().iterdir())
+
+
+@pytest.mark.parametrize("command", [("train",), ("compare", "--seeds", 2, "--learner")])
+def test_training_on_an_overloaded_system_warns_once(command):
+    with started(*command, "fit-and-solve", "--arrival-rate", 8, "--steps", 1000) as process:
+        _, printed = process.communicate()
+    (warning,) = [line for line in printed.splitlines() if "overload" in line.lower()]
+    assert process.returncode == 0
+    assert warning.startswith("warning: overloaded: the optimal policy turns away 37.5%")

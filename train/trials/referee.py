@@ -3,6 +3,7 @@
 import math
 import sys
 import threading
+import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from collab_env.baselines import OverloadWarning
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
@@ -147,8 +149,9 @@ class Referee:
         return self._marks[bisect_left(self._marks, steps)]
 
     def _score(self, problem: Problem, breakdown: bool = False) -> Evaluation:
+        quietly = warnings.catch_warnings(action="ignore", category=OverloadWarning)
         try:
-            with kept_generators():
+            with kept_generators(), quietly:  # the report warns of an overload, once for all runs
                 return score(self.stage.policy, problem, env=self.stage.env, breakdown=breakdown)
         except BudgetSpent:
             raise ValueError(
