@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.references import rivals
-from collab_env.train.leaderboard.standings import REFERENCE, YOURS, Standing
+from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Standing
 from collab_env.train.report.axes import (
     Style,
     effort_axis,
@@ -26,12 +26,14 @@ _GAP_LABEL = "exact gap"
 _MOST_THIN = 4  # with more learners, the curves of single seeds would hide the medians
 
 
-def score_figure(suite: Suite, lines: Sequence[Standing]) -> Figure:
+def score_figure(suite: Suite, results: Results) -> Figure:
     """Each learner's score against the budget, among the shipped entries."""
-    colours = learner_styles(str(n) for n in range(len(lines)))
-    styles = [
-        _line_style(line, colour) for line, colour in zip(lines, colours.values(), strict=True)
-    ]
+    lines = results.standings
+    entries = [line.learner for line in lines if line.kind == ENTRY]
+    looks = list(learner_styles(map(str, range(len(results.learners) + len(entries)))).values())
+    order = [(YOURS, name) for name in results.learners] + [(ENTRY, name) for name in entries]
+    colours = dict(zip(order, looks, strict=True))  # yours first, as in the other figures
+    styles = [_line_style(line, colours.get((line.kind, line.learner), {})) for line in lines]
     figure, (axes,) = sheet(1, 1, (8, 4.2), legend=[Line2D([], [], **each) for each in styles])
     shown = [0.0]
     for line, style in zip(lines, styles, strict=True):

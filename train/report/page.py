@@ -60,7 +60,7 @@ def _opening(results: Results, folder: Path) -> Iterator[Block]:
         yield Heading(standings.title(suite))
         yield Drawing(
             "scores",
-            curves.score_figure(suite, results.standings),
+            curves.score_figure(suite, results),
             "The score at each budget. " + " ".join(standings.verdicts(results.standings)),
         )
         yield _export(standings.standings_table(suite, results.standings), folder, "leaderboard")

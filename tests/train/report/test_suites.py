@@ -90,3 +90,18 @@ def test_budgets_are_kept_apart_and_drawn_on_log_axes(folder):
 def test_a_suite_of_a_later_version_is_not_scored_as_this_one(folder, monkeypatch):
     monkeypatch.delitem(SUITES, "small")
     assert "version 1 of the suite 'small'" in refusal("report", folder)
+
+
+def test_a_learner_keeps_its_colour_among_the_entries(folder):
+    results = load_results(folder)
+
+    def colours(figure):
+        return {line.get_label(): line.get_color() for line in figure.axes[0].lines}
+
+    ranked, alone = (
+        colours(curves.score_figure(SMALL, results)),
+        colours(curves.gap_figure(results)),
+    )
+    assert ranked["mine (this run)"] == alone["mine"]
+    assert ranked["broken (this run)"] == alone["broken"]
+    assert len({ranked[name] for name in ("good", "mine", "mine (this run)")}) == 3
