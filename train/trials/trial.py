@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,7 @@ class Trial:
     ) -> None:
         self.steps = steps
         self.seed = seed
-        self.settings = dict(settings or {})
+        self.settings = deepcopy(dict(settings or {}))  # a learner may edit them, at any depth
         self.env = problem.name
         self.c1, self.c2, self.queue = problem.sizes
         self._stage = Stage(problem, Budget(steps))

@@ -140,6 +140,13 @@ def test_an_algorithm_class_gets_the_seed_and_the_settings(tmp_path):
     assert (model.seed, model.gamma, model.num_timesteps) == (4, 0.5, 20)
 
 
+def test_a_learner_that_edits_its_settings_leaves_the_record_as_it_was_asked_for():
+    """A2C adds its optimiser's class to the ``policy_kwargs`` that it is given."""
+    given = {"policy_kwargs": {"net_arch": [8]}}
+    (record,) = trained(Path("out"), learners="stable_baselines3:A2C", seeds=1, steps=20, set=given)
+    assert record["settings"] == {"steps": 20, "policy_kwargs": {"net_arch": [8]}}
+
+
 def test_compare_from_a_script_with_no_guard_and_no_torch():
     Path("blocked").mkdir()
     Path("blocked/sitecustomize.py").write_text(NO_TORCH)
