@@ -12,6 +12,7 @@ from collab_env import __version__
 from collab_env.cli.evaluate import evaluate
 from collab_env.cli.experiments import compare, report, train
 from collab_env.cli.leaderboard import leaderboard
+from collab_env.cli.output import warn
 from collab_env.cli.paper import paper
 from collab_env.cli.solve import solve
 
@@ -51,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with warnings.catch_warnings():  # which puts ``showwarning`` back
-            warnings.showwarning = _warn
+            warnings.showwarning = lambda message, *_, **__: warn(message)
             status = app(words, prog_name="collab-env", standalone_mode=False)
     except (ValueError, ModuleNotFoundError) as error:
         _fail(str(error), USAGE)
@@ -64,10 +65,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise
         _fail(error.format_message(), USAGE)
     sys.exit(status or 0)
-
-
-def _warn(message: Warning | str, *_: object, **__: object) -> None:
-    print("warning:", message, file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> NoReturn:

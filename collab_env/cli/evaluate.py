@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from collab_env.cli.flags import Json, Scenarios, Ties, environment_flags, split_names, word
-from collab_env.cli.output import console, say, scores, show_json, show_table
+from collab_env.cli.output import say, scores, show_json, show_table, warn
 from collab_env.model.catalogue import make_problem, problem_class
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 
@@ -49,7 +49,7 @@ def evaluate(
         warnings.simplefilter("always", UserWarning)
         results = {name: source.score(problem, chosen) for name, problem in problems.items()}
     for text in dict.fromkeys(str(each.message) for each in caught):
-        console(stderr=True).print(f"warning: {text}")
+        warn(text)
     if as_json:
         rows = [_row(name, problems[name], result) for name, result in results.items()]
         show_json(rows[0] if len(rows) == 1 else {"rows": rows})

@@ -17,6 +17,11 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
+def warn(message: object) -> None:
+    """Print a warning on standard error."""
+    print("warning:", message, file=sys.stderr)
+
+
 def say(text: str = "", style: str | None = None) -> None:
     """Print a line of the result."""
     console().print(text, style=style)

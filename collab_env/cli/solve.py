@@ -1,6 +1,5 @@
 """``collab-env solve``."""
 
-import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags
-from collab_env.cli.output import say, show_json, show_table
+from collab_env.cli.output import say, show_json, show_table, warn
 from collab_env.model.catalogue import make_problem, problem_class
 
 if TYPE_CHECKING:
@@ -64,4 +63,4 @@ def solve(
             if plot:
                 say(f"Plot: {plot}")
     for warning in answer.overloads():
-        print("warning:", warning, file=sys.stderr)
+        warn(warning)
