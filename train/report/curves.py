@@ -29,11 +29,10 @@ _MOST_THIN = 4  # with more learners, the curves of single seeds would hide the 
 def score_figure(suite: Suite, results: Results) -> Figure:
     """Each learner's score against the budget, among the shipped entries."""
     lines = results.standings
-    entries = [line.learner for line in lines if line.kind == ENTRY]
-    looks = list(learner_styles(map(str, range(len(results.learners) + len(entries)))).values())
-    order = [(YOURS, name) for name in results.learners] + [(ENTRY, name) for name in entries]
-    colours = dict(zip(order, looks, strict=True))  # yours first, as in the other figures
-    styles = [_line_style(line, colours.get((line.kind, line.learner), {})) for line in lines]
+    yours = [f"{YOURS} {name}" for name in results.learners]  # first, as in the other figures
+    entries = [f"{ENTRY} {line.learner}" for line in lines if line.kind == ENTRY]
+    colours = learner_styles(yours + entries)
+    styles = [_line_style(line, colours.get(f"{line.kind} {line.learner}", {})) for line in lines]
     figure, (axes,) = sheet(1, 1, (8, 4.2), legend=[Line2D([], [], **each) for each in styles])
     shown = [0.0]
     for line, style in zip(lines, styles, strict=True):
