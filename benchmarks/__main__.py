@@ -7,7 +7,7 @@ from benchmarks.speed.timing import Row
 
 USUAL = ("environments", "solver", "scoring", "arrivals", "training")
 PARTS = {name: f"benchmarks.speed.{name}:rows" for name in USUAL}
-PARTS["arrivals-surge"] = "benchmarks.speed.arrivals:surge_share"  # a long run, so only when named
+PARTS["arrivals-surge"] = "benchmarks.speed.arrivals:surge_share"  # only when named
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", default=USUAL, metavar="PART", help=", ".join(PARTS))
