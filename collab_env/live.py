@@ -52,7 +52,7 @@ def warn_unused(problem: Problem, name: str) -> None:
         )
 
 
-class PosesProblem:
+class HasProblem:
     """An environment with an attribute for each parameter of its problem.
 
     An assignment is checked at once and applies from the next reset. So ``problem`` is what the
@@ -68,7 +68,7 @@ class PosesProblem:
         """The distinct problems that its copies pose."""
         raise NotImplementedError
 
-    def _posed(self) -> Problem | None:
+    def _first_problem(self) -> Problem | None:
         """The problem of the first copy; None until the environment is made."""
         raise NotImplementedError
 
@@ -108,14 +108,14 @@ class _Attribute:
 class _Parameter(_Attribute):
     """A parameter of an environment's problem, if the problem has one so named."""
 
-    def __get__(self, env: PosesProblem | None, owner: type) -> Any:
-        problem = None if env is None else env._posed()
+    def __get__(self, env: HasProblem | None, owner: type) -> Any:
+        problem = None if env is None else env._first_problem()
         if problem is not None and has_parameter(problem, self._name):
             return read_parameter(problem, self._name)
         return super().__get__(env, owner)
 
-    def __set__(self, env: PosesProblem, value: Any) -> None:
-        problem = env._posed()
+    def __set__(self, env: HasProblem, value: Any) -> None:
+        problem = env._first_problem()
         if problem is not None and has_parameter(problem, self._name):
             return env._assign(self._name, value)
         if problem is not None:
@@ -150,7 +150,7 @@ class _PassedDown(_Attribute):
         """The problem that it wraps; None if there is none, or if the name is the wrapper's own."""
         core = getattr(vars(wrapper).get(self._inner), "unwrapped", None)
         own = self._name in vars(wrapper) or self._inherited(type(wrapper)) is not self
-        return core.problem if isinstance(core, PosesProblem) and not own else None
+        return core.problem if isinstance(core, HasProblem) and not own else None
 
 
 def pass_parameters_down(wrapper_class: type, inner: str) -> None:
@@ -166,6 +166,6 @@ def pass_parameters_down(wrapper_class: type, inner: str) -> None:
 
 
 for _name in PARAMETERS:
-    setattr(PosesProblem, _name, _Parameter(_name))
+    setattr(HasProblem, _name, _Parameter(_name))
 pass_parameters_down(gym.Wrapper, "env")
 pass_parameters_down(gym.vector.VectorWrapper, "env")

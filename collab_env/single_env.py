@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from collab_env.checks import one_of
-from collab_env.live import PosesProblem, with_parameter
+from collab_env.live import HasProblem, with_parameter
 from collab_env.model.dynamics import Chain, choose, draw_chain
 from collab_env.model.problem import Episode, Problem
 from collab_env.rendering import Frame, Window, draw
@@ -19,11 +19,11 @@ _FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
-class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
+class SingleEnv(HasProblem, gym.Env[Observation, Any]):
     """One copy of a problem.
 
     Attributes:
-        meter: None, or a function that is told of each step before it is taken, and may refuse.
+        step_counter: None, or a function that is told of each step before it is taken, and may refuse.
     """
 
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -43,9 +43,9 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
             scenario = str(overrides.pop("scenario", "default"))
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])
-        self._pose(self.kind.make(scenario, **overrides))
+        self._set_problem(self.kind.make(scenario, **overrides))
         self.render_mode = render_mode
-        self.meter: Callable[[int], None] | None = None
+        self.step_counter: Callable[[int], None] | None = None
         actions = 4 if self.paired else 2
         self.observation_space = self._problem.observation_space()
         self.action_space = gym.spaces.Discrete(actions)
@@ -62,13 +62,13 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
     def problems(self) -> set[Problem]:
         return {self._problem}
 
-    def _posed(self) -> Problem | None:
+    def _first_problem(self) -> Problem | None:
         return getattr(self, "_problem", None)
 
     def _assign(self, name: str, value: Any) -> None:
-        self._pose(with_parameter(self._problem, name, value))
+        self._set_problem(with_parameter(self._problem, name, value))
 
-    def _pose(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         self._problem, self._usual = problem, problem.episode(None)
 
     @property
@@ -112,8 +112,8 @@ class SingleEnv(PosesProblem, gym.Env[Observation, Any]):
                 return self._check_step(action.item())
             allowed = ", ".join(map(str, self._actions))
             raise ValueError(f"action must be one of {allowed}, got {action!r}") from None
-        if self.meter is not None:
-            self.meter(1)
+        if self.step_counter is not None:
+            self.step_counter(1)
         return code
 
     def _start(self, state: tuple[int, int, int]) -> tuple[Observation, dict[str, Any]]:

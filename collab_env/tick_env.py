@@ -36,12 +36,12 @@ class CollabClearingTickEnv(SingleEnv):
     kind = ClearingProblem
     paired = True
 
-    def _pose(self, problem: Problem) -> None:
+    def _set_problem(self, problem: Problem) -> None:
         if problem.clock != "uniformised":
             raise ValueError(
                 f"clock must be 'uniformised' in the tick environment, got {problem.clock!r}"
             )
-        super()._pose(problem)
+        super()._set_problem(problem)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

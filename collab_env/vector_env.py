@@ -110,7 +110,7 @@ class NativeVectorEnv(Batched, VectorEnv):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute of each copy, as Gymnasium's own vector environments give it."""
         if has_parameter(self.problem, name):
-            return tuple(read_parameter(each, name) for each in self.batch.posed)
+            return tuple(read_parameter(each, name) for each in self.batch.problems)
         return (getattr(self, name),) * self.num_envs
 
     def set_attr(self, name: str, values: Any) -> None:

@@ -28,15 +28,15 @@ def learn(trial: Trial) -> None:
 
     while True:  # the budget ends the run
         observations, _ = envs.reset()
-        log_chances, rewards = [], []
+        log_probabilities, rewards = [], []
         for _ in range(trial.queue):  # every episode has this length
             choice = policy(observations)
             actions = choice.sample()
             observations, reward, *_ = envs.step(actions.numpy())
-            log_chances.append(choice.log_prob(actions))
+            log_probabilities.append(choice.log_prob(actions))
             rewards.append(reward)
         returns = np.cumsum(rewards[::-1], axis=0)[::-1]
         advantages = torch.tensor(returns - returns.mean(axis=1, keepdims=True))
         optimiser.zero_grad()
-        (-torch.stack(log_chances) * advantages).mean().backward()
+        (-torch.stack(log_probabilities) * advantages).mean().backward()
         optimiser.step()

@@ -9,7 +9,7 @@ def as_fractions(system):
 
 
 def values(system, queue, choose=None):
-    """``v[i][l]`` of the optimum, or of the policy whose chance of collaborating is ``choose``."""
+    """``v[i][l]`` of the optimum, or of the policy whose probability of collaborating is ``choose``."""
     c1, c2, mu1, mu2, h0, h1, h2 = as_fractions(system)
     levels = range(system.c1 + 1)
 
@@ -27,8 +27,8 @@ def values(system, queue, choose=None):
         w = {}
         for ell in levels[:-1]:
             alone, together = table[i][ell : ell + 2]
-            chance = Fraction(choose(i, ell) if choose else together <= alone)
-            w[ell] = (1 - chance) * alone + chance * together
+            probability = Fraction(choose(i, ell) if choose else together <= alone)
+            w[ell] = (1 - probability) * alone + probability * together
         table.append([step(i + 1, c1 - n, n, w.get(n, 0), w.get(n - 1, 0)) for n in levels])
     return table
 

@@ -60,7 +60,7 @@ def test_cached_kernels_follow_an_edit_of_a_file_that_they_inline(tmp_path):
         "import gymnasium; from collab_env.batch import kernels; "
         "envs = gymnasium.make_vec('CollabClearing-v0', c1=1, queue=1, start=0, h0=2, "
         "clock='embedded'); envs.reset(); "
-        "print(envs.batch.slots['owed_cost'][0], len(kernels.restart.stats.cache_hits))"
+        "print(envs.batch.states['owed_cost'][0], len(kernels.restart.stats.cache_hits))"
     )
 
     def first_cost_and_cache_hits():

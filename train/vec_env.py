@@ -121,7 +121,7 @@ class NativeVecEnv(Batched, VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = self._chosen(indices)
         if has_parameter(self.problem, attr_name):
-            return [read_parameter(self.batch.posed[n], attr_name) for n in chosen]
+            return [read_parameter(self.batch.problems[n], attr_name) for n in chosen]
         if attr_name in _FIXED:
             return [getattr(self, attr_name)] * len(chosen)
         try:

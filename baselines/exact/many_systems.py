@@ -1,6 +1,6 @@
 """Many small systems solved once, so that each further policy costs one pass over them.
 
-A policy here is one flat array of the chance of collaborating: each system's ``(queue, c1)`` table
+A policy here is one flat array of the probability of collaborating: each system's ``(queue, c1)`` table
 in turn. Every system goes through the same recursions as it would alone, exact ties included.
 """
 

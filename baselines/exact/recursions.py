@@ -1,6 +1,6 @@
 """Compiled passes over the queue: optimal values, a policy's excess cost, and its visits.
 
-A policy is two tables of the chance of collaborating at each decision ``[i, l]``: ``after1`` if
+A policy is two tables of the probability of collaborating at each decision ``[i, l]``: ``after1`` if
 station 1 has just finished, and ``after2`` if station 2 has. Only a paired-action policy can make
 them differ.
 """
@@ -22,7 +22,7 @@ def drain_cost(chain: Chain, k: int, ell: int) -> float:
 
 @inlined
 def _next_finisher(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each ``l``: the chance that station 1 finishes next, that station 2 does, and ``d``."""
+    """For each ``l``: the probability that station 1 finishes next, that station 2 does, and ``d``."""
     first, second, d = np.empty(chain.c1 + 1), np.empty(chain.c1 + 1), np.empty(chain.c1 + 1)
     for ell in range(chain.c1 + 1):
         rate1, rate2 = service_rates(chain, chain.c1 - ell, ell)
@@ -64,9 +64,9 @@ def optimal_values(chain: Chain, queue: int, gamma: float, table: np.ndarray) ->
 
 
 @inlined
-def regret(difference: float, chance: float) -> float:
-    """The chance of the wrong choice, times ``|D|``."""
-    return (1 - chance) * max(difference, 0.0) - chance * min(difference, 0.0)
+def regret(difference: float, probability: float) -> float:
+    """The probability of the wrong choice, times ``|D|``."""
+    return (1 - probability) * max(difference, 0.0) - probability * min(difference, 0.0)
 
 
 @kernel
@@ -96,7 +96,7 @@ def follow_policy(
 ) -> np.ndarray:
     """Push the start distribution down the queue.
 
-    Returns three tables over the decisions: chance of collaborating, of being visited, and cost.
+    Returns three tables over the decisions: probability of collaborating, of being visited, and cost.
     """
     first, second, _ = _next_finisher(chain)
     tables = np.empty((3, len(difference), chain.c1))
@@ -106,11 +106,11 @@ def follow_policy(
         for ell in range(chain.c1):
             via1, via2 = above[ell] * first[ell], above[ell + 1] * second[ell + 1]
             visits = via1 + via2
-            chance = after1[i, ell]
+            probability = after1[i, ell]
             if visits > 0:
-                chance += (after2[i, ell] - chance) * (via2 / visits)
-            states[ell] += visits * (1 - chance)
-            states[ell + 1] += visits * chance
-            tables[0, i, ell], tables[1, i, ell] = chance, visits
-            tables[2, i, ell] = visits * regret(difference[i, ell], chance)
+                probability += (after2[i, ell] - probability) * (via2 / visits)
+            states[ell] += visits * (1 - probability)
+            states[ell + 1] += visits * probability
+            tables[0, i, ell], tables[1, i, ell] = probability, visits
+            tables[2, i, ell] = visits * regret(difference[i, ell], probability)
     return tables

@@ -31,12 +31,14 @@ def compute_tables(ties: str = "collaborate") -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["table"])
 
 
-def policy_rows(name: str, chances: np.ndarray) -> list[dict[str, Any]]:
-    """The rows of one policy, given its chance of collaborating at each decision of ``GRID``."""
+def policy_rows(name: str, probabilities: np.ndarray) -> list[dict[str, Any]]:
+    """The rows of one policy, given its probability of collaborating at each decision of ``GRID``."""
     pools = defaultdict(list)
     for each in _scorer().solved:
         for table, queue in _tables_for(each.exact):
-            errors = each.excess(chances, queue) / each.values[queue]  # from every start state
+            errors = (
+                each.excess(probabilities, queue) / each.values[queue]
+            )  # from every start state
             pools[table, queue, name, each.exact.c1, each.exact.c2].append(errors)
     rows = []
     for key in sorted(pools):

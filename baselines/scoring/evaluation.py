@@ -10,7 +10,7 @@ from collab_env.baselines.scoring.environments import View, problem_of
 from collab_env.baselines.scoring.policies.asking import asking, takes_masks
 from collab_env.baselines.scoring.policies.models import view_for
 from collab_env.baselines.scoring.problems import scorer_for
-from collab_env.baselines.scoring.problems.base import Ask, Scorer
+from collab_env.baselines.scoring.problems.base import BatchPolicy, Scorer
 from collab_env.baselines.scoring.problems.clearing import ByLevel, ClearingScorer
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Evaluation
@@ -24,7 +24,7 @@ def evaluate(
 
     Args:
         policy: Anything with ``predict``; a function or network from observations to actions or to
-            action probabilities; a table of the chance of collaborating; or the name of a
+            action probabilities; a table of the probability of collaborating; or the name of a
             reference policy. It is asked at every decision, and at some of them again.
         env: Any of the environments, single or vector, wrapped or not. Observation wrappers and
             action masks are applied. Its episode, statistics and generators stay as they were.
@@ -76,7 +76,7 @@ def _score(
     return result
 
 
-def _fixed_rule(policy: Any, scorer: Scorer[Any]) -> Ask | None:
+def _fixed_rule(policy: Any, scorer: Scorer[Any]) -> BatchPolicy | None:
     """A name, a table or a reference policy, which reads the state and not the observation."""
     if isinstance(policy, str):
         return scorer.reference(policy)

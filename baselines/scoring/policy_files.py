@@ -24,21 +24,21 @@ def format_policy_table(table: Any, problem: Problem | None = None) -> str:
     if problem is None:
         if np.ndim(table) == 1:
             raise ValueError("a flat policy table needs env, which says what its decisions are")
-        chances = check_table(table)
-        decisions = busy_decisions(*chances.shape[::-1])
+        probabilities = check_table(table)
+        decisions = busy_decisions(*probabilities.shape[::-1])
     else:
         scorer, decisions = scorer_for(problem), problem.decisions()
         if np.shape(table) == scorer.table_shape:
-            chances = check_table(table, scorer.table_shape)
+            probabilities = check_table(table, scorer.table_shape)
         else:
-            chances = scorer.from_table(table)(decisions)
-    columns = map(_cells, (*decisions.T, chances.astype(np.float64).ravel()))
+            probabilities = scorer.from_table(table)(decisions)
+    columns = map(_cells, (*decisions.T, probabilities.astype(np.float64).ravel()))
     header = (*(problem or Problem).COLUMNS, "action")
     return "\n".join(map(",".join, (header, *zip(*columns, strict=True)))) + "\n"
 
 
 def write_policy_table(path: str | PathLike[str], table: Any, env: Any = None) -> None:
-    """Save a table of the chance of collaborating: ``(queue, c1)``, or any that ``env`` takes."""
+    """Save a table of the probability of collaborating: ``(queue, c1)``, or any that ``env`` takes."""
     problem = None if env is None else problem_of(env)
     write_atomically(Path(path), format_policy_table(table, problem))
 
@@ -84,8 +84,8 @@ def _arrange(
     def name(state: np.ndarray) -> str:
         return "state " + ", ".join(map("{}={}".format, columns, _cells(state)))
 
-    extra, no_chance = _turns(given) >= needed[given], ~((actions >= 0) & (actions <= 1))
-    for row in np.flatnonzero(extra | no_chance)[:1]:
+    extra, no_probability = _turns(given) >= needed[given], ~((actions >= 0) & (actions <= 1))
+    for row in np.flatnonzero(extra | no_probability)[:1]:
         if not needed[given[row]]:
             low, high = decisions.min(axis=0), decisions.max(axis=0)
             spans = map("{} is from {:g} to {:g}".format, columns, low, high)
@@ -93,7 +93,7 @@ def _arrange(
         elif extra[row]:
             fault = f"is repeated from line {lines[given == given[row]][0]}"
         else:
-            fault = f"has action {actions[row]:g}, not 0, 1 or a chance between them"
+            fault = f"has action {actions[row]:g}, not 0, 1 or a probability between them"
         raise ValueError(f"line {lines[row]}: {name(states[row])} {fault}")
     found = np.bincount(given, minlength=len(kinds))
     if (missing := turns >= found[wanted]).any():

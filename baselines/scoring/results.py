@@ -14,8 +14,8 @@ class Breakdown:
     On the others it is flat. Either way, ``table.ravel()`` lines up with ``decisions``.
 
     Attributes:
-        collaborate: The policy's chance of collaborating.
-        visits: How often the decision is met. On the clearing problem, this is the chance that an
+        collaborate: The policy's probability of collaborating.
+        visits: How often the decision is met. On the clearing problem, this is the probability that an
             episode meets it, and each row adds up to 1.
         excess: The decision's share of the excess cost. All add up to ``cost - optimal_cost``.
         decisions: The raw observation at each decision, one a row.

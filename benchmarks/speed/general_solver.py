@@ -30,9 +30,9 @@ def build(system: System, queue: int) -> Any:
     after1[empty] = after2[empty] = end
 
     pairs = np.arange(len(i))
-    chances = np.concatenate([rate1 / (rate1 + rate2), rate2 / (rate1 + rate2), [1]])
+    probabilities = np.concatenate([rate1 / (rate1 + rate2), rate2 / (rate1 + rate2), [1]])
     places = np.concatenate([pairs, pairs, [len(i)]]), np.concatenate([after1, after2, [end]])
-    transitions = sparse.csr_matrix((chances, places))
+    transitions = sparse.csr_matrix((probabilities, places))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that beta = 1 rules out the infinite-horizon methods
         states, actions = np.append(pairs // 4, end), np.append(action, 0)

@@ -8,14 +8,16 @@ from gymnasium.error import ResetNeeded
 
 from collab_env.batch import kernels
 from collab_env.checks import one_of, whole_number
-from collab_env.live import PosesProblem, with_parameter
+from collab_env.live import HasProblem, with_parameter
 from collab_env.model.dynamics import Chain
 from collab_env.model.problem import Episode, Problem
 from collab_env.rendering import Frame, draw
 
 MAX_ENVIRONMENTS = 10**6
 RENDER_MODES = ("ansi", "rgb_array")
-_LOT_OFFSET = np.uint64(0xD1B54A32D192ED03)  # any constant takes a seed to an unrelated stream
+_SYSTEM_SEED_OFFSET = np.uint64(
+    0xD1B54A32D192ED03
+)  # any constant takes a seed to an unrelated stream
 
 Indices = Sequence[int] | np.ndarray
 Options = Mapping[str, Any] | None
@@ -36,8 +38,8 @@ class Batch:
     """Many copies of a problem, stepped by one compiled call.
 
     Attributes:
-        posed: The problem that each copy will pose from its next reset.
-        meter: None, or a function that is told how many steps are to be taken, and may refuse.
+        problems: The problem that each copy will have from its next reset.
+        step_counter: None, or a function that is told how many steps are to be taken, and may refuse.
     """
 
     def __init__(
@@ -59,28 +61,28 @@ class Batch:
             time_limit = problem.TIME_LIMIT or -1
         if time_limit != -1:  # Gymnasium's word for none
             time_limit = whole_number("max_episode_steps", time_limit, 1, 10**15)
-        self.slots = np.zeros(self.size, kernels.SLOT)
-        self.slots["whole_cost"] = np.nan
-        self.lots = np.zeros(self.size, kernels.LOT)
+        self.states = np.zeros(self.size, kernels.STATE)
+        self.states["whole_cost"] = np.nan
+        self.system_rngs = np.zeros(self.size, kernels.RNG)
         self.started = False
-        self.meter: Callable[[int], None] | None = None
+        self.step_counter: Callable[[int], None] | None = None
         self._autoreset, self._time_limit, self._render_mode = autoreset, time_limit, render_mode
         self._shape = (self.size, len(problem.COLUMNS))
-        self._pose([problem] * self.size)
+        self._set_problems([problem] * self.size)
 
     def assign(self, chosen: Indices, name: str, values: Iterable[Any]) -> None:
         """Set a parameter in the chosen copies, each to its own value."""
-        posed, done = list(self.posed), {}
+        problems, done = list(self.problems), {}
         for n, value in zip(chosen, list(values), strict=True):
-            key = id(self.posed[n]), id(value)
+            key = id(self.problems[n]), id(value)
             if key not in done:
-                done[key] = with_parameter(self.posed[n], name, value)
-            posed[n] = done[key]
+                done[key] = with_parameter(self.problems[n], name, value)
+            problems[n] = done[key]
         for n in range(self.size):
-            leader = posed[n - n % self.group]
-            if posed[n] is not leader and posed[n] != leader:
+            leader = problems[n - n % self.group]
+            if problems[n] is not leader and problems[n] != leader:
                 raise ValueError(f"{name} must be the same throughout a group of {self.group}")
-        self._pose(posed)
+        self._set_problems(problems)
 
     def seed(self, chosen: Indices, generator: np.random.Generator) -> None:
         """Give each chosen environment a new random stream, drawn from ``generator``."""
@@ -89,10 +91,12 @@ class Batch:
     def set_streams(self, chosen: Indices, streams: Any) -> None:
         """Set the chosen streams. A group draws its systems by the seed of its first copy."""
         chosen = np.asarray(chosen, np.int64)
-        self.slots["stream"][chosen] = streams
+        self.states["stream"][chosen] = streams
         leaders = chosen[chosen % self.group == 0]
-        lots = self.lots["stream"].reshape(-1, self.group)
-        lots[leaders // self.group] = (self.slots["stream"][leaders] ^ _LOT_OFFSET)[:, None]
+        system_rngs = self.system_rngs["stream"].reshape(-1, self.group)
+        system_rngs[leaders // self.group] = (self.states["stream"][leaders] ^ _SYSTEM_SEED_OFFSET)[
+            :, None
+        ]
 
     def plan(
         self, chosen: Indices, options: Options | Sequence[Options]
@@ -107,12 +111,12 @@ class Batch:
         if (np.bincount(chosen // self.group) % self.group).any():
             raise ValueError(f"a group of {self.group} shares its system, so reset it as a whole")
         each = options if isinstance(options, Sequence) else [options] * len(chosen)
-        pool, plans = _plans([self.posed[n] for n in chosen.tolist()], each)
+        pool, plans = _plans([self.problems[n] for n in chosen.tolist()], each)
 
         def reset() -> np.ndarray:
             observations = np.empty(self._shape, np.float32)
             whole = plans["queue"] == self._plans["queue"][chosen]
-            kernels.restart(self.slots, self.lots, chosen, pool, plans, whole, observations)
+            kernels.restart(self.states, self.system_rngs, chosen, pool, plans, whole, observations)
             self.started = True
             return observations
 
@@ -123,10 +127,12 @@ class Batch:
         observations = np.asarray(observations, np.float32).reshape(self._shape)
         if not self.started:
             self.plan(range(self.size), None)()
-        chains = [each.chain_at(seen) for each, seen in zip(self.posed, observations, strict=True)]
-        self.slots[list(Chain._fields)] = np.array(list(map(tuple, chains)), kernels.CHAIN)
-        self.slots["i"], self.slots["k"], self.slots["ell"] = observations.T[:3]
-        self.slots[["running", "whole", "owed_cost", "owed_time", "steps"]] = True, False, 0, 0, 0
+        chains = [
+            each.chain_at(seen) for each, seen in zip(self.problems, observations, strict=True)
+        ]
+        self.states[list(Chain._fields)] = np.array(list(map(tuple, chains)), kernels.CHAIN)
+        self.states["i"], self.states["k"], self.states["ell"] = observations.T[:3]
+        self.states[["running", "whole", "owed_cost", "owed_time", "steps"]] = True, False, 0, 0, 0
 
     def step(self, actions: Any) -> Steps:
         """Take one decision in every environment, or raise with nothing changed."""
@@ -139,13 +145,13 @@ class Batch:
         codes = actions
         if actions.dtype != np.int64:
             codes = np.where(actions == 1, 1, np.where(actions == 0, 0, -1)).astype(np.int64)
-        n = kernels.first_fault(self.slots, codes, self._autoreset)
+        n = kernels.first_fault(self.states, codes, self._autoreset)
         if n != kernels.NO_FAULT:
             if codes[n] in (0, 1):
                 raise ResetNeeded(f"environment {n} has ended; reset it with options['reset_mask']")
             raise ValueError(f"action must be 0 or 1, got {actions.item(n)!r} for environment {n}")
-        if self.meter is not None:
-            self.meter(size)
+        if self.step_counter is not None:
+            self.step_counter(size)
         steps = Steps(
             np.empty(self._shape, np.float32),
             np.empty(size),
@@ -154,7 +160,7 @@ class Batch:
             np.empty(size, np.bool_),
             np.empty(self._shape, np.float32),
         )
-        state = (self.slots, self.lots, self._pool, self._plans)
+        state = (self.states, self.system_rngs, self._pool, self._plans)
         kernels.step(*state, codes, self._autoreset, self._time_limit, *steps)
         return steps
 
@@ -164,51 +170,53 @@ class Batch:
             return None
         if not self.started:
             raise ResetNeeded("render() was called before reset(); call reset() first")
-        chain = Chain(*self.slots[list(Chain._fields)][n].item())
-        state = self.slots[["i", "k", "ell", "running", "cost"]][n].item()
-        return draw(Frame(chain, self.posed[n].sizes.queue, *state), self._render_mode)
+        chain = Chain(*self.states[list(Chain._fields)][n].item())
+        state = self.states[["i", "k", "ell", "running", "cost"]][n].item()
+        return draw(Frame(chain, self.problems[n].sizes.queue, *state), self._render_mode)
 
-    def _pose(self, posed: list[Problem]) -> None:
-        self._pool, self._plans = _plans(posed, [None] * self.size)
-        self.posed = posed
+    def _set_problems(self, problems: list[Problem]) -> None:
+        self._pool, self._plans = _plans(problems, [None] * self.size)
+        self.problems = problems
 
 
-class Batched(PosesProblem):
+class Batched(HasProblem):
     """What the two kinds of vector environment take from their ``batch``."""
 
     batch: Batch
 
     @property
     def problems(self) -> set[Problem]:
-        return set({id(each): each for each in self.batch.posed}.values())
+        return set({id(each): each for each in self.batch.problems}.values())
 
     @property
-    def meter(self) -> Callable[[int], None] | None:
+    def step_counter(self) -> Callable[[int], None] | None:
         """As for a ``Batch``."""
-        return self.batch.meter
+        return self.batch.step_counter
 
-    @meter.setter
-    def meter(self, meter: Callable[[int], None] | None) -> None:
-        self.batch.meter = meter
+    @step_counter.setter
+    def step_counter(self, step_counter: Callable[[int], None] | None) -> None:
+        self.batch.step_counter = step_counter
 
     def whole_returns(self) -> np.ndarray:
         """For each copy that has one, the return of its latest episode from the whole queue."""
-        costs = self.batch.slots["whole_cost"]
+        costs = self.batch.states["whole_cost"]
         return -costs[~np.isnan(costs)]
 
-    def _posed(self) -> Problem | None:
-        return self.batch.posed[0] if "batch" in vars(self) else None
+    def _first_problem(self) -> Problem | None:
+        return self.batch.problems[0] if "batch" in vars(self) else None
 
     def _assign(self, name: str, value: Any) -> None:
         self.batch.assign(range(self.batch.size), name, [value] * self.batch.size)
 
 
-def _plans(posed: Sequence[Problem], options: Sequence[Options]) -> tuple[np.ndarray, np.ndarray]:
+def _plans(
+    problems: Sequence[Problem], options: Sequence[Options]
+) -> tuple[np.ndarray, np.ndarray]:
     """A pool of chains, and for each problem a ``PLAN`` that points into it."""
     rows: dict[tuple[int, int], int] = {}
     episodes: list[Episode] = []
     which = []
-    for problem, given in zip(posed, options, strict=True):
+    for problem, given in zip(problems, options, strict=True):
         key = id(problem), id(given or None)
         if key not in rows:
             rows[key] = len(episodes)

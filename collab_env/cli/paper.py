@@ -38,14 +38,16 @@ def paper(
     from collab_env.baselines.explaining import plotting
     from collab_env.baselines.paper import comparison, figures, tables
 
-    chances = None if policy is None else _read_policy(policy, tables.GRID)
+    probabilities = None if policy is None else _read_policy(policy, tables.GRID)
     cells, examples = comparison.compare_tables(ties), comparison.compare_examples(ties)
     rows, on_grid = [cell.row for cell in cells if cell.statistic == "max"], {}
-    if chances is not None:
-        rows = sorted(rows + tables.policy_rows(LEARNED, chances), key=lambda row: row["table"])
+    if probabilities is not None:
+        rows = sorted(
+            rows + tables.policy_rows(LEARNED, probabilities), key=lambda row: row["table"]
+        )
         on_grid = {
             "heuristic": tables.grid_gaps("heuristic", ties),
-            LEARNED: tables.grid_gaps(chances),
+            LEARNED: tables.grid_gaps(probabilities),
         }
     paths = []
     for number, figure in figures.redraw(examples, ties):
@@ -78,7 +80,7 @@ def paper(
 
 
 def _read_policy(path: Path, grid: FamilyProblem) -> np.ndarray:
-    """A run's or a model's chance of collaborating at each decision of the paper's grid."""
+    """A run's or a model's probability of collaborating at each decision of the paper's grid."""
     from collab_env.baselines.scoring.policy_files import load_policy_table
 
     if not path.exists():

@@ -96,7 +96,7 @@ def next_event(
         u = (top - point) / (top - first * rate2)
     clock, tick_rate = chain.clock, chain.tick_rate
     if clock == UNIFORMISED and total > 1e-17 * tick_rate:  # finer ticks are continuous to a double
-        busy = total / tick_rate  # the ticks up to an event are geometric with this chance
+        busy = total / tick_rate  # the ticks up to an event are geometric with this probability
         idle = 1.0 - busy
         if u > idle * idle * idle:  # the usual case needs no logarithm
             time = (1 + (u <= idle) + (u <= idle * idle)) / tick_rate

@@ -12,7 +12,7 @@ from collab_env.train import make_vec_env
 from tests.simulation import assert_mean
 
 ARRIVALS = "CollabArrivals-v0"
-# A job all but never arrives while another is served, so mean times leave nothing to chance.
+# A job all but never arrives while another is served, so mean times leave nothing to probability.
 CERTAIN = {"c1": 1, "arrival_rate": 1e-12, "clock": "embedded"}
 
 
@@ -47,7 +47,7 @@ def test_a_walk_meets_every_decision_and_nothing_else(walk):
 
 @pytest.mark.parametrize("clock", ["uniformised", "embedded", "continuous"])
 def test_a_full_room_turns_jobs_away(clock):
-    # M/M/1 with three places, at load 2: the chances of 0 to 3 jobs are as 1, 2, 4 and 8.
+    # M/M/1 with three places, at load 2: the probabilities of 0 to 3 jobs are as 1, 2, 4 and 8.
     arguments = {"c1": 1, "mu1": 1, "arrival_rate": 2, "room": 2, "h0": 3, "h1": 1}
     envs = gym.make_vec(ARRIVALS, 500, clock=clock, **arguments)
     envs.reset(seed=0)

@@ -73,8 +73,8 @@ def test_uniformised_ticks_are_geometric():
     ticks = second_step_times("uniformised", 4) * 4
     assert np.all(ticks == ticks.round())
     seen = np.bincount(np.minimum(ticks, 12).astype(int))[1:]
-    chances = [*stats.geom.pmf(range(1, 12), 1 / 4), stats.geom.sf(11, 1 / 4)]
-    assert stats.chisquare(seen, len(ticks) * np.array(chances)).pvalue > 1e-3
+    probabilities = [*stats.geom.pmf(range(1, 12), 1 / 4), stats.geom.sf(11, 1 / 4)]
+    assert stats.chisquare(seen, len(ticks) * np.array(probabilities)).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(

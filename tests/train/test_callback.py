@@ -58,9 +58,11 @@ def test_the_sampled_policy_is_the_one_that_predict_draws_from(kind):
     model = kind("MlpPolicy", env, seed=0)
     if kind is DQN:
         model.exploration_rate = 0.4
-    chance = evaluate(model, env, deterministic=False, breakdown=True).breakdown.collaborate[9, 2]
+    probability = evaluate(model, env, deterministic=False, breakdown=True).breakdown.collaborate[
+        9, 2
+    ]
     draws = [model.predict(np.float32([9, 1, 2]))[0] for _ in range(2000)]
-    assert np.mean(draws) == pytest.approx(chance, abs=0.045)  # four standard errors
+    assert np.mean(draws) == pytest.approx(probability, abs=0.045)  # four standard errors
 
 
 def test_a_zip_for_other_sizes_needs_its_environment_named(tmp_path):

@@ -21,8 +21,8 @@ from collab_env.train.experiments import records
 from collab_env.train.experiments.events import EventRecorder
 from collab_env.train.experiments.plan import Run
 from collab_env.train.learners import catalogue
+from collab_env.train.trials.evaluator import Evaluator, is_model
 from collab_env.train.trials.process_state import seeded_process
-from collab_env.train.trials.referee import Referee, is_model
 from collab_env.train.trials.trial import Trial
 
 _ONE_AT_A_TIME = threading.Lock()  # learners draw from the process's global generators
@@ -46,20 +46,20 @@ def advance(
     settings = dict(run.settings)
     trial = Trial(run.problem, settings.pop("steps"), run.seed, settings)
     events = EventRecorder()
-    referee = Referee(trial, events.write, report)
+    evaluator = Evaluator(trial, events.write, report)
     with _ONE_AT_A_TIME:
         learn, build = _load(run)
         with seeded_process(run.seed):
-            model = build and _start(build, trial, referee, saved)
-            first_step = referee.stage.budget.used
+            model = build and _start(build, trial, evaluator, saved)
+            first_step = evaluator.state.budget.used
             try:
-                referee.run(learn or (lambda _: _learn_until(model, trial.steps, seconds)))
+                evaluator.run(learn or (lambda _: _learn_until(model, trial.steps, seconds)))
             except _PausedError:
-                files = {records.CHECKPOINT: _capture(model, referee)}
+                files = {records.CHECKPOINT: _capture(model, evaluator)}
             else:
-                files = _final_files(run, referee)
+                files = _final_files(run, evaluator)
     files = {records.events_name(first_step): events.file.getvalue(), **files}
-    return records.Slice(files, referee.stage.budget.used, referee.gap)
+    return records.Slice(files, evaluator.state.budget.used, evaluator.gap)
 
 
 def _load(run: Run) -> tuple[Any, Any]:
@@ -74,20 +74,20 @@ def _load(run: Run) -> tuple[Any, Any]:
 
 
 def _start(
-    build: Callable[[Trial], Any], trial: Trial, referee: Referee, saved: bytes | None
+    build: Callable[[Trial], Any], trial: Trial, evaluator: Evaluator, saved: bytes | None
 ) -> Any:
     from stable_baselines3.common.logger import Logger
 
     from collab_env.train.experiments import checkpoint
 
     if trial.settings.get("whole_rollouts"):  # the runs of a folder that 0.1.0 started
-        referee.stage.budget.limit = math.inf
+        evaluator.state.budget.limit = math.inf
     model = build(trial)
     model.set_logger(Logger(None, []))
     trial.watch(model)
     if saved is not None:
         extras = checkpoint.restore(model, saved)
-        referee.resume(model.num_timesteps, extras["seconds"], extras["curve"])
+        evaluator.resume(model.num_timesteps, extras["seconds"], extras["curve"])
     return model
 
 
@@ -107,20 +107,20 @@ def _learn_until(model: Any, steps: int, seconds: float) -> None:
     model.learn(steps - first_step, Pause(), log_interval=None, reset_num_timesteps=False)
 
 
-def _capture(model: Any, referee: Referee) -> bytes:
+def _capture(model: Any, evaluator: Evaluator) -> bytes:
     from collab_env.train.experiments import checkpoint
 
-    return checkpoint.capture(model, {"curve": referee.curve, "seconds": referee.seconds})
+    return checkpoint.capture(model, {"curve": evaluator.curve, "seconds": evaluator.seconds})
 
 
-def _final_files(run: Run, referee: Referee) -> dict[str, bytes]:
-    result, others = referee.finish()
+def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
+    result, others = evaluator.finish()
     files = {records.POLICY: _table(result, run.problem)}
     for name, test in run.problem.other_tests().items():
         files[records.policy_name(name)] = _table(others[name], test)
-    if is_model(referee.stage.policy):
+    if is_model(evaluator.state.policy):
         try:
-            files |= _model_files(referee.stage.policy, run.problem)
+            files |= _model_files(evaluator.state.policy, run.problem)
         except Exception as error:
             warnings.warn(
                 f"{run.label}: scored, but its model was not saved: {error}", stacklevel=1
@@ -129,11 +129,11 @@ def _final_files(run: Run, referee: Referee) -> dict[str, bytes]:
         "format": records.FORMAT,
         **run.describe(),
         "versions": records.versions(),
-        "steps": referee.stage.budget.used,
-        "seconds": referee.seconds,
+        "steps": evaluator.state.budget.used,
+        "seconds": evaluator.seconds,
         **_figures(result),
         "other_tests": {name: _figures(other) for name, other in others.items()},
-        "curve": [point._asdict() for point in referee.curve],
+        "curve": [point._asdict() for point in evaluator.curve],
         "sha256": {name: records.digest(content) for name, content in files.items()},
     }
     return {**files, records.RUN: json.dumps(record, indent=1, allow_nan=False).encode()}

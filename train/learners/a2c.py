@@ -27,7 +27,7 @@ class Settings:
     normalize_advantage: bool = True
 
 
-def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps

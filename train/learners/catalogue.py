@@ -3,7 +3,7 @@
 A learner is a module of this package that can be imported without torch, and holds:
 
 - ``NAME = "..."``, and ``NEEDS``, the optional modules that it imports when it runs.
-- ``recipe(preset, env, sizes, steps)``, which returns its settings (see ``settings``), or raises
+- ``default_hyperparameters(preset, env, sizes, steps)``, which returns its settings (see ``settings``), or raises
   ``ValueError`` for a problem that it cannot take. ``steps`` is None for its default budget.
 - ``learn(trial)``; or ``build(trial)``, which returns an untrained stable-baselines3 model, to be
   trained in slices with checkpoints.
@@ -66,7 +66,9 @@ def complete(
 def _recipe(algorithm: str, preset: str, problem: Problem, changes: Mapping[str, Any]) -> Any:
     learner = module(algorithm)
     steps = check_steps(changes["steps"]) if "steps" in changes else None
-    return learner.recipe(one_of("preset", preset, PRESETS), problem.name, problem.sizes, steps)
+    return learner.default_hyperparameters(
+        one_of("preset", preset, PRESETS), problem.name, problem.sizes, steps
+    )
 
 
 @cache

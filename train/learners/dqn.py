@@ -32,7 +32,7 @@ class Settings(tuned.TunedSettings):
     squared_loss: bool = True  # False is the Huber loss, which aims off the mean of skewed costs
 
 
-def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
+def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
     """The settings for these sizes and this budget. Rates and costs play no part."""
     if preset == "library":
         return tuned.LibrarySettings(steps or tuned.LibrarySettings.steps)

@@ -40,7 +40,7 @@ class Settings:
     steps: int = 100_000
 
 
-def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
     """Refuse a problem whose parameters this way of playing cannot find."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     if env not in ("clearing", "arrivals"):
@@ -170,7 +170,7 @@ def _fit_rates(sizes: Sizes, arrivals: bool, totals: np.ndarray, tick: float | N
         rates = rates_of(log_ratios)
         q, d = rates @ servers, rates[:2] @ servers[:2]
         of_kinds = counts @ np.log(rates) - (steps - full + arrived) @ np.log(q) - full @ np.log(d)
-        if tick:  # each tick holds an event with chance q·tick
+        if tick:  # each tick holds an event with probability q·tick
             idle = np.round(time / tick - events)
             of_times = events @ np.log(q * tick) + idle @ np.log(np.maximum(1 - q * tick, TINY))
         else:  # gamma, with its spread fitted too: exponential times have some, mean times none

@@ -30,7 +30,7 @@ class Settings(tuned.TunedSettings):
     final_entropy: float = amount(0.03, or_zero=True)
 
 
-def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
+def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Any:
     """The settings for these sizes and this budget. Rates and costs play no part."""
     if preset == "library":
         return tuned.LibrarySettings(steps or tuned.LibrarySettings.steps)

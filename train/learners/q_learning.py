@@ -26,11 +26,11 @@ class Settings:
     steps: int = 1_000_000
     gamma: float = share(1.0)
     n_envs: int = count(256)
-    epsilon: float = share(0.3, or_zero=True)  # the chance of a random action
+    epsilon: float = share(0.3, or_zero=True)  # the probability of a random action
     decay: float = share(0.5, or_zero=True)
 
 
-def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
     """As many environments as leave each a thousand steps, and at least one whole episode."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     if env not in ("clearing", "arrivals"):

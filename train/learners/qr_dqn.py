@@ -32,7 +32,7 @@ class Settings:
     exploration_final_eps: float = share(0.2, or_zero=True)
 
 
-def recipe(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps

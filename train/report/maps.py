@@ -49,7 +49,7 @@ class Chart(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """One policy's chance of collaborating, and the cells that it almost never reaches."""
+    """One policy's probability of collaborating, and the cells that it almost never reaches."""
 
     title: str
     collaborate: np.ndarray
@@ -68,8 +68,8 @@ def policy_figure(chart: Chart, policies: Sequence[Choices], rare: str) -> Figur
     legend += [Line2D([], [], label="tie", **tie)] * bool(chart.ties)
     figure, grid = sheet(len(policies), 2, _PANEL, chart.name, legend)
     for axes, policy in zip(grid, policies, strict=True):
-        chance = policy.collaborate[..., None]
-        colours = chance * to_rgb(BLUE) + (1 - chance) * to_rgb(ORANGE)
+        probability = policy.collaborate[..., None]
+        colours = probability * to_rgb(BLUE) + (1 - probability) * to_rgb(ORANGE)
         faded = 1 - (1 - colours) * np.where(policy.rare, _FADE, 1)[..., None]
         _draw(axes, chart, policy.title, np.nan_to_num(faded, nan=1).clip(0, 1))
         if chart.ties:

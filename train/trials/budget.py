@@ -20,7 +20,7 @@ class BudgetSpent(BaseException):
 
 
 class Budget:
-    """The ``meter`` of a trial's environments: ``budget(n)`` pays for ``n`` steps, or raises.
+    """The ``step_counter`` of a trial's environments: ``budget(n)`` pays for ``n`` steps, or raises.
 
     A copy is the budget itself, and in another process it refuses every step.
 

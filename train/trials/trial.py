@@ -21,8 +21,8 @@ CORES_KEPT = 64  # a learner may make an environment for every episode
 
 
 @dataclass
-class Stage:
-    """The referee's side of a trial: the problem, the count, and what the learner has shown."""
+class TrialState:
+    """The evaluator's side of a trial: the problem, the count, and what the learner has shown."""
 
     problem: Problem
     budget: Budget
@@ -32,10 +32,13 @@ class Stage:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave the policy behind: a model that refers to its trial must not be saved twice."""
-        return Stage, (self.problem, self.budget)
+        return TrialState, (self.problem, self.budget)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Stage":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "TrialState":
         return self
+
+
+Stage = TrialState  # the name under which models saved by 0.2.0 may hold it
 
 
 class Trial:
@@ -63,13 +66,13 @@ class Trial:
         self.settings = deepcopy(dict(settings or {}))  # a learner may edit them, at any depth
         self.env = problem.name
         self.c1, self.c2, self.queue = problem.sizes
-        self._stage = Stage(problem, Budget(steps))
+        self._state = TrialState(problem, Budget(steps))
         # The key keeps these streams apart from a generator that the learner makes from the seed.
         self._seeds = np.random.SeedSequence(seed, spawn_key=(2**32,))
 
     def make_env(self) -> gym.Env:
         """A new Gymnasium environment. Each one has a random stream of its own."""
-        env = self._stage.problem.make_env()
+        env = self._state.problem.make_env()
         env.unwrapped.np_random = np.random.default_rng(self._enter(env))
         return env
 
@@ -80,7 +83,7 @@ class Trial:
         """
         for name in options:
             one_of("option", name, ("autoreset_mode", "group", "render_mode"))
-        envs = self._stage.problem.make_vec(n, **options)
+        envs = self._state.problem.make_vec(n, **options)
         envs.unwrapped.np_random = np.random.default_rng(self._enter(envs))
         return envs
 
@@ -97,7 +100,7 @@ class Trial:
 
         from collab_env.train.vec_env import NativeVecEnv
 
-        envs = NativeVecEnv(self._stage.problem, n, stagger, None, group)
+        envs = NativeVecEnv(self._state.problem, n, stagger, None, group)
         envs.seed(self._enter(envs))
         return VecMonitor(envs) if monitor else envs
 
@@ -110,7 +113,7 @@ class Trial:
         """
         if policy is None:
             raise ValueError("watch() needs a policy, in any form that evaluate takes; got None")
-        self._stage.policy, self._stage.env = policy, env
+        self._state.policy, self._state.env = policy, env
 
     def _enter(self, env: Any) -> int:
         """Put a new environment on the budget, seed its spaces, and return a seed for it."""
@@ -118,6 +121,6 @@ class Trial:
         stream, actions, observations = seeds.generate_state(3, np.uint64).tolist()
         env.action_space.seed(actions)
         env.observation_space.seed(observations)
-        env.unwrapped.meter = self._stage.budget
-        self._stage.cores.append(env.unwrapped)
+        env.unwrapped.step_counter = self._state.budget
+        self._state.cores.append(env.unwrapped)
         return int(stream)

@@ -56,7 +56,7 @@ def check_solvable(system: System, arrival_rate: float, room: int) -> None:
 
 
 class ArrivalsChain:
-    """Every state and event. A policy is a chance of collaborating at each of ``decisions``."""
+    """Every state and event. A policy is a probability of collaborating at each of ``decisions``."""
 
     def __init__(
         self, system: System, arrival_rate: float, room: int, decisions: np.ndarray
@@ -120,11 +120,11 @@ class ArrivalsChain:
 
     def _jumps(self, collaborate: np.ndarray) -> csr_array:
         together = np.append(collaborate, 0.0)[self._decision]
-        chances = np.stack([self._events * (1 - together), self._events * together], axis=2)
-        kept = np.flatnonzero(chances)
-        first = np.searchsorted(kept, np.arange(0, chances.size + 1, 6)).astype(np.int32)
-        size = len(chances)
-        jumps = csr_array((chances.take(kept), self._targets.take(kept), first), (size, size))
+        probabilities = np.stack([self._events * (1 - together), self._events * together], axis=2)
+        kept = np.flatnonzero(probabilities)
+        first = np.searchsorted(kept, np.arange(0, probabilities.size + 1, 6)).astype(np.int32)
+        size = len(probabilities)
+        jumps = csr_array((probabilities.take(kept), self._targets.take(kept), first), (size, size))
         jumps.sum_duplicates()
         return jumps
 

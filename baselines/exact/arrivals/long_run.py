@@ -1,6 +1,6 @@
 """The long-run behaviour of a Markov chain, right even where it is all but trapped.
 
-With ``P`` the chances of each jump, we want the visits ``x = x·P``, and relative values
+With ``P`` the probabilities of each jump, we want the visits ``x = x·P``, and relative values
 ``h = r + P·h``. The usual way pins one state and solves for the rest, and loses about as many
 digits as the number of jumps to that state has. A policy that cannot keep up may take 10⁵⁰ jumps to
 empty the system, and one that keeps up only with a short queue lingers that long at either end.
@@ -21,7 +21,7 @@ from collab_env.compilation import kernel
 
 MOST_JUMPS = 1e7  # expected, from any state to an anchor: this leaves nine digits or more
 MOST_ANCHORS, MOST_CELLS = 400, 5 * 10**7  # a cell is an anchor and a state
-_SMALLEST = 1e-200  # a chance below this may have lost terms to underflow
+_SMALLEST = 1e-200  # a probability below this may have lost terms to underflow
 _WALKS, _WALK_JUMPS = 8, 50_000
 
 
@@ -62,32 +62,32 @@ class LongRun:
         size = np.abs(on_the_way[first]) + np.abs(on_the_way[second])
         # Values in a trap are huge and nearly equal, so each is measured from its likeliest anchor.
         origin = values[reaches.argmax(axis=1)[first]]
-        for chance, value in zip(reaches.T, values, strict=True):
-            difference += (chance[first] - chance[second]) * (value - origin)
-            size += (chance[first] + chance[second]) * np.abs(value - origin)
+        for probability, value in zip(reaches.T, values, strict=True):
+            difference += (probability[first] - probability[second]) * (value - origin)
+            size += (probability[first] + probability[second]) * np.abs(value - origin)
         return difference, size
 
 
 class _SmallChain:
     """A dense chain, eliminated one state at a time: first, the one that is easiest to leave."""
 
-    def __init__(self, chances: np.ndarray) -> None:
-        chances = chances.copy()
-        self._size, self.settled = len(chances), True
+    def __init__(self, probabilities: np.ndarray) -> None:
+        probabilities = probabilities.copy()
+        self._size, self.settled = len(probabilities), True
         self._steps: list[tuple[int, np.ndarray, np.ndarray, float]] = []
         left = np.ones(self._size, bool)
         for _ in range(self._size - 1):
-            np.fill_diagonal(chances, 0)
-            leaving = chances.sum(axis=1)
+            np.fill_diagonal(probabilities, 0)
+            leaving = probabilities.sum(axis=1)
             if leaving.max() < _SMALLEST:
                 self.settled = False
-                chances = _SMALLEST * (np.outer(left, left) - np.diag(left * 1.0))
-                leaving = chances.sum(axis=1)
+                probabilities = _SMALLEST * (np.outer(left, left) - np.diag(left * 1.0))
+                leaving = probabilities.sum(axis=1)
             state = int(leaving.argmax())
-            into, onward = chances[:, state].copy(), chances[state] / leaving[state]
+            into, onward = probabilities[:, state].copy(), probabilities[state] / leaving[state]
             self._steps.append((state, into / leaving[state], onward, leaving[state]))
-            chances += np.outer(into, onward)
-            chances[state] = chances[:, state] = left[state] = False
+            probabilities += np.outer(into, onward)
+            probabilities[state] = probabilities[:, state] = left[state] = False
         self._last = left * 1.0
 
     def visits(self) -> np.ndarray:
@@ -146,7 +146,7 @@ def _factorise(jumps: csr_array, diagonal: float) -> Any:  # the stubs' solve ca
 def _walk(
     first: np.ndarray,
     targets: np.ndarray,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     starts: np.ndarray,
     length: int,
     anchored: np.ndarray,
@@ -159,8 +159,8 @@ def _walk(
                 break
             draw = draw * 48271 % 2147483647
             jump, point = first[state], draw / 2147483647
-            while point > chances[jump] and jump + 1 < first[state + 1]:
-                point -= chances[jump]
+            while point > probabilities[jump] and jump + 1 < first[state + 1]:
+                point -= probabilities[jump]
                 jump += 1
             state = np.int64(targets[jump])
         anchored[state] = True

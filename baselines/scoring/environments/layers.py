@@ -9,7 +9,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from collab_env.live import PARAMETERS, PosesProblem, has_parameter, read_parameter
+from collab_env.live import PARAMETERS, HasProblem, has_parameter, read_parameter
 from collab_env.model.problem import Problem
 
 STEPPING = ("reset", "step", "step_async", "step_wait")
@@ -44,7 +44,7 @@ def layers_of(env: Any) -> list[Any]:
         return [env, *layers_of(env.env)]
     if "venv" in getattr(env, "__dict__", ()):
         return [env, *layers_of(env.venv)]
-    if isinstance(env, PosesProblem) or holds_copies(env):
+    if isinstance(env, HasProblem) or holds_copies(env):
         return [env]
     raise ValueError(
         "env must be a CollabClearing environment, or CollabArrivals or CollabFamily, as gym.make "
@@ -65,7 +65,7 @@ def library_class(base: Any) -> type:
 
 def passes_all(layer: Any) -> bool:
     """Whether a layer is known to leave actions, dynamics and observations as they are."""
-    if isinstance(layer, PosesProblem):
+    if isinstance(layer, HasProblem):
         kind: type = type(layer)
         return kind is library_class(layer) and not vars(layer).keys() & _methods(kind)
     return _roles(layer) <= _PASSING
@@ -74,7 +74,7 @@ def passes_all(layer: Any) -> bool:
 def only_observes(layer: Any) -> bool:
     """Whether a layer is known to change nothing but observations."""
     return passes_all(layer) or (
-        not isinstance(layer, PosesProblem) and _roles(layer) <= _PASSING | _OBSERVING
+        not isinstance(layer, HasProblem) and _roles(layer) <= _PASSING | _OBSERVING
     )
 
 
@@ -103,7 +103,7 @@ def prepare(layers: Sequence[Any]) -> None:
 def check_no_stray_parameter(layers: Sequence[Any], problem: Problem) -> None:
     """Refuse a parameter that was assigned to a library's wrapper, where it has no effect."""
     for layer in layers:
-        if isinstance(layer, PosesProblem) or type(layer) is not library_class(layer):
+        if isinstance(layer, HasProblem) or type(layer) is not library_class(layer):
             continue
         for name in vars(layer).keys() & PARAMETERS:
             if has_parameter(problem, name) and vars(layer)[name] != read_parameter(problem, name):

@@ -53,7 +53,7 @@ def make_tape(problem: Problem, paired: bool) -> tuple[Move, ...]:
 
     states = _states(problem, paired, source)
     stops = source.permutation(len(states) * actions)
-    for stretch, chance in zip(np.resize(stops, (_ROUNDS, _TOUR)), _CHANCES, strict=True):
+    for stretch, probability in zip(np.resize(stops, (_ROUNDS, _TOUR)), _CHANCES, strict=True):
         for _ in range(_RESETS):
             reset()
         action = 0
@@ -63,7 +63,7 @@ def make_tape(problem: Problem, paired: bool) -> tuple[Move, ...]:
             action = int(due)
         step(action)
         reset()
-        for first, second in (source.random((_WALK, 2)) < chance).tolist():
+        for first, second in (source.random((_WALK, 2)) < probability).tolist():
             step(first + 2 * second * paired)
     return tuple(tape)
 

@@ -16,7 +16,7 @@ from collab_env.baselines.scoring.environments.layers import (
 )
 from collab_env.baselines.scoring.environments.single_probe import REPLAYS, Recording
 from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
-from collab_env.live import PosesProblem
+from collab_env.live import HasProblem
 
 _FEWEST_STEPS, _EPISODE = 64, 25
 _HARMLESS = {*STEPPING, "render", "close", "metadata", "get_images"}  # for a subclass to override
@@ -75,7 +75,7 @@ class _Player:
         count = len(self._below.raw)
         self.rows = (self._lanes * count // len(self._lanes) + self.steps) % count
         raw = self._below.raw[self.rows]
-        if isinstance(self._base, PosesProblem):
+        if isinstance(self._base, HasProblem):
             self._base.batch.place(raw)  # type: ignore[attr-defined]
         for core, observation in zip(self._cores, raw, strict=False):
             core.place(observation)
@@ -84,8 +84,8 @@ class _Player:
 
     def _state(self) -> tuple[Any, Any]:
         base: Any = self._base
-        if isinstance(self._base, PosesProblem):
-            return base.problems, base.batch.slots.tobytes()
+        if isinstance(self._base, HasProblem):
+            return base.problems, base.batch.states.tobytes()
         return [core.problem for core in self._cores], [core.counts for core in self._cores]
 
 
@@ -101,7 +101,7 @@ def record(
     space = getattr(base, "single_action_space", base.action_space)
     if env.action_space != base.action_space:
         raise Fault("changes actions")
-    if isinstance(base, PosesProblem):
+    if isinstance(base, HasProblem):
         _check_overrides(base, kind)
     copies = [layer for each in vars(base).get("envs", ()) for layer in layers_of(each)]
     source, rows, seen, own_rewards = np.random.default_rng(0), [], [], False

@@ -18,7 +18,7 @@ from collab_env.baselines.scoring.environments.layers import (
 from collab_env.baselines.scoring.environments.single_probe import Recording
 
 Result = TypeVar("Result")
-_UNSTEADY = "its observations depend on chance or on earlier steps, and not on the state alone"
+_UNSTEADY = "its observations depend on probability or on earlier steps, and not on the state alone"
 
 
 class Needs(NamedTuple):

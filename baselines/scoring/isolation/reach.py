@@ -20,7 +20,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from collab_env.batch.core import Batch
-from collab_env.live import PosesProblem
+from collab_env.live import HasProblem
 
 _DEPTH, _BREADTH = 6, 32  # how far to follow references, and how many items of a long container
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, np.ufunc, range)
@@ -67,7 +67,7 @@ class Reach:
         self.values: list[Any] = []
         self.slots: list[Slot] = []
         self.outside: list[Slot] = []
-        self.cores: list[PosesProblem] = []
+        self.cores: list[HasProblem] = []
         self.names: set[str] = set()
         seen: dict[int, Any] = {}
         waiting: deque[tuple[Any, Slot | None, int]] = deque((each, None, 0) for each in roots)
@@ -111,7 +111,7 @@ class Reach:
     def _of_object(
         self, value: Any, follow: Callable[[str], bool]
     ) -> Iterator[tuple[Any, Slot | None]]:
-        if isinstance(value, PosesProblem):
+        if isinstance(value, HasProblem):
             self.cores.append(value)
         if isinstance(vars(value), dict):
             self.values.append(vars(value))
@@ -179,8 +179,8 @@ def _followed(value: Any) -> Callable[[str], bool]:
         return lambda name: False
     if module.startswith((*_RL_LIBRARIES, "collab_env.")) and hasattr(type(value), "predict"):
         return lambda name: name in ("policy", "action_space")
-    if isinstance(value, PosesProblem | Batch | gym.Env) or not module.startswith("collab_env."):
-        return lambda name: name not in ("meter", "spec", "class_attributes")
+    if isinstance(value, HasProblem | Batch | gym.Env) or not module.startswith("collab_env."):
+        return lambda name: name not in ("step_counter", "spec", "class_attributes")
     return lambda name: False
 
 

@@ -58,8 +58,8 @@ def sandbox(layers: Sequence[Any]) -> Iterator[Snapshot]:
                 for each in (attributes, *attributes.values()):
                     snapshot.keep(each)
         for core in snapshot.reach.cores:
-            stack.callback(setattr, core, "meter", getattr(core, "meter", None))
-            setattr(core, "meter", None)  # noqa: B010
+            stack.callback(setattr, core, "step_counter", getattr(core, "step_counter", None))
+            setattr(core, "step_counter", None)  # noqa: B010
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
         stack.enter_context(warnings.catch_warnings(action="ignore"))

@@ -1,4 +1,4 @@
-"""Reading what a policy returns as the chance of each action."""
+"""Reading what a policy returns as the probability of each action."""
 
 from typing import Any
 
@@ -51,8 +51,8 @@ def are_probabilities(values: np.ndarray) -> bool:
     return bool(values.min() >= 0 and np.abs(values @ np.ones(values.shape[1]) - 1).max() <= 1e-4)
 
 
-def to_chances(values: np.ndarray, actions: int) -> np.ndarray:
-    """With two actions, the chance of collaborating; with more, a row of chances."""
+def to_probabilities(values: np.ndarray, actions: int) -> np.ndarray:
+    """With two actions, the probability of collaborating; with more, a row of probabilities."""
     if values.dtype == np.bool_ and values.ndim == 1 and actions == 2:
         return values.astype(np.float64)
     values = values.astype(np.float64)
@@ -66,7 +66,7 @@ def to_chances(values: np.ndarray, actions: int) -> np.ndarray:
         return values[:, 1] / totals if actions == 2 else values / totals[:, None]
     valid = (values >= 0) & (values <= 1) if actions == 2 else np.isin(values, range(actions))
     if not valid.all():
-        allowed = "0, 1 or a chance between them" if actions == 2 else "0, 1, 2 or 3"
+        allowed = "0, 1 or a probability between them" if actions == 2 else "0, 1, 2 or 3"
         raise BadAnswer(f"the policy must return {allowed}, got {values[~valid][0]}")
     return values if actions == 2 else np.eye(actions)[values.astype(np.int64)]
 

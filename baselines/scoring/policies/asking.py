@@ -1,4 +1,4 @@
-"""From a user's function, network or model to its chances at raw observations."""
+"""From a user's function, network or model to its probabilities at raw observations."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from collab_env.baselines.scoring.isolation.snapshot import Snapshot
 from collab_env.baselines.scoring.policies import models
 from collab_env.baselines.scoring.policies.forms import Caller, parameters
 from collab_env.baselines.scoring.policies.steadiness import Asked, Examiner
-from collab_env.baselines.scoring.problems.base import Ask
+from collab_env.baselines.scoring.problems.base import BatchPolicy
 
 _WATCHED = 4096  # items: a larger table or buffer is not watched for changes
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "collab_env.")
@@ -24,10 +24,10 @@ def takes_masks(policy: Any) -> bool:
 
 
 @contextmanager
-def asking(policy: Any, view: View, deterministic: bool) -> Iterator[Ask]:
-    """Yield the policy as an ``Ask``, and on leaving check that its answers were its only ones.
+def asking(policy: Any, view: View, deterministic: bool) -> Iterator[BatchPolicy]:
+    """Yield the policy as a ``BatchPolicy``, and on leaving check that its answers were its only ones.
 
-    In the tick environment, each answer is a row with the chance of each pair.
+    In the tick environment, each answer is a row with the probability of each pair.
     """
     is_model = hasattr(policy, "predict")
     act = _method(policy, deterministic) if is_model else policy
@@ -40,9 +40,9 @@ def asking(policy: Any, view: View, deterministic: bool) -> Iterator[Ask]:
         inputs, masks = view.see(raw)
         if masks is not None:
             _check_masks(raw, masks, 4 if view.paired else 2)
-        chances = call(inputs, masks)
-        examiner.note(Asked(raw, inputs, masks, chances))
-        return chances
+        probabilities = call(inputs, masks)
+        examiner.note(Asked(raw, inputs, masks, probabilities))
+        return probabilities
 
     try:
         yield ask

@@ -16,7 +16,7 @@ from collab_env.baselines.scoring.policies.answers import (
     BadShape,
     are_probabilities,
     read_answer,
-    to_chances,
+    to_probabilities,
 )
 
 _TRIAL = 11  # observations in the first batch: neither a row's length nor a number of actions
@@ -44,7 +44,7 @@ def parameters(function: Any) -> dict[str, inspect.Parameter]:
 
 
 class Caller:
-    """Calls ``act`` in the first form that works, and returns chances as ``to_chances`` does.
+    """Calls ``act`` in the first form that works, and returns probabilities as ``to_probabilities`` does.
 
     Args:
         act: A function of observations, and of ``action_masks`` if any are given.
@@ -73,7 +73,9 @@ class Caller:
             if self._form is None:
                 self._form = self._find_form(inputs, masks)
             values = self._values(self._form, inputs, masks)
-        return to_chances(values.argmax(axis=1) if self._takes_best else values, self._actions)
+        return to_probabilities(
+            values.argmax(axis=1) if self._takes_best else values, self._actions
+        )
 
     def _values(self, form: Form, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
         size = batches.length(inputs)
@@ -135,8 +137,8 @@ class Caller:
             self._takes_best = True
         elif values.ndim == 1 and np.any(values % 1) and not (squashed or form.cast is _unchanged):
             raise ValueError(
-                "a network's one output could be a logit or a chance; pass a function that "
-                "returns the action or its chance: lambda o: network(torch.as_tensor(o)) > 0"
+                "a network's one output could be a logit or a probability; pass a function that "
+                "returns the action or its probability: lambda o: network(torch.as_tensor(o)) > 0"
             )
 
 

@@ -46,7 +46,7 @@ def view_for(policy: Any, env: Any, sample: np.ndarray, masks: bool, posed: bool
 
 
 def sampling_probabilities(model: Any, observations: Any, **masks: Any) -> Any:
-    """The chance of each action when the model samples."""
+    """The probability of each action when the model samples."""
     network = getattr(model, "policy", model)
     if hasattr(network, "get_distribution") and not hasattr(network, "lstm_actor"):
         network.set_training_mode(False)
@@ -58,7 +58,7 @@ def sampling_probabilities(model: Any, observations: Any, **masks: Any) -> Any:
 
 
 def check_can_sample(model: Any) -> None:
-    """Refuse ``deterministic=False`` for a policy whose chances cannot be read."""
+    """Refuse ``deterministic=False`` for a policy whose probabilities cannot be read."""
     network = getattr(model, "policy", model)
     readable = hasattr(network, "get_distribution") or hasattr(model, "exploration_rate")
     if not readable or hasattr(network, "lstm_actor"):

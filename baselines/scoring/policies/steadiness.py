@@ -33,13 +33,15 @@ _LIVE = "the policy reads the state of a live environment. Pass a function of th
 class Asked:
     """A batch of decisions, what the policy saw at them, and its answers."""
 
-    def __init__(self, raw: np.ndarray, inputs: Any, masks: Any, chances: np.ndarray) -> None:
-        self.raw, self.inputs, self.masks, self.chances = raw, inputs, masks, chances
+    def __init__(self, raw: np.ndarray, inputs: Any, masks: Any, probabilities: np.ndarray) -> None:
+        self.raw, self.inputs, self.masks, self.probabilities = raw, inputs, masks, probabilities
 
     def rows(self, rows: np.ndarray) -> "Asked":
         """Some of the decisions."""
         masks = None if self.masks is None else self.masks[rows]
-        return Asked(self.raw[rows], batches.take(self.inputs, rows), masks, self.chances[rows])
+        return Asked(
+            self.raw[rows], batches.take(self.inputs, rows), masks, self.probabilities[rows]
+        )
 
 
 class Examiner:
@@ -115,17 +117,17 @@ class Examiner:
 
     def _ask_again(self, asked: Asked, cause: str | None = None) -> None:
         try:
-            chances = self._call(asked.inputs, asked.masks)
+            probabilities = self._call(asked.inputs, asked.masks)
         except Exception:
             if len(asked.raw) > 1:
                 raise
             # A squeeze() or a batch normalisation can fail on a batch of one.
             return self._ask_again(asked.rows(np.zeros(2, np.int64)), cause)
-        differing = np.flatnonzero(_differ(chances, asked.chances))
+        differing = np.flatnonzero(_differ(probabilities, asked.probabilities))
         if not len(differing):
             return None
         for _ in range(4):
-            if _differ(self._call(asked.inputs, asked.masks), chances).any():
+            if _differ(self._call(asked.inputs, asked.masks), probabilities).any():
                 raise ValueError(_RANDOM)
         for row in self._source.permutation(differing)[:32]:
             if self._snapshot.drew() or not self._on_an_edge(asked, row):
@@ -151,10 +153,10 @@ class Examiner:
         near.inputs = batches.each_array(nudged, near.inputs)
         mixed = _joined([near, others])
         try:
-            chances = self._call(mixed.inputs, mixed.masks)[: len(near.raw)]
+            probabilities = self._call(mixed.inputs, mixed.masks)[: len(near.raw)]
         except Exception:
             return False
-        as_before = ~_differ(chances, near.chances)
+        as_before = ~_differ(probabilities, near.probabilities)
         return bool(as_before.any() and not as_before.all())
 
 
@@ -163,7 +165,7 @@ def _joined(parts: list[Asked]) -> Asked:
         np.concatenate([each.raw for each in parts]),
         batches.join([each.inputs for each in parts]),
         None if parts[0].masks is None else np.concatenate([each.masks for each in parts]),
-        np.concatenate([each.chances for each in parts]),
+        np.concatenate([each.probabilities for each in parts]),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from collab_env.baselines.exact.arrivals.chain import check_solvable
 from collab_env.baselines.exact.arrivals.optimum import Optimum, solve_arrivals
-from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
+from collab_env.baselines.scoring.problems.base import BATCH, BatchPolicy, Scorer, check_table
 from collab_env.baselines.scoring.problems.clearing import ByLevel
 from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
@@ -64,26 +64,26 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
         optimum.warn_of_overload()
         return optimum
 
-    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+    def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         if one_of("policy", name, self.policy_names) == "optimal":
             return self.from_table(self.optimum.collaborates(ties))
         name = "optimal" if name == CLEARING_OPTIMAL else name
         return ByLevel(ReferencePolicy(name, self.problem.system, ties).collaborates)
 
-    def from_table(self, table: Any) -> Ask:
+    def from_table(self, table: Any) -> BatchPolicy:
         """A flat table, or a clearing system's ``(room, c1)``, which pays no heed to ``k``."""
         if np.ndim(table) == 2:
             rows = check_table(table, (self.problem.room, self.problem.system.c1))
             return ByLevel(lambda i, ell: rows[i, ell])
-        chances = check_table(table, self.table_shape).astype(np.float64)
-        return lambda observations: chances[self.problem.locate(observations)]
+        probabilities = check_table(table, self.table_shape).astype(np.float64)
+        return lambda observations: probabilities[self.problem.locate(observations)]
 
-    def score(self, ask: Ask, breakdown: bool = False) -> ArrivalsEvaluation:
+    def score(self, ask: BatchPolicy, breakdown: bool = False) -> ArrivalsEvaluation:
         decisions = self.problem.decisions()
         firsts = range(0, len(decisions), BATCH)
-        chances = np.concatenate([ask(decisions[first : first + BATCH]) for first in firsts])
-        figures, visits, excess = self.optimum.compare(chances)
+        probabilities = np.concatenate([ask(decisions[first : first + BATCH]) for first in firsts])
+        figures, visits, excess = self.optimum.compare(probabilities)
         optimal, extra = self.optimum.cost, float(excess.sum())
-        where = Breakdown(chances, visits, excess, decisions) if breakdown else None
+        where = Breakdown(probabilities, visits, excess, decisions) if breakdown else None
         long_run = {name: value for name, value in vars(figures).items() if name != "cost"}
         return ArrivalsEvaluation(optimal + extra, optimal, extra / optimal, where, **long_run)

@@ -10,15 +10,15 @@ from collab_env.baselines.scoring.reference_policies import PAPER_NAMES, POLICY_
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 
-# From raw float32 observations (n, d) to the chance of collaborating at each, float64 (n,).
-Ask = Callable[[np.ndarray], np.ndarray]
+# From raw float32 observations (n, d) to the probability of collaborating at each, float64 (n,).
+BatchPolicy = Callable[[np.ndarray], np.ndarray]
 Posed = TypeVar("Posed", bound=Problem)
 
 BATCH = 16384  # decisions a query: small enough to stay in cache, large enough to hide overhead
 
 
 class Scorer(ABC, Generic[Posed]):
-    """The exact cost of a chance of collaborating at each decision of one problem.
+    """The exact cost of a probability of collaborating at each decision of one problem.
 
     Making one is cheap, and refuses a problem past the limits. It may keep its optimum once found.
     """
@@ -34,15 +34,15 @@ class Scorer(ABC, Generic[Posed]):
         """The shape of a policy table, which ravels in the order of ``problem.decisions()``."""
 
     @abstractmethod
-    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+    def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         """One of ``policy_names``."""
 
     @abstractmethod
-    def from_table(self, table: Any) -> Ask:
-        """The policy that a table holds. A wrong shape or chance raises ``ValueError``."""
+    def from_table(self, table: Any) -> BatchPolicy:
+        """The policy that a table holds. A wrong shape or probability raises ``ValueError``."""
 
     @abstractmethod
-    def score(self, ask: Ask, breakdown: bool = False) -> Evaluation:
+    def score(self, ask: BatchPolicy, breakdown: bool = False) -> Evaluation:
         """Ask once at every decision, about ``BATCH`` at a time, and return the exact cost."""
 
     def label(self, name: str) -> str:
@@ -52,7 +52,7 @@ class Scorer(ABC, Generic[Posed]):
 
 
 def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Return a policy table as an array, if it holds chances and has the shape.
+    """Return a policy table as an array, if it holds probabilities and has the shape.
 
     With no ``shape``, any ``(queue, c1)`` will do.
     """
@@ -73,5 +73,5 @@ def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     if not (array.min() >= 0 and array.max() <= 1):
         place = np.argwhere(~((array >= 0) & (array <= 1)))[0]
         where = "i={}, l={}".format(*place) if array.ndim == 2 else f"index {place[0]}"
-        raise ValueError(f"a chance must be from 0 to 1, got {array[tuple(place)]} at {where}")
+        raise ValueError(f"a probability must be from 0 to 1, got {array[tuple(place)]} at {where}")
     return array

@@ -10,26 +10,26 @@ import numpy as np
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import advance_excess, follow_policy, optimal_values
-from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
+from collab_env.baselines.scoring.problems.base import BATCH, BatchPolicy, Scorer, check_table
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.dynamics import make_chain
 from collab_env.model.limits import MAX_TABLE, check_scorable, check_size
 
-# Given a range of i: the chances after a completion at station 1, and after one at station 2.
+# Given a range of i: the probabilities after a completion at station 1, and after one at station 2.
 _Reader = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class ByLevel:
-    """An ``Ask`` that reads only ``i`` and ``l``, so that it needs no observations made for it."""
+    """A ``BatchPolicy`` that reads only ``i`` and ``l``, so that it needs no observations made for it."""
 
-    chance: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    probability: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         i, ell = observations[:, 0].astype(np.int64), observations[:, 2].astype(np.int64)
-        return self.chance(i, ell).astype(np.float64)
+        return self.probability(i, ell).astype(np.float64)
 
 
 class ClearingScorer(Scorer[ClearingProblem]):
@@ -45,28 +45,28 @@ class ClearingScorer(Scorer[ClearingProblem]):
     def table_shape(self) -> tuple[int, ...]:
         return self.problem.queue, self._c1
 
-    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+    def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         return ByLevel(ReferencePolicy(name, self.problem.system, ties).collaborates)
 
-    def from_table(self, table: Any) -> Ask:
-        chances = check_table(table, self.table_shape)
-        return ByLevel(lambda i, ell: chances[i, ell])
+    def from_table(self, table: Any) -> BatchPolicy:
+        probabilities = check_table(table, self.table_shape)
+        return ByLevel(lambda i, ell: probabilities[i, ell])
 
-    def score(self, ask: Ask, breakdown: bool = False) -> Evaluation:
+    def score(self, ask: BatchPolicy, breakdown: bool = False) -> Evaluation:
         def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if isinstance(ask, ByLevel):
-                block = ask.chance(rows[:, None], np.arange(self._c1))
+                block = ask.probability(rows[:, None], np.arange(self._c1))
             else:
                 block = ask(_observations(rows, self._c1 - 1)).reshape(len(rows), -1)
-            chances = np.ascontiguousarray(block, np.float64)
-            return chances, chances
+            probabilities = np.ascontiguousarray(block, np.float64)
+            return probabilities, probabilities
 
         return self._climb(read, breakdown)
 
     def score_pairs(
         self, ask: Callable[[np.ndarray], np.ndarray], breakdown: bool = False
     ) -> Evaluation:
-        """Score a policy of the tick environment, given its ``(n, 4)`` chances of each pair."""
+        """Score a policy of the tick environment, given its ``(n, 4)`` probabilities of each pair."""
 
         def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # A pair is chosen one completion earlier: with one more job queueing, and none in hand.
@@ -102,7 +102,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
 
 
 def start_distribution(c1: int, start: int | None) -> np.ndarray:
-    """The chance of each number of jobs at station 2 when an episode starts."""
+    """The probability of each number of jobs at station 2 when an episode starts."""
     weights = np.ones(c1 + 1) if start is None else 1.0 * (np.arange(c1 + 1) == start)
     return weights / weights.sum()
 

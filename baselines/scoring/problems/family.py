@@ -9,7 +9,7 @@ import numpy as np
 
 from collab_env.baselines.exact.many_systems import Solved, solve_each
 from collab_env.baselines.exact.recursions import follow_policy
-from collab_env.baselines.scoring.problems.base import BATCH, Ask, Scorer, check_table
+from collab_env.baselines.scoring.problems.base import BATCH, BatchPolicy, Scorer, check_table
 from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
@@ -39,13 +39,13 @@ class FamilyEvaluation(Evaluation):
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """An ``Ask`` that is scored by position, as float32 may not tell two test systems apart."""
+    """A ``BatchPolicy`` that is scored by position, as float32 may not tell two test systems apart."""
 
-    chances: np.ndarray
+    probabilities: np.ndarray
     locate: Callable[[np.ndarray], np.ndarray]
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        return self.chances[self.locate(observations)]
+        return self.probabilities[self.locate(observations)]
 
 
 class FamilyScorer(Scorer[FamilyProblem]):
@@ -78,33 +78,33 @@ class FamilyScorer(Scorer[FamilyProblem]):
         """The optimum of each test system."""
         return tuple(solve_each(self.systems, self.problem.queue))
 
-    def reference(self, name: str, ties: str = "collaborate") -> Ask:
+    def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         i, tables = np.arange(self.problem.queue)[:, None], []
         for system in self.systems:
             policy = ReferencePolicy(name, system, ties)
             tables.append(policy.collaborates(i, np.arange(system.c1)).ravel())
         return self.from_table(np.concatenate(tables))
 
-    def from_table(self, table: Any) -> Ask:
+    def from_table(self, table: Any) -> BatchPolicy:
         return _Table(check_table(table, self.table_shape).astype(np.float64), self._locate)
 
-    def tabulate(self, ask: Ask) -> np.ndarray:
-        """A policy's chance of collaborating at every decision."""
+    def tabulate(self, ask: BatchPolicy) -> np.ndarray:
+        """A policy's probability of collaborating at every decision."""
         if isinstance(ask, _Table) and ask.locate == self._locate:
-            return ask.chances
-        chances = np.empty(self._size)
+            return ask.probabilities
+        probabilities = np.empty(self._size)
         for first in range(0, self._size, BATCH):
-            chances[first : first + BATCH] = ask(self._decisions[first : first + BATCH])
-        return chances
+            probabilities[first : first + BATCH] = ask(self._decisions[first : first + BATCH])
+        return probabilities
 
-    def score(self, ask: Ask, breakdown: bool = False) -> FamilyEvaluation:
-        chances, queue = self.tabulate(ask), self.problem.queue
+    def score(self, ask: BatchPolicy, breakdown: bool = False) -> FamilyEvaluation:
+        probabilities, queue = self.tabulate(ask), self.problem.queue
         gaps = np.empty(len(self.systems))
         tables = np.empty((3, self._size if breakdown else 0))
         for n, (each, (start, optimal)) in enumerate(zip(self.solved, self._starts, strict=True)):
-            gaps[n] = start @ each.excess(chances, queue) / optimal
+            gaps[n] = start @ each.excess(probabilities, queue) / optimal
             if breakdown:
-                table = each.table(chances)
+                table = each.table(probabilities)
                 found = follow_policy(each.chain, start, each.difference, table, table)
                 found[2] /= optimal * len(gaps)  # so that the shares add up to the mean gap
                 tables[:, each.place] = found.reshape(3, -1)

@@ -28,8 +28,8 @@ def alone(system, **arguments):
 def hedging(observations):
     """Action probabilities that depend on the counts and on the system."""
     i, _, ell, c1, c2 = observations.astype(float).T[:5]
-    chance = ((i + 2 * ell + c1 + 3 * c2) % 5) / 4
-    return np.stack([1 - chance, chance], axis=-1)
+    probability = ((i + 2 * ell + c1 + 3 * c2) % 5) / 4
+    return np.stack([1 - probability, probability], axis=-1)
 
 
 def hedging_table(system, queue):

@@ -75,7 +75,7 @@ class TakesBatch(nn.Module):
         (lambda o: (no_wait(o), np.zeros((len(o), 8))), "recurrent"),
         (lambda o, state=None: (no_wait(o), np.zeros(len(o))), "recurrent"),
         (TakesBatch(), r"Batch\(obs=observations"),
-        (nn.Linear(3, 1), "logit or a chance"),
+        (nn.Linear(3, 1), "logit or a probability"),
         (lambda: 1, "Pass a function from"),
     ],
 )

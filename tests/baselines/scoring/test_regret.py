@@ -25,11 +25,11 @@ class Lopsided:
 @pytest.mark.parametrize(("env_id", "actions"), list(zip(IDS, (2, 4), strict=True)))
 @given(system=systems(free_queue=True), seed=st.integers(0, 1000))
 def test_the_shares_add_up_to_the_excess_cost(env_id, actions, system, seed):
-    chances = np.random.default_rng(seed).dirichlet([0.3] * actions, (13, system.c1 + 1))
+    probabilities = np.random.default_rng(seed).dirichlet([0.3] * actions, (13, system.c1 + 1))
 
     def policy(observations):
         i, _, ell = observations.astype(int).T
-        return chances[i, ell]
+        return probabilities[i, ell]
 
     result = evaluate(policy, gym.make(env_id, **vars(system), queue=12), breakdown=True)
     excess = result.cost - result.optimal_cost

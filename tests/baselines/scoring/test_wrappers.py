@@ -111,9 +111,9 @@ def test_a_subclass_with_other_rewards_gets_the_base_cost_and_a_warning(kind):
         assert cost(no_wait, stepping(doubled, kind)()) == NO_WAIT
 
 
-def noisy(env, chance=1.0):
+def noisy(env, probability=1.0):
     return wrappers.TransformObservation(
-        env, lambda o: o + (env.np_random.random() < chance) * env.np_random.random(), None
+        env, lambda o: o + (env.np_random.random() < probability) * env.np_random.random(), None
     )
 
 
@@ -192,7 +192,7 @@ def test_a_logger_is_scored_and_keeps_no_trace_of_it(tmp_path, capsys):
 
     with (tmp_path / "held").open("w") as file:
         env, twin, metered = Logger(make(), file), make(), []
-        env.unwrapped.meter = metered.append
+        env.unwrapped.step_counter = metered.append
         env.reset(seed=0), twin.reset(seed=0)
         assert env.step(1)[1] == twin.step(1)[1]
         assert cost(no_wait, env) == NO_WAIT

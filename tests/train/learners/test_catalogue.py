@@ -52,7 +52,7 @@ def test_every_learner_is_found_and_planned_without_torch():
     assert python("-c", code).splitlines() == [*(f"{name} 1000" for name in names), "False"]
 
 
-def test_the_recipe_follows_the_budget_and_changes_override_it():
+def test_the_defaults_follow_the_budget_and_changes_override_it():
     def n_envs(**changes):
         return catalogue.settings_for("q-learning", "tuned", make_problem(), changes)["n_envs"]
 

@@ -53,7 +53,7 @@ def test_mean_times_give_the_rates_exactly():
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_ten_thousand_steps_all_but_solve_a_clearing_scenario(scenario, monkeypatch):
-    monkeypatch.setattr("collab_env.train.trials.referee.POINTS", 1)
+    monkeypatch.setattr("collab_env.train.trials.evaluator.POINTS", 1)
     problem = make_problem(scenario)
     gaps = [final_gap(run_built_in("fit-and-solve", 10_000, problem, seed)) for seed in range(3)]
     assert np.median(gaps) <= 0.0005
@@ -68,5 +68,5 @@ def test_any_budget_gives_a_policy_and_more_gives_a_better_one(env):
 
 def test_being_scored_on_the_way_changes_nothing():
     problem = make_problem()
-    scored = run_built_in("fit-and-solve", 5000, problem).stage.policy.__self__
+    scored = run_built_in("fit-and-solve", 5000, problem).state.policy.__self__
     assert scored.estimate() == fit_blindly(problem, 5000).estimate()

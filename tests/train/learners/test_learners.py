@@ -57,7 +57,7 @@ def test_it_beats_every_fixed_rule(learner, env, steps):
 
 
 @pytest.mark.parametrize("steps", [1, 7, 1000, 1234])
-def test_a_recipe_uses_nearly_all_of_its_budget_and_no_more(learner, steps):
+def test_the_defaults_use_nearly_all_of_the_budget_and_no_more(learner, steps):
     taken = json.loads(finish(plan(learner, steps))["run.json"])["steps"]
     assert steps - 8 < taken <= steps  # short by less than one step of every environment
 

@@ -3,16 +3,16 @@
 from collab_env.model.catalogue import make_problem
 from collab_env.train import Trial
 from collab_env.train.learners import catalogue
+from collab_env.train.trials.evaluator import Evaluator
 from collab_env.train.trials.process_state import seeded_process
-from collab_env.train.trials.referee import Referee
 
 
 def run_trial(learn, steps, problem=None, seed=0, settings=None, **hooks):
-    """The referee, once the learner has ended."""
-    referee = Referee(Trial(problem or make_problem(), steps, seed, settings), **hooks)
+    """The evaluator, once the learner has ended."""
+    evaluator = Evaluator(Trial(problem or make_problem(), steps, seed, settings), **hooks)
     with seeded_process(seed):
-        referee.run(learn)
-    return referee
+        evaluator.run(learn)
+    return evaluator
 
 
 def run_built_in(name, steps, problem, seed=0, **changes):
@@ -20,8 +20,8 @@ def run_built_in(name, steps, problem, seed=0, **changes):
     return run_trial(catalogue.module(name).learn, settings.pop("steps"), problem, seed, settings)
 
 
-def final_gap(referee):
-    return referee.finish()[0].gap
+def final_gap(evaluator):
+    return evaluator.finish()[0].gap
 
 
 def walk(env):

@@ -81,7 +81,7 @@ def test_a_step_that_would_pass_the_budget_ends_the_run(way, env):
             taken.append(size)
             assert len(taken) <= STEPS
 
-    assert run_trial(learn, STEPS, make_problem(env=env)).stage.budget.used == sum(taken) == fitting
+    assert run_trial(learn, STEPS, make_problem(env=env)).state.budget.used == sum(taken) == fitting
 
 
 def test_a_learner_can_neither_swallow_the_end_nor_move_it():
@@ -108,10 +108,10 @@ def test_a_refused_action_costs_nothing_and_no_step_follows_the_run():
         with pytest.raises(ValueError, match="action"):
             kept[0].unwrapped.step(7)
 
-    referee = run_trial(learn, STEPS)
+    evaluator = run_trial(learn, STEPS)
     with pytest.raises(BudgetSpent):
         kept[0].step(0)
-    assert referee.stage.budget.used == 0
+    assert evaluator.state.budget.used == 0
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
@@ -134,11 +134,11 @@ def test_threads_share_the_budget_exactly(pooled):
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     try:
-        referee = run_trial(learn, 5000)
+        evaluator = run_trial(learn, 5000)
     finally:
         sys.setswitchinterval(interval)
     assert len(taken) == 5000
-    assert (np.diff([point.steps for point in referee.curve]) > 0).all()
+    assert (np.diff([point.steps for point in evaluator.curve]) > 0).all()
 
 
 def test_a_copy_sent_to_another_process_refuses_to_step(tmp_path):
@@ -172,5 +172,5 @@ def test_a_forked_copy_refuses_to_step():
         process.join()
         spend(trial)
 
-    assert run_trial(learn, STEPS).stage.budget.used == STEPS
+    assert run_trial(learn, STEPS).state.budget.used == STEPS
     assert "only in the process that runs the trial" in answers.get()

@@ -38,7 +38,7 @@ def test_the_global_generators_start_from_the_seed_and_are_put_back():
     def draw(_=None):
         return random.random(), np.random.random(), torch.rand(1).item()
 
-    first, again, other = (run_trial(draw, 1, seed=seed).stage.policy for seed in (3, 3, 4))
+    first, again, other = (run_trial(draw, 1, seed=seed).state.policy for seed in (3, 3, 4))
     assert first == again
     assert not {*first} & {*other}
     before = random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()

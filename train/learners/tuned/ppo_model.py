@@ -47,12 +47,12 @@ class Surrogate(NamedTuple):
         return cls(rows, gains, losses, floats(np.bincount(local)[:, None] / size))
 
     def loss(
-        self, log_chances: torch.Tensor, old: torch.Tensor, clip: float, entropy: float
+        self, log_probabilities: torch.Tensor, old: torch.Tensor, clip: float, entropy: float
     ) -> torch.Tensor:
         """Minus the objective, with its entropy bonus."""
-        ratio = (log_chances - old).exp()
+        ratio = (log_probabilities - old).exp()
         gain = self.gains * ratio.clamp(max=1 + clip) + self.losses * ratio.clamp(min=1 - clip)
-        return (entropy * self.shares * log_chances.exp() * log_chances - gain).sum()
+        return (entropy * self.shares * log_probabilities.exp() * log_probabilities - gain).sum()
 
 
 class Minibatch(NamedTuple):
@@ -89,8 +89,8 @@ class TunedPPO(Tuned, PPO):
         observations, firsts, taken = [self._last_obs], [self._last_episode_starts], []
         for _ in range(length):
             states, places = distinct(self._last_obs)
-            chances = self._logits(self.policy.features_extractor(states)).softmax(1).numpy()
-            actions = (np.random.random(self.n_envs) < chances[:, 1][places]).astype(np.int64)
+            probabilities = self._logits(self.policy.features_extractor(states)).softmax(1).numpy()
+            actions = (np.random.random(self.n_envs) < probabilities[:, 1][places]).astype(np.int64)
             steps = self.take(actions, callback)
             observations.append(self._last_obs)
             firsts.append(self._last_episode_starts)
@@ -114,8 +114,10 @@ class TunedPPO(Tuned, PPO):
             if fresh := epoch % settings.refresh == 0:
                 batches = self._minibatches(features, old)
             for batch in batches:
-                log_chances = self._logits(batch.features).log_softmax(1)
-                loss = batch.surrogate.loss(log_chances, batch.old, settings.clip_range, entropy)
+                log_probabilities = self._logits(batch.features).log_softmax(1)
+                loss = batch.surrogate.loss(
+                    log_probabilities, batch.old, settings.clip_range, entropy
+                )
                 error = batch.regression.loss(policy.value_net(critic(batch.critic_features))[:, 0])
                 self.descend(loss + self.vf_coef * error, parameters)
                 if fresh and settings.least_squares:

@@ -34,12 +34,12 @@ class DenseModel:
         if ell:
             yield min(ell, system.c2) * system.mu2, (max(i - 1, 0), k, ell - 1), i > 0
 
-    def shares(self, chance):
+    def shares(self, probability):
         """The share of time in each state, by an elimination that never subtracts."""
         rates = np.zeros((len(self.states),) * 2, np.longdouble)
         for n, state in enumerate(self.states):
             for rate, (i, k, ell), decides in self.events(*state):
-                p = float(chance(i, k, ell)) if decides else 0.0
+                p = float(probability(i, k, ell)) if decides else 0.0
                 rates[n, self.index[i, k + decides, ell]] += rate * (1 - p)
                 rates[n, self.index[i, k, ell + decides]] += rate * p
         for n in range(len(rates) - 1, 0, -1):

@@ -78,7 +78,7 @@ TRAPPED = ArrivalsProblem(System(3, 1, 1, 0.48, 0.1, 1, 0.05), 1.2, room=150)
 RULES = {
     **{f"from {n}": lambda i, k, ell, n=n: i >= n for n in (5, 60, 68, 75, 90, 140)},
     "three traps": lambda i, k, ell: i // 30 % 2 == 1,
-    "by chance": lambda i, k, ell: (i * 37 + k * 11 + ell * 5) % 16 / 16,
+    "by probability": lambda i, k, ell: (i * 37 + k * 11 + ell * 5) % 16 / 16,
     "almost never": lambda i, k, ell: 2.0**-70 * (i + 1),
 }
 

@@ -8,8 +8,8 @@ from stable_baselines3 import A2C
 
 from collab_env.baselines import evaluate
 from collab_env.model.catalogue import make_problem
-from collab_env.train.trials import referee as refereeing
-from collab_env.train.trials.referee import scoring_steps
+from collab_env.train.trials import evaluator as evaluatoring
+from collab_env.train.trials.evaluator import scoring_steps
 from tests.train.trials.running import final_gap, run_trial, spend, walk
 
 
@@ -24,11 +24,11 @@ def test_the_curve_follows_the_live_policy_at_log_spaced_steps():
         for taken, _ in enumerate(walk(trial.make_env()), 1):
             table[:] = taken >= 1000
 
-    referee = run_trial(learn, 10_000)
-    referee.finish()
-    assert [point.steps for point in referee.curve] == np.geomspace(10, 1e4, 25).round().tolist()
+    evaluator = run_trial(learn, 10_000)
+    evaluator.finish()
+    assert [point.steps for point in evaluator.curve] == np.geomspace(10, 1e4, 25).round().tolist()
     alone, together = gap_of("independent"), gap_of("collaborative")
-    assert [point.gap for point in referee.curve] == [alone] * 16 + [together] * 9
+    assert [point.gap for point in evaluator.curve] == [alone] * 16 + [together] * 9
 
 
 def test_a_problem_with_many_decisions_for_its_budget_gets_fewer_points():
@@ -61,10 +61,10 @@ def test_it_scores_on_the_run_s_problem_through_the_learner_s_wrappers():
         trial.watch(lambda seen: seen[:, 2] < 0.15, env)
         list(walk(env))
 
-    referee = run_trial(learn, 30)
-    referee.finish()
-    assert len(referee.curve) > 10
-    assert [point.gap for point in referee.curve] == [gap_of("no-wait")] * len(referee.curve)
+    evaluator = run_trial(learn, 30)
+    evaluator.finish()
+    assert len(evaluator.curve) > 10
+    assert [point.gap for point in evaluator.curve] == [gap_of("no-wait")] * len(evaluator.curve)
 
 
 def test_a_policy_that_is_not_ready_loses_a_point_but_one_that_never_is_fails():
@@ -75,9 +75,9 @@ def test_a_policy_that_is_not_ready_loses_a_point_but_one_that_never_is_fails():
             if taken == 100:
                 known["limit"] = 2
 
-    referee = run_trial(learn, 1000)
-    assert final_gap(referee) == gap_of("no-wait")
-    assert 100 <= referee.curve[0].steps < 130
+    evaluator = run_trial(learn, 1000)
+    assert final_gap(evaluator) == gap_of("no-wait")
+    assert 100 <= evaluator.curve[0].steps < 130
     with pytest.raises(ValueError, match=r"raised KeyError\(.limit.\)"):
         run_trial(learn, 50).finish()
 
@@ -90,10 +90,10 @@ def test_a_policy_that_steps_when_asked_is_refused_and_charged_nothing():
         trial.watch(lambda seen: np.full(len(seen), ahead.step(0)[1] > -1))
         list(islice(way, 40))
 
-    referee = run_trial(learn, 100)
-    assert (referee.stage.budget.used, referee.curve) == (40, [])
+    evaluator = run_trial(learn, 100)
+    assert (evaluator.state.budget.used, evaluator.curve) == (40, [])
     with pytest.raises(ValueError, match="steps one of the trial's environments"):
-        referee.finish()
+        evaluator.finish()
 
 
 def test_scoring_takes_nothing_from_the_learner_s_generators():
@@ -118,24 +118,24 @@ def test_the_log_has_returns_and_the_model_s_values_and_the_model_has_no_score()
         trial.watch(model)
         model.learn(trial.steps)
 
-    referee = run_trial(learn, 400, log=logged.__setitem__)
-    result, _ = referee.finish()
-    assert list(logged) == [point.steps for point in referee.curve]
+    evaluator = run_trial(learn, 400, log=logged.__setitem__)
+    result, _ = evaluator.finish()
+    assert list(logged) == [point.steps for point in evaluator.curve]
     assert logged[400]["exact/cost"] == result.cost
     assert "train/value_loss" in logged[400]
     # Staggered first episodes are short, and would seem to beat the optimum.
     assert min(steps for steps in logged if "rollout/ep_rew_mean" in logged[steps]) >= 300
     assert logged[400]["rollout/ep_rew_mean"] < -result.optimal_cost / 2
-    assert not [name for name in referee.stage.policy.logger.name_to_value if "exact" in name]
+    assert not [name for name in evaluator.state.policy.logger.name_to_value if "exact" in name]
 
-    next(referee.stage.policy.policy.parameters()).data.fill_(np.nan)
+    next(evaluator.state.policy.policy.parameters()).data.fill_(np.nan)
     with pytest.raises(ArithmeticError, match="diverged"):
-        referee.finish()
+        evaluator.finish()
 
 
 def test_progress_is_reported_by_the_clock(monkeypatch):
     now, reported = [0.0], []
-    monkeypatch.setattr(refereeing, "monotonic", lambda: now[0])
+    monkeypatch.setattr(evaluatoring, "monotonic", lambda: now[0])
     monkeypatch.setattr("collab_env.train.trials.budget.monotonic", lambda: now[0])
 
     def learn(trial):

@@ -57,16 +57,16 @@ def is_model(policy: Any) -> bool:
     return library is not None and isinstance(policy, library.BaseAlgorithm)
 
 
-class Referee:
+class Evaluator:
     """Scores the watched policy just before the step that passes each of ``scoring_steps``.
 
     Args:
-        trial: The trial to referee.
+        trial: The trial to evaluate.
         log: Given a count of steps and some named values, at each score.
         report: Given the steps taken and the latest gap, a few times a second.
 
     Attributes:
-        stage: The problem, the budget and the watched policy.
+        state: The problem, the budget and the watched policy.
         curve: The scores so far.
         seconds: The time spent in training, from the first step.
     """
@@ -77,11 +77,11 @@ class Referee:
         log: Callable[[int, dict[str, Any]], None] = lambda steps, values: None,
         report: Callable[[int, float | None], None] = lambda steps, gap: None,
     ) -> None:
-        self.stage = trial._stage
+        self.state = trial._state
         self.curve: list[Point] = []
         self.seconds = 0.0
         self._trial, self._log, self._report = trial, log, report
-        self._marks = [*scoring_steps(trial.steps, len(self.stage.problem.decisions())), math.inf]
+        self._marks = [*scoring_steps(trial.steps, len(self.state.problem.decisions())), math.inf]
         self._clock = self._due = 0.0
 
     @property
@@ -91,18 +91,18 @@ class Referee:
 
     def resume(self, steps: int, seconds: float, curve: Sequence[Sequence[Any]]) -> None:
         """Go on from where an earlier slice of the run paused."""
-        self.stage.budget.used = steps
+        self.state.budget.used = steps
         self.seconds, self.curve = seconds, [Point(*point) for point in curve]
 
     def run(self, learn: Callable[[Trial], Any]) -> None:
         """Call a learner, until it returns or its budget is spent. No step is taken afterwards."""
-        budget = self.stage.budget
+        budget = self.state.budget
         budget.attend, self._clock = self._attend, perf_counter()
         try:
             with _quiet_threads():
                 returned = learn(self._trial)
             if returned is not None:
-                self.stage.policy = returned
+                self.state.policy = returned
         except* BudgetSpent:
             pass
         finally:
@@ -113,7 +113,7 @@ class Referee:
 
     def finish(self) -> tuple[Evaluation, dict[str, Evaluation]]:
         """Score the result with its breakdown: on the problem, and on each of its other tests."""
-        policy, problem = self.stage.policy, self.stage.problem
+        policy, problem = self.state.policy, self.state.problem
         if policy is None:
             raise ValueError(
                 "the learner named no policy: call trial.watch(policy) before the budget is "
@@ -122,19 +122,19 @@ class Referee:
         if is_model(policy) and not all(w.isfinite().all() for w in policy.policy.parameters()):
             raise ArithmeticError("training diverged: the weights are no longer finite")
         result = self._score(problem, breakdown=True)
-        self.curve = [point for point in self.curve if point.steps < self.stage.budget.used]
+        self.curve = [point for point in self.curve if point.steps < self.state.budget.used]
         self._record(result)
         others = problem.other_tests().items()
         return result, {name: self._score(test, breakdown=True) for name, test in others}
 
     def _attend(self, after: int) -> tuple[float, float]:
-        used = self.stage.budget.used
+        used = self.state.budget.used
         if not used:  # setting up is left out: a process's first optimiser takes seconds to import
             self._clock = perf_counter()
-        elif self._next_mark(used) < after and self.stage.policy is not None:
+        elif self._next_mark(used) < after and self.state.policy is not None:
             self.seconds += perf_counter() - self._clock
             try:
-                result = self._score(self.stage.problem)
+                result = self._score(self.state.problem)
             except Exception:  # it may not be ready; a lasting fault shows in the final score
                 pass
             else:
@@ -152,7 +152,7 @@ class Referee:
         quietly = warnings.catch_warnings(action="ignore", category=OverloadWarning)
         try:
             with kept_generators(), quietly:  # the report warns of an overload, once for all runs
-                return score(self.stage.policy, problem, env=self.stage.env, breakdown=breakdown)
+                return score(self.state.policy, problem, env=self.state.env, breakdown=breakdown)
         except BudgetSpent:
             raise ValueError(
                 "the policy steps one of the trial's environments when it is asked; "
@@ -160,10 +160,10 @@ class Referee:
             ) from None
 
     def _record(self, result: Evaluation) -> None:
-        steps, policy = self.stage.budget.used, self.stage.policy
+        steps, policy = self.state.budget.used, self.state.policy
         self.curve.append(Point(steps, self.seconds, result.cost, result.gap))
         values = {"exact/gap": result.gap, "exact/cost": result.cost}
-        returns = [core.whole_returns() for core in list(self.stage.cores)]
+        returns = [core.whole_returns() for core in list(self.state.cores)]
         if any(map(len, returns)):
             values["rollout/ep_rew_mean"] = np.concatenate(returns).mean()
         if is_model(policy) and (logger := getattr(policy, "_logger", None)):
