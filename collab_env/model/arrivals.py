@@ -46,6 +46,7 @@ class ArrivalsProblem(Problem):
     env_id = "CollabArrivals-v0"
     ARGUMENTS = (*SYSTEM_ARGUMENTS, "arrival_rate", "room", "clock")
     SCENARIOS = tuple(SCENARIOS)
+    continuing = True
     TIME_LIMIT = 10_000
 
     system: System

@@ -47,6 +47,7 @@ class FamilyProblem(Problem):
     env_id = "CollabFamily-v0"
     ARGUMENTS = ("servers", *RANGES, "systems", "test", "queue", "start", "clock")
     SCENARIOS = ("default",)
+    one_system = False
     COLUMNS = ("i", "k", "l", "c1", "c2", *RANGES)
 
     servers: tuple[tuple[int, int], ...] = SERVERS

@@ -41,6 +41,8 @@ class Problem(ABC):
     ARGUMENTS: ClassVar[tuple[str, ...]]
     SCENARIOS: ClassVar[tuple[str, ...]]
     COLUMNS: ClassVar[tuple[str, ...]] = ("i", "k", "l")  # of an observation
+    continuing: ClassVar[bool] = False  # whether it never ends, and is scored by its long-run mean
+    one_system: ClassVar[bool] = True  # whether every episode has the same rates and costs
     TIME_LIMIT: ClassVar[int | None] = None  # the steps after which an episode is truncated
 
     clock: str

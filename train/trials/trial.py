@@ -53,6 +53,7 @@ class Trial:
         seed: The run's seed. The global generators of Python, NumPy and torch start from it.
         settings: What ``--set`` or the experiment file gave.
         env: The kind of problem: ``"clearing"``, ``"arrivals"`` or ``"family"``.
+        continuing: Whether episodes never terminate, so that the aim is the long-run mean reward.
         c1: The number of flexible servers; in a family, the largest.
         c2: The number of specialists; in a family, the largest.
         queue: The backlog; with arrivals, the waiting room.
@@ -65,6 +66,7 @@ class Trial:
         self.seed = seed
         self.settings = deepcopy(dict(settings or {}))  # a learner may edit them, at any depth
         self.env = problem.name
+        self.continuing = problem.continuing
         self.c1, self.c2, self.queue = problem.sizes
         self._state = TrialState(problem, Budget(steps))
         # The key keeps these streams apart from a generator that the learner makes from the seed.
