@@ -1,7 +1,7 @@
 """Many small systems solved once, so that each further policy costs one pass over them.
 
-A policy here is one flat array of the probability of collaborating: each system's ``(queue, c1)`` table
-in turn. Every system goes through the same recursions as it would alone, exact ties included.
+A policy here is one flat array of the probability of collaborating: each system's ``(queue, c1)``
+table in turn. Every system goes through the same recursions as it would alone, exact ties included.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,8 +1,8 @@
 """Compiled passes over the queue: optimal values, a policy's excess cost, and its visits.
 
-A policy is two tables of the probability of collaborating at each decision ``[i, l]``: ``after1`` if
-station 1 has just finished, and ``after2`` if station 2 has. Only a paired-action policy can make
-them differ.
+A policy is two tables of the probability of collaborating at each decision ``[i, l]``: ``after1``
+if station 1 has just finished, and ``after2`` if station 2 has. Only a paired-action policy can
+make them differ.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def drain_cost(chain: Chain, k: int, ell: int) -> float:
 
 @inlined
 def _next_finisher(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each ``l``: the probability that station 1 finishes next, that station 2 does, and ``d``."""
+    """For each ``l``: each station's probability of finishing next, and the total rate ``d``."""
     first, second, d = np.empty(chain.c1 + 1), np.empty(chain.c1 + 1), np.empty(chain.c1 + 1)
     for ell in range(chain.c1 + 1):
         rate1, rate2 = service_rates(chain, chain.c1 - ell, ell)
@@ -96,7 +96,8 @@ def follow_policy(
 ) -> np.ndarray:
     """Push the start distribution down the queue.
 
-    Returns three tables over the decisions: probability of collaborating, of being visited, and cost.
+    Returns three tables over the decisions: the probability of collaborating, that of a visit, and
+    the excess cost.
     """
     first, second, _ = _next_finisher(chain)
     tables = np.empty((3, len(difference), chain.c1))

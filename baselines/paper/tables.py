@@ -32,13 +32,11 @@ def compute_tables(ties: str = "collaborate") -> list[dict[str, Any]]:
 
 
 def policy_rows(name: str, probabilities: np.ndarray) -> list[dict[str, Any]]:
-    """The rows of one policy, given its probability of collaborating at each decision of ``GRID``."""
+    """The rows of one policy, given its table for ``GRID``."""
     pools = defaultdict(list)
     for each in _scorer().solved:
         for table, queue in _tables_for(each.exact):
-            errors = (
-                each.excess(probabilities, queue) / each.values[queue]
-            )  # from every start state
+            errors = each.excess(probabilities, queue) / each.values[queue]  # from every start
             pools[table, queue, name, each.exact.c1, each.exact.c2].append(errors)
     rows = []
     for key in sorted(pools):
@@ -51,8 +49,8 @@ def policy_rows(name: str, probabilities: np.ndarray) -> list[dict[str, Any]]:
 def grid_gaps(policy: str | np.ndarray, ties: str = "collaborate") -> dict[str, float]:
     """The mean, 99th percentile and worst gap on ``GRID``, of a reference policy or a table."""
     scorer = _scorer()
-    ask = scorer.reference(policy, ties) if isinstance(policy, str) else scorer.from_table(policy)
-    return scorer.score(ask).details()
+    rule = scorer.reference(policy, ties) if isinstance(policy, str) else scorer.from_table(policy)
+    return scorer.score(rule).details()
 
 
 def _scorer() -> FamilyScorer:

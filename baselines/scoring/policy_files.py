@@ -20,7 +20,7 @@ _OPTIONAL = "k"  # without this column, a row holds for every k
 
 
 def format_policy_table(table: Any, problem: Problem | None = None) -> str:
-    """The text of the CSV file. Chances keep every digit."""
+    """The text of the CSV file. Probabilities keep every digit."""
     if problem is None:
         if np.ndim(table) == 1:
             raise ValueError("a flat policy table needs env, which says what its decisions are")
@@ -38,7 +38,7 @@ def format_policy_table(table: Any, problem: Problem | None = None) -> str:
 
 
 def write_policy_table(path: str | PathLike[str], table: Any, env: Any = None) -> None:
-    """Save a table of the probability of collaborating: ``(queue, c1)``, or any that ``env`` takes."""
+    """Save probabilities of collaborating: a ``(queue, c1)`` table, or any that ``env`` takes."""
     problem = None if env is None else problem_of(env)
     write_atomically(Path(path), format_policy_table(table, problem))
 

@@ -15,8 +15,8 @@ class Breakdown:
 
     Attributes:
         collaborate: The policy's probability of collaborating.
-        visits: How often the decision is met. On the clearing problem, this is the probability that an
-            episode meets it, and each row adds up to 1.
+        visits: How often the decision is met. On the clearing problem, this is the probability
+            that an episode meets it, and each row adds up to 1.
         excess: The decision's share of the excess cost. All add up to ``cost - optimal_cost``.
         decisions: The raw observation at each decision, one a row.
     """
@@ -44,5 +44,5 @@ class Evaluation:
     breakdown: Breakdown | None = field(default=None, repr=False, compare=False)
 
     def details(self) -> dict[str, Any]:
-        """The further figures that the problem gives, ready for JSON."""
+        """The further metrics that the problem gives, ready for JSON."""
         return {}

@@ -82,14 +82,14 @@ def _row(name: str | None, problem: Problem, result: Any) -> dict[str, Any]:
     return {**described, **scores(result), "details": result.details()}
 
 
-def _figures(result: Any) -> dict[str, str]:
+def _metrics(result: Any) -> dict[str, str]:
     from collab_env.baselines.explaining.wording import percent
 
-    figures = {"Cost": f"{result.cost:.10g}", "Optimal cost": f"{result.optimal_cost:.10g}"}
+    metrics = {"Cost": f"{result.cost:.10g}", "Optimal cost": f"{result.optimal_cost:.10g}"}
     for key, value in {"gap": result.gap, **result.details()}.items():
         text = percent(value) if key.endswith(_SHARES) else f"{value:.6g}"
-        figures[key.replace("_", " ").capitalize()] = text
-    return figures
+        metrics[key.replace("_", " ").capitalize()] = text
+    return metrics
 
 
 def _show_one(name: str | None, problem: Problem, result: Any) -> None:
@@ -98,9 +98,9 @@ def _show_one(name: str | None, problem: Problem, result: Any) -> None:
     origin = f"scenario {name}" if name else "the run"
     say(f"Scored on the {problem.name} problem, from {origin}:")
     say(describe_problem(problem), "bold")
-    figures = _figures(result)
-    width = max(map(len, figures))
-    say("\n".join(f"{label:<{width}}  {text}" for label, text in figures.items()))
+    metrics = _metrics(result)
+    width = max(map(len, metrics))
+    say("\n".join(f"{label:<{width}}  {text}" for label, text in metrics.items()))
 
 
 def _show_several(
@@ -111,5 +111,5 @@ def _show_several(
     first = next(iter(problems.values()))
     changes = describe_problem(first, without=set(first.ARGUMENTS) - flags.keys())
     say(f"Scored on the {first.name} problem{f', with {changes}' if changes else ''}:")
-    rows = [{"Scenario": str(name), **_figures(result)} for name, result in results.items()]
+    rows = [{"Scenario": str(name), **_metrics(result)} for name, result in results.items()]
     show_table(list(rows[0]), [list(row.values()) for row in rows])

@@ -90,7 +90,7 @@ def _read_policy(path: Path, grid: FamilyProblem) -> np.ndarray:
         if path.is_dir():
             raise ValueError(f"{path} is not a finished run: it has no {records.RUN}")
         is_table = path.suffix.lower() == ".csv"
-        return load_policy_table(path, grid) if is_table else _ask_model(path, grid)
+        return load_policy_table(path, grid) if is_table else _tabulate_model(path, grid)
     problem = records.problem_of(records.read_run(folder))
     if not isinstance(problem, FamilyProblem):
         raise ValueError(
@@ -107,10 +107,10 @@ def _read_policy(path: Path, grid: FamilyProblem) -> np.ndarray:
             f"{table} does not hold; give a run that has its {records.MODEL}, or {_HOW}"
         )
     statistics = folder / records.STATISTICS
-    return _ask_model(model, grid, statistics if statistics.exists() else None)
+    return _tabulate_model(model, grid, statistics if statistics.exists() else None)
 
 
-def _ask_model(path: Path, grid: FamilyProblem, statistics: Path | None = None) -> np.ndarray:
+def _tabulate_model(path: Path, grid: FamilyProblem, statistics: Path | None = None) -> np.ndarray:
     require("train", *STABLE_BASELINES)
     from collab_env.baselines import evaluate
     from collab_env.train.saved_models import SavedModel

@@ -1,4 +1,4 @@
-"""Scoring with arrivals: a policy's long-run cost for each job served, and what a planner asks."""
+"""Scoring with arrivals: a policy's long-run cost for each job served, and a planner's metrics."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -78,12 +78,14 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
         probabilities = check_table(table, self.table_shape).astype(np.float64)
         return lambda observations: probabilities[self.problem.locate(observations)]
 
-    def score(self, ask: BatchPolicy, breakdown: bool = False) -> ArrivalsEvaluation:
+    def score(self, policy: BatchPolicy, breakdown: bool = False) -> ArrivalsEvaluation:
         decisions = self.problem.decisions()
         firsts = range(0, len(decisions), BATCH)
-        probabilities = np.concatenate([ask(decisions[first : first + BATCH]) for first in firsts])
-        figures, visits, excess = self.optimum.compare(probabilities)
+        probabilities = np.concatenate(
+            [policy(decisions[first : first + BATCH]) for first in firsts]
+        )
+        metrics, visits, excess = self.optimum.compare(probabilities)
         optimal, extra = self.optimum.cost, float(excess.sum())
         where = Breakdown(probabilities, visits, excess, decisions) if breakdown else None
-        long_run = {name: value for name, value in vars(figures).items() if name != "cost"}
+        long_run = {name: value for name, value in vars(metrics).items() if name != "cost"}
         return ArrivalsEvaluation(optimal + extra, optimal, extra / optimal, where, **long_run)

@@ -12,12 +12,12 @@ from collab_env.model.problem import Problem
 
 # From raw float32 observations (n, d) to the probability of collaborating at each, float64 (n,).
 BatchPolicy = Callable[[np.ndarray], np.ndarray]
-Posed = TypeVar("Posed", bound=Problem)
+ProblemT = TypeVar("ProblemT", bound=Problem)
 
 BATCH = 16384  # decisions a query: small enough to stay in cache, large enough to hide overhead
 
 
-class Scorer(ABC, Generic[Posed]):
+class Scorer(ABC, Generic[ProblemT]):
     """The exact cost of a probability of collaborating at each decision of one problem.
 
     Making one is cheap, and refuses a problem past the limits. It may keep its optimum once found.
@@ -25,7 +25,7 @@ class Scorer(ABC, Generic[Posed]):
 
     policy_names: ClassVar[tuple[str, ...]] = POLICY_NAMES
 
-    def __init__(self, problem: Posed) -> None:
+    def __init__(self, problem: ProblemT) -> None:
         self.problem = problem
 
     @property
@@ -42,8 +42,8 @@ class Scorer(ABC, Generic[Posed]):
         """The policy that a table holds. A wrong shape or probability raises ``ValueError``."""
 
     @abstractmethod
-    def score(self, ask: BatchPolicy, breakdown: bool = False) -> Evaluation:
-        """Ask once at every decision, about ``BATCH`` at a time, and return the exact cost."""
+    def score(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
+        """Query the policy once at each decision, about ``BATCH`` at a time, for its exact cost."""
 
     def label(self, name: str) -> str:
         """A reference policy's name for display, with the paper's symbol if it has one."""

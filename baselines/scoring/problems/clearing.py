@@ -23,7 +23,7 @@ _Reader = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class ByLevel:
-    """A ``BatchPolicy`` that reads only ``i`` and ``l``, so that it needs no observations made for it."""
+    """A ``BatchPolicy`` that reads only ``i`` and ``l``, so no observations need be made for it."""
 
     probability: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -52,25 +52,25 @@ class ClearingScorer(Scorer[ClearingProblem]):
         probabilities = check_table(table, self.table_shape)
         return ByLevel(lambda i, ell: probabilities[i, ell])
 
-    def score(self, ask: BatchPolicy, breakdown: bool = False) -> Evaluation:
+    def score(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
         def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            if isinstance(ask, ByLevel):
-                block = ask.probability(rows[:, None], np.arange(self._c1))
+            if isinstance(policy, ByLevel):
+                block = policy.probability(rows[:, None], np.arange(self._c1))
             else:
-                block = ask(_observations(rows, self._c1 - 1)).reshape(len(rows), -1)
+                block = policy(_observations(rows, self._c1 - 1)).reshape(len(rows), -1)
             probabilities = np.ascontiguousarray(block, np.float64)
             return probabilities, probabilities
 
         return self._climb(read, breakdown)
 
     def score_pairs(
-        self, ask: Callable[[np.ndarray], np.ndarray], breakdown: bool = False
+        self, policy: Callable[[np.ndarray], np.ndarray], breakdown: bool = False
     ) -> Evaluation:
-        """Score a policy of the tick environment, given its ``(n, 4)`` probabilities of each pair."""
+        """Score a policy of the tick environment, given its ``(n, 4)`` probabilities."""
 
         def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # A pair is chosen one completion earlier: with one more job queueing, and none in hand.
-            pairs = ask(_observations(rows + 1, self._c1)).reshape(len(rows), -1, 4)
+            pairs = policy(_observations(rows + 1, self._c1)).reshape(len(rows), -1, 4)
             return pairs[:, :-1, 1] + pairs[:, :-1, 3], pairs[:, 1:, 2] + pairs[:, 1:, 3]
 
         return self._climb(read, breakdown)

@@ -39,7 +39,7 @@ class FamilyEvaluation(Evaluation):
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """A ``BatchPolicy`` that is scored by position, as float32 may not tell two test systems apart."""
+    """A ``BatchPolicy`` that is scored by position: two test systems may look alike in float32."""
 
     probabilities: np.ndarray
     locate: Callable[[np.ndarray], np.ndarray]
@@ -88,17 +88,17 @@ class FamilyScorer(Scorer[FamilyProblem]):
     def from_table(self, table: Any) -> BatchPolicy:
         return _Table(check_table(table, self.table_shape).astype(np.float64), self._locate)
 
-    def tabulate(self, ask: BatchPolicy) -> np.ndarray:
+    def tabulate(self, policy: BatchPolicy) -> np.ndarray:
         """A policy's probability of collaborating at every decision."""
-        if isinstance(ask, _Table) and ask.locate == self._locate:
-            return ask.probabilities
+        if isinstance(policy, _Table) and policy.locate == self._locate:
+            return policy.probabilities
         probabilities = np.empty(self._size)
         for first in range(0, self._size, BATCH):
-            probabilities[first : first + BATCH] = ask(self._decisions[first : first + BATCH])
+            probabilities[first : first + BATCH] = policy(self._decisions[first : first + BATCH])
         return probabilities
 
-    def score(self, ask: BatchPolicy, breakdown: bool = False) -> FamilyEvaluation:
-        probabilities, queue = self.tabulate(ask), self.problem.queue
+    def score(self, policy: BatchPolicy, breakdown: bool = False) -> FamilyEvaluation:
+        probabilities, queue = self.tabulate(policy), self.problem.queue
         gaps = np.empty(len(self.systems))
         tables = np.empty((3, self._size if breakdown else 0))
         for n, (each, (start, optimal)) in enumerate(zip(self.solved, self._starts, strict=True)):
