@@ -1,6 +1,6 @@
 """What exact scoring returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -45,4 +45,5 @@ class Evaluation:
 
     def details(self) -> dict[str, Any]:
         """The further metrics that the problem gives, ready for JSON."""
-        return {}
+        own = fields(self)[len(fields(Evaluation)) :]
+        return {each.name: getattr(self, each.name) for each in own}

@@ -1,6 +1,6 @@
 """Scoring with arrivals: a policy's long-run cost for each job served, and a planner's metrics."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +8,13 @@ import numpy as np
 
 from collab_env.baselines.exact.arrivals.chain import check_solvable
 from collab_env.baselines.exact.arrivals.optimum import Optimum, solve_arrivals
-from collab_env.baselines.scoring.problems.base import BATCH, BatchPolicy, Scorer, check_table
-from collab_env.baselines.scoring.problems.clearing import ByLevel
+from collab_env.baselines.scoring.problems.base import (
+    BATCH,
+    BatchPolicy,
+    ByLevel,
+    Scorer,
+    check_table,
+)
 from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.checks import one_of
@@ -36,10 +41,6 @@ class ArrivalsEvaluation(Evaluation):
     flexible_busy: float
     specialists_busy: float
     turned_away: float
-
-    def details(self) -> dict[str, Any]:
-        own = fields(self)[len(fields(Evaluation)) :]
-        return {each.name: getattr(self, each.name) for each in own}
 
 
 class ArrivalsScorer(Scorer[ArrivalsProblem]):

@@ -2,11 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from collab_env.baselines.scoring.reference_policies import PAPER_NAMES, POLICY_NAMES
+from collab_env.baselines.scoring.reference_policies import (
+    PAPER_NAMES,
+    POLICY_NAMES,
+    ReferencePolicy,
+)
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 
@@ -15,6 +20,17 @@ BatchPolicy = Callable[[np.ndarray], np.ndarray]
 ProblemT = TypeVar("ProblemT", bound=Problem)
 
 BATCH = 16384  # decisions a query: small enough to stay in cache, large enough to hide overhead
+
+
+@dataclass(frozen=True)
+class ByLevel:
+    """A ``BatchPolicy`` that reads only ``i`` and ``l``, so no observations need be made for it."""
+
+    probability: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        i, ell = observations[:, 0].astype(np.int64), observations[:, 2].astype(np.int64)
+        return self.probability(i, ell).astype(np.float64)
 
 
 class Scorer(ABC, Generic[ProblemT]):
@@ -44,6 +60,18 @@ class Scorer(ABC, Generic[ProblemT]):
     @abstractmethod
     def score(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
         """Query the policy once at each decision, about ``BATCH`` at a time, for its exact cost."""
+
+    def score_pairs(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
+        """Score a policy of the tick environment, given its ``(n, 4)`` probabilities."""
+        raise ValueError(f"{self.problem.env_id} has no paired actions")
+
+    def from_reference(self, policy: ReferencePolicy) -> BatchPolicy:
+        """One of the paper's policies, which may have been made for other rates and costs."""
+        if not self.problem.one_system:
+            raise ValueError(f"this policy is for one system; for many, pass {policy.name!r}")
+        if policy.system.c1 != (c1 := self.problem.sizes.c1):
+            raise ValueError(f"the policy has c1={policy.system.c1}, the environment {c1}")
+        return ByLevel(policy.collaborates)
 
     def label(self, name: str) -> str:
         """A reference policy's name for display, with the paper's symbol if it has one."""

@@ -1,7 +1,6 @@
 """Scoring on the clearing problem: one pass up the queue, in memory that does not grow with it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +9,13 @@ import numpy as np
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import advance_excess, follow_policy, optimal_values
-from collab_env.baselines.scoring.problems.base import BATCH, BatchPolicy, Scorer, check_table
+from collab_env.baselines.scoring.problems.base import (
+    BATCH,
+    BatchPolicy,
+    ByLevel,
+    Scorer,
+    check_table,
+)
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.clearing import ClearingProblem
@@ -19,17 +24,6 @@ from collab_env.model.limits import MAX_TABLE, check_scorable, check_size
 
 # Given a range of i: the probabilities after a completion at station 1, and after one at station 2.
 _Reader = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-
-
-@dataclass(frozen=True)
-class ByLevel:
-    """A ``BatchPolicy`` that reads only ``i`` and ``l``, so no observations need be made for it."""
-
-    probability: Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-    def __call__(self, observations: np.ndarray) -> np.ndarray:
-        i, ell = observations[:, 0].astype(np.int64), observations[:, 2].astype(np.int64)
-        return self.probability(i, ell).astype(np.float64)
 
 
 class ClearingScorer(Scorer[ClearingProblem]):
@@ -63,11 +57,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
 
         return self._climb(read, breakdown)
 
-    def score_pairs(
-        self, policy: Callable[[np.ndarray], np.ndarray], breakdown: bool = False
-    ) -> Evaluation:
-        """Score a policy of the tick environment, given its ``(n, 4)`` probabilities."""
-
+    def score_pairs(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
         def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # A pair is chosen one completion earlier: with one more job queueing, and none in hand.
             pairs = policy(_observations(rows + 1, self._c1)).reshape(len(rows), -1, 4)
