@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import platform
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib import metadata
@@ -14,7 +15,7 @@ import collab_env
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
 
-FORMAT = 2
+FORMAT = 3
 RUN = "run.json"  # written last, so a run is finished exactly when it exists
 MODEL = "model.zip"
 STATISTICS = "vecnormalize.pkl"  # beside a model that was trained under VecNormalize
@@ -75,6 +76,12 @@ def versions() -> dict[str, str]:
     return found
 
 
+def format_json(content: Mapping[str, Any]) -> str:
+    """Indented, but with a list of numbers on one line: an environment may hold thousands."""
+    text = json.dumps(content, indent=1, allow_nan=False)
+    return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "".join(found[0].split()), text)
+
+
 def read_json(path: Path, keys: Iterable[str]) -> dict[str, Any]:
     """Read one of our versioned files as it is stored. It must have the given keys."""
     try:
@@ -105,10 +112,18 @@ def describes_run(entry: Any) -> bool:
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """A ``run.json`` of any format, with the keys of the present one."""
+    """A ``run.json`` of any format, with the keys of the present one.
+
+    Format 3 added ``notes``, a list of sentences on how to read the result, and ``never_updated``,
+    which is true of a stable-baselines3 model that made no update. Earlier formats have neither.
+    """
     record = read_json(path, _RESULTS)
     if record["format"] == 1:
         record = ADDED_IDENTITY | {key: {} for key in _ADDED_RESULTS} | record
+    record = {"notes": [], "never_updated": False} | record
+    notes = record["notes"]
+    if not (isinstance(notes, list) and all(isinstance(note, str) for note in notes)):
+        raise DamagedError(path, "damaged: its notes are not a list of texts")
     tables = (*_ADDED_RESULTS, "sha256")
     if not (describes_run(record) and all(isinstance(record.get(key), dict) for key in tables)):
         raise DamagedError(path, "damaged: the run is not fully described")

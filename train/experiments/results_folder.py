@@ -19,6 +19,7 @@ from collab_env.train.experiments.plan import Run
 
 LOCK = ".lock"
 _TOP = "."  # the folder of a single run
+_LONG = 2000  # characters
 _RUN_FOLDERS = ("", "runs/*/*/seed-*/", "runs/*/*/steps-*/seed-*/")
 
 
@@ -122,8 +123,16 @@ def mend(folder: Path, notice: Callable[[str], None]) -> None:
 
 
 def _write_index(folder: Path, entries: list[Entry]) -> None:
-    content = {"format": records.FORMAT, "suite": entries[0]["suite"], "runs": entries}
-    write_atomically(folder / records.EXPERIMENT, json.dumps(content, indent=1))
+    """A long ``environment`` is left out of its runs, and stored once under ``environments``."""
+    environments = {entry["scenario"]: entry["environment"] for entry in entries}
+    long = {name: each for name, each in environments.items() if len(json.dumps(each)) > _LONG}
+    runs = [
+        {k: v for k, v in entry.items() if k != "environment" or entry["scenario"] not in long}
+        for entry in entries
+    ]
+    content = {"format": records.FORMAT, "suite": entries[0]["suite"], "runs": runs}
+    content |= {"environments": long} if long else {}
+    write_atomically(folder / records.EXPERIMENT, records.format_json(content))
 
 
 def _read_index(folder: Path) -> tuple[list[Entry], str]:
@@ -152,6 +161,8 @@ def _listed(path: Path) -> list[Entry]:
     added, entries = records.ADDED_IDENTITY if content["format"] == 1 else {}, []
     for stored in content["runs"] if isinstance(content["runs"], list) else [None]:
         entry: Entry = added | stored if isinstance(stored, dict) else {}
+        with suppress(KeyError, TypeError):
+            entry.setdefault("environment", content["environments"][entry["scenario"]])
         if not (records.describes_run(entry) and isinstance(entry.get("folder"), str)):
             raise records.DamagedError(path, "damaged: a run is not fully described")
         if Path(entry["folder"]).anchor or ".." in Path(entry["folder"]).parts:

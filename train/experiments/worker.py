@@ -5,7 +5,6 @@ torch is imported only for a learner that uses it.
 
 import importlib
 import io
-import json
 import math
 import pickle
 import threading
@@ -118,9 +117,9 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
     files = {records.POLICY: _table(result, run.problem)}
     for name, test in run.problem.other_tests().items():
         files[records.policy_name(name)] = _table(others[name], test)
-    if is_model(evaluator.state.policy):
+    if is_model(policy := evaluator.state.policy):
         try:
-            files |= _model_files(evaluator.state.policy, run.problem)
+            files |= _model_files(policy, run.problem)
         except Exception as error:
             warnings.warn(
                 f"{run.label}: scored, but its model was not saved: {error}", stacklevel=1
@@ -133,10 +132,12 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
         "seconds": evaluator.seconds,
         **_figures(result),
         "other_tests": {name: _figures(other) for name, other in others.items()},
+        "notes": [],
+        "never_updated": is_model(policy) and policy._n_updates == 0,
         "curve": [point._asdict() for point in evaluator.curve],
         "sha256": {name: records.digest(content) for name, content in files.items()},
     }
-    return {**files, records.RUN: json.dumps(record, indent=1, allow_nan=False).encode()}
+    return {**files, records.RUN: records.format_json(record).encode()}
 
 
 def _figures(result: Evaluation) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def test_a_damaged_run_is_trained_again(stored):
 
 
 def test_an_index_from_a_later_release_is_left_alone(stored):
-    (stored / "experiment.json").write_text('{"format": 3}')
+    (stored / "experiment.json").write_text('{"format": 4}')
     assert "upgrade collab-env" in refusal("report", stored)
     assert "upgrade collab-env" in refusal(*COMPARE, stored)
 
@@ -94,7 +94,7 @@ def test_a_lost_index_is_rebuilt_from_the_runs(stored, content):
         assert read_entries(stored) == entries
         rebuild(notices.append)
         assert "rebuilt it from 2 finished runs" in notices[0]
-        assert json.loads(index.read_text()) == {"format": 2, "suite": None, "runs": entries}
+        assert json.loads(index.read_text()) == {"format": 3, "suite": None, "runs": entries}
     assert contents(stored / "runs") == before
 
 
@@ -132,5 +132,5 @@ def test_a_full_disk_loses_nothing_and_the_experiment_can_grow(stored, monkeypat
     assert len(run_json(*COMPARE, stored, "--seeds", 2)["runs"]) == 4
     assert contents(stored / "runs").items() > before.items()
     old, new = (read_run(stored / "runs" / "short" / "ppo" / f"seed-{n}") for n in (0, 1))
-    assert (old["format"], new["format"], new["steps"]) == (1, 2, old["steps"])
+    assert (old["format"], new["format"], new["steps"]) == (1, 3, old["steps"])
     assert new["settings"].items() >= old["settings"].items()
