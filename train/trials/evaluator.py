@@ -8,7 +8,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic, perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,38 +17,11 @@ from collab_env.baselines.scoring.evaluation import score
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.trials.budget import ELSEWHERE, BudgetSpent
+from collab_env.train.trials.curve import CurvePoint, scoring_steps
 from collab_env.train.trials.process_state import kept_generators
 from collab_env.train.trials.trial import Trial
 
-POINTS = 25  # on a curve, the final score included
-FIRST_STEP = 10
-DECADES = 4  # the most that a curve spans
-STEPS_A_DECISION = 3  # the steps of training that pay for scoring one decision once
-FREE_STEPS = 50_000  # added to the budget in that count, so that a small problem keeps its points
 REPORT_SECONDS = 0.25
-
-
-class Point(NamedTuple):
-    """One exact score. ``seconds`` counts training alone, without the scoring."""
-
-    steps: int
-    seconds: float
-    cost: float
-    gap: float
-
-
-def scoring_steps(steps: int, decisions: int) -> list[int]:
-    """The log-spaced counts, below the budget, at which a run is scored.
-
-    A problem with many decisions for its budget gets fewer. They then keep to the end of the run,
-    at least two to a decade.
-    """
-    count = min(POINTS - 1, (steps + FREE_STEPS) // (STEPS_A_DECISION * decisions))
-    if not count or steps <= FIRST_STEP:
-        return []
-    decades = min(math.log10(steps / FIRST_STEP), DECADES, count / 2)
-    marks = {round(steps / 10 ** (decades * n / count)) for n in range(1, count + 1)}
-    return sorted(marks - {steps})
 
 
 def is_model(policy: Any) -> bool:
@@ -78,7 +51,7 @@ class Evaluator:
         report: Callable[[int, float | None], None] = lambda steps, gap: None,
     ) -> None:
         self.state = trial._state
-        self.curve: list[Point] = []
+        self.curve: list[CurvePoint] = []
         self.seconds = 0.0
         self._trial, self._log, self._report = trial, log, report
         self._marks = [*scoring_steps(trial.steps, len(self.state.problem.decisions())), math.inf]
@@ -92,7 +65,7 @@ class Evaluator:
     def resume(self, steps: int, seconds: float, curve: Sequence[Sequence[Any]]) -> None:
         """Go on from where an earlier slice of the run paused."""
         self.state.budget.used = steps
-        self.seconds, self.curve = seconds, [Point(*point) for point in curve]
+        self.seconds, self.curve = seconds, [CurvePoint(*point) for point in curve]
 
     def run(self, learn: Callable[[Trial], Any]) -> None:
         """Call a learner, until it returns or its budget is spent. No step is taken afterwards."""
@@ -161,7 +134,7 @@ class Evaluator:
 
     def _record(self, result: Evaluation) -> None:
         steps, policy = self.state.budget.used, self.state.policy
-        self.curve.append(Point(steps, self.seconds, result.cost, result.gap))
+        self.curve.append(CurvePoint(steps, self.seconds, result.cost, result.gap))
         values = {"exact/gap": result.gap, "exact/cost": result.cost}
         returns = [core.whole_returns() for core in list(self.state.cores)]
         if any(map(len, returns)):

@@ -1,0 +1,33 @@
+"""A learning curve: its points, and the counts of steps at which a run gets one."""
+
+import math
+from typing import NamedTuple
+
+POINTS = 25  # on a curve, the final score included
+FIRST_STEP = 10
+DECADES = 4  # the most that a curve spans
+STEPS_A_DECISION = 3  # the steps of training that pay for scoring one decision once
+FREE_STEPS = 50_000  # added to the budget in that count, so that a small problem keeps its points
+
+
+class CurvePoint(NamedTuple):
+    """One exact score. ``seconds`` counts training alone, without the scoring."""
+
+    steps: int
+    seconds: float
+    cost: float
+    gap: float
+
+
+def scoring_steps(steps: int, decisions: int) -> list[int]:
+    """The log-spaced counts, below the budget, at which a run is scored.
+
+    A problem with many decisions for its budget gets fewer. They then keep to the end of the run,
+    at least two to a decade.
+    """
+    count = min(POINTS - 1, (steps + FREE_STEPS) // (STEPS_A_DECISION * decisions))
+    if not count or steps <= FIRST_STEP:
+        return []
+    decades = min(math.log10(steps / FIRST_STEP), DECADES, count / 2)
+    marks = {round(steps / 10 ** (decades * n / count)) for n in range(1, count + 1)}
+    return sorted(marks - {steps})
