@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-EXPERIMENTS = ("tensorboard", "joblib", "filelock", "jinja2")  # whatever the learners are
+EXPERIMENTS = ("tensorboard", "filelock", "jinja2")  # whatever the learners are
 STABLE_BASELINES = ("torch", "stable_baselines3")
 TRAINING = (*STABLE_BASELINES, *EXPERIMENTS)
 
