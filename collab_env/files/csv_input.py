@@ -3,7 +3,7 @@
 import csv
 import io
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import Any
@@ -37,7 +37,7 @@ def read_columns(
             numbers = []
             try:
                 for place in places:
-                    numbers.append(_value(cells[place]))
+                    numbers.append(cell_value(cells[place]))
             except ValueError as error:
                 if [cell.lower() for cell in cells] == names:
                     continue  # the header again, where two files were joined
@@ -47,6 +47,26 @@ def read_columns(
     except csv.Error as error:
         raise ValueError(str(error)) from None
     return found, np.array(lines), np.array(values).reshape(-1, len(found))
+
+
+def read_rows(
+    text: str, columns: Sequence[str], optional: Collection[str] = ()
+) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+    """Return the names in the header, and each data row's line number and cells, one to a name."""
+    file = io.StringIO(text)
+    header_line, delimiter, names = _find_header(file, columns, optional)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        reader = _reader(file, delimiter)
+        for row in reader:
+            line, cells = header_line + reader.line_num, [cell.strip() for cell in row]
+            if not any(cells) or cells[0].startswith("#"):
+                continue
+            if len(cells) < len(names) or any(cells[len(names) :]):
+                raise ValueError(f"line {line}: {len(cells)} values for {len(names)} columns")
+            yield line, cells[: len(names)]
+
+    return names, rows()
 
 
 def _reader(lines: Any, delimiter: str) -> Any:
@@ -82,7 +102,8 @@ def _find_header(
 
 
 @lru_cache(maxsize=2**14)
-def _value(cell: str) -> float:
+def cell_value(cell: str) -> float:
+    """The number in a cell, which may be a percentage, ``true`` or ``false``."""
     cell = cell.removeprefix("'")  # a spreadsheet's mark for a number kept as text
     if cell.lower() in _WORDS:
         return _WORDS[cell.lower()]

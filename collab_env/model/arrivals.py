@@ -44,7 +44,8 @@ class ArrivalsProblem(Problem):
 
     name = "arrivals"
     env_id = "CollabArrivals-v0"
-    ARGUMENTS = (*SYSTEM_ARGUMENTS, "arrival_rate", "room", "clock")
+    IMPLIED_BY = ("arrival_rate", "room")
+    ARGUMENTS = (*SYSTEM_ARGUMENTS, *IMPLIED_BY, "clock")
     SCENARIOS = tuple(SCENARIOS)
     continuing = True
     TIME_LIMIT = 10_000
@@ -69,10 +70,6 @@ class ArrivalsProblem(Problem):
     @classmethod
     def defaults(cls, scenario: str) -> dict[str, Any]:
         return cls(SCENARIOS[scenario].system, DEFAULT_RATES[scenario]).arguments()
-
-    def arguments(self) -> dict[str, Any]:
-        arrivals = {"arrival_rate": self.arrival_rate, "room": self.room}
-        return {**vars(self.system), **arrivals, "clock": self.clock}
 
     @property
     def sizes(self) -> Sizes:

@@ -48,9 +48,6 @@ class ClearingProblem(Problem):
     def defaults(cls, scenario: str) -> dict[str, Any]:
         return cls(*SCENARIOS[scenario]).arguments()
 
-    def arguments(self) -> dict[str, Any]:
-        return {**vars(self.system), "queue": self.queue, "start": self.start, "clock": self.clock}
-
     @property
     def sizes(self) -> Sizes:
         return Sizes(self.system.c1, self.system.c2, self.queue)

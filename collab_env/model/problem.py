@@ -39,6 +39,7 @@ class Problem(ABC):
     name: ClassVar[str]
     env_id: ClassVar[str]
     ARGUMENTS: ClassVar[tuple[str, ...]]
+    IMPLIED_BY: ClassVar[tuple[str, ...]] = ()  # arguments that choose it when no env is named
     SCENARIOS: ClassVar[tuple[str, ...]]
     COLUMNS: ClassVar[tuple[str, ...]] = ("i", "k", "l")  # of an observation
     continuing: ClassVar[bool] = False  # whether it never ends, and is scored by its long-run mean
@@ -52,9 +53,14 @@ class Problem(ABC):
     def defaults(cls, scenario: str) -> dict[str, Any]:
         """Every argument, as a named scenario has it."""
 
-    @abstractmethod
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that make this problem again, as JSON would hold them."""
+        return self._fields()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The name of each entry of an observation."""
+        return self.COLUMNS
 
     @property
     @abstractmethod
@@ -97,7 +103,7 @@ class Problem(ABC):
     def changed(self, **changes: Any) -> Self:
         """The same problem with some arguments replaced."""
         self._check_names(changes)
-        return self._build(self.arguments() | changes)
+        return self._build(self._fields() | changes)
 
     def make_env(self, **options: Any) -> gym.Env:
         """A single environment, as ``gym.make`` gives it."""
@@ -106,6 +112,11 @@ class Problem(ABC):
     def make_vec(self, size: int, **options: Any) -> gym.vector.VectorEnv:
         """A vector environment, as ``gym.make_vec`` gives it."""
         return gym.make_vec(self.env_id, size, **self.arguments(), **options)
+
+    def _fields(self) -> dict[str, Any]:
+        """Each argument, in its checked form."""
+        held = vars(self) | (vars(vars(self)["system"]) if "system" in vars(self) else {})
+        return {name: held[name] for name in self.ARGUMENTS}
 
     @classmethod
     def _build(cls, arguments: dict[str, Any]) -> Self:
