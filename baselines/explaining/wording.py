@@ -1,7 +1,7 @@
 """Numbers and rules in words, as the commands and the report both show them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from collab_env.model.dynamics import CLOCKS
@@ -47,6 +47,10 @@ def describe_problem(problem: Problem, without: Collection[str] = ()) -> str:
 
 
 def _argument(value: Any) -> str:
+    if isinstance(value, Mapping):  # a table, by columns
+        names, rows = ",".join(value), len(next(iter(value.values())))
+        shown = names if len(names) <= 60 else f"{len(value):,} columns"
+        return f"({rows:,} {'row' if rows == 1 else 'rows'} of {shown})"
     if not isinstance(value, list | tuple):
         return f"{value:.12g}" if isinstance(value, float) else str(value)
     text = ",".join(map(_argument, value))

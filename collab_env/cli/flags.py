@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from collab_env.cli.output import console
+from collab_env.cli.output import note
 from collab_env.files.number_lists import parse_numbers
 from collab_env.files.text_input import parse_number
 from collab_env.model.catalogue import PROBLEMS, make_problem, problem_class
-from collab_env.model.scenarios import SCENARIOS
+from collab_env.model.population import make_population
 
 _RANGE = " In a family, the range LOW,HIGH of its ratio to {}."
 _HELP = {
@@ -27,14 +27,19 @@ _HELP = {
     "queue": "Jobs queueing at the start.",
     "start": "Jobs at station 2 at the start. Default: uniform on 0..c1.",
     "arrival_rate": "Jobs arriving per unit time. Implies --env arrivals.",
-    "room": "With arrivals, the most jobs that can queue. Default: 200.",
+    "room": "With arrivals, the most jobs that can queue. Default: 200; for solve, no limit.",
+    "mu0": "Rate at which a server screens a job. Implies --env triage.",
+    "mistake_cost": "In triage, the cost of a mistake made by working alone.",
+    "population": "In triage, the jobs: a CSV file with a column of risk, or a seed to draw them.",
     "servers": "In a family, the pairs of c1 and c2 to draw from, such as 4x2,3x1.",
     "test": "In a family, the test set: paper (the default) or beyond.",
     "clock": "uniformised (the default), embedded or continuous.",
 }
 _WORDS = ("env", "test", "clock")
 _COUNTS = ("c1", "c2", "queue", "start", "room")
-SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}. The flags from --c1 to --clock override it."
+_METAVARS = {**dict.fromkeys(_WORDS, "NAME"), "servers": "PAIRS", "population": "FILE"}
+_SCENARIOS = dict.fromkeys(name for kind in PROBLEMS.values() for name in kind.SCENARIOS)
+SCENARIO_HELP = f"One of {', '.join(_SCENARIOS)}. The flags from --c1 to --clock override it."
 
 
 def word(text: str) -> str:
@@ -86,8 +91,7 @@ def environment_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
     for name, text in _HELP.items():
-        shown = "NAME" if name in _WORDS else "PAIRS" if name == "servers" else "NUMBER"
-        option = typer.Option(metavar=shown, help=text)
+        option = typer.Option(metavar=_METAVARS.get(name, "NUMBER"), help=text)
         kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[str | None, option]
         parameters.append(inspect.Parameter(name, kind, default=None, annotation=annotation))
     vars(collect)["__signature__"] = inspect.Signature(parameters)
@@ -108,7 +112,19 @@ def _read(typed: dict[str, str]) -> dict[str, Any]:
     return values
 
 
+def _population(text: str) -> Any:
+    """A seed, or a file's columns. The file is read here, once, so it may be a pipe."""
+    population = make_population(int(text) if re.fullmatch(r"\s*[+-]?\d+\s*", text) else text)
+    if any("=" in name for name in population.names):
+        note(
+            f"each value of a text feature has a column, so they are: {', '.join(population.names)}"
+        )
+    return population.argument()
+
+
 def _value(name: str, text: str, is_range: bool) -> Any:
+    if name == "population":
+        return _population(text)
     if name == "servers":
         pairs = [
             re.fullmatch(r"\s*(\d+)\s*[x×]\s*(\d+)\s*", word(each)) for each in text.split(",")
@@ -120,6 +136,5 @@ def _value(name: str, text: str, is_range: bool) -> Any:
     several = is_range or bool(may_be_two and name == "arrival_rate")
     numbers = parse_numbers(text, whole=name in _COUNTS, several=several)
     if may_be_two and len(numbers) == 1 and name not in _COUNTS:
-        note = f"note: read {name} = {text} as {numbers[0]}; for a list of two, end it with a comma"
-        console(stderr=True).print(note)
+        note(f"read {name} = {text} as {numbers[0]}; for a list of two, end it with a comma")
     return numbers if len(numbers) > 1 else numbers[0]

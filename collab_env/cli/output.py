@@ -22,6 +22,11 @@ def warn(message: object) -> None:
     print("warning:", message, file=sys.stderr)
 
 
+def note(message: str) -> None:
+    """Print on standard error how some input was read."""
+    print("note:", message, file=sys.stderr)
+
+
 def say(text: str = "", style: str | None = None) -> None:
     """Print a line of the result."""
     console().print(text, style=style)
