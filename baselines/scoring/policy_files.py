@@ -1,5 +1,6 @@
-"""Policy tables as CSV: a row for each decision, with its observation and then ``action``."""
+"""Policy tables as CSV: a row for each decision, with the columns that name it and ``action``."""
 
+import io
 import math
 from os import PathLike
 from pathlib import Path
@@ -15,8 +16,10 @@ from collab_env.files.csv_input import read_columns
 from collab_env.files.text_input import read_text
 from collab_env.model.problem import Problem, busy_decisions
 
-MAX_BYTES = 64 * 2**20
-_OPTIONAL = "k"  # without this column, a row holds for every k
+MAX_BYTES = 64 * 2**20  # or, for a large problem, as much as its own table can take
+MAX_ROWS = MAX_BYTES // len("0,0,0\n")
+_CELL_BYTES = 12
+_OPTIONAL = {"k", "job"}  # without such a column, a row holds for each of its values
 
 
 def format_policy_table(table: Any, problem: Problem | None = None) -> str:
@@ -25,16 +28,19 @@ def format_policy_table(table: Any, problem: Problem | None = None) -> str:
         if np.ndim(table) == 1:
             raise ValueError("a flat policy table needs env, which says what its decisions are")
         probabilities = check_table(table)
-        decisions = busy_decisions(*probabilities.shape[::-1])
+        names, keys = ("i", "k", "l"), busy_decisions(*probabilities.shape[::-1])
     else:
-        scorer, decisions = scorer_for(problem), problem.decisions()
+        scorer = scorer_for(problem)
+        names, keys = scorer.table_columns, scorer.table_keys()
         if np.shape(table) == scorer.table_shape:
             probabilities = check_table(table, scorer.table_shape)
         else:
-            probabilities = scorer.from_table(table)(decisions)
-    columns = map(_cells, (*decisions.T, probabilities.astype(np.float64).ravel()))
-    header = (*(problem or Problem).COLUMNS, "action")
-    return "\n".join(map(",".join, (header, *zip(*columns, strict=True)))) + "\n"
+            probabilities = scorer.from_table(table)(problem.decisions())
+    columns = [_cells(column, ",") for column in keys.T]
+    columns.append(_cells(probabilities.astype(np.float64).ravel(), "\n"))
+    # Each column is bytes of one width, padded with zeros.
+    rows = np.hstack([column.view(np.uint8).reshape(len(keys), -1) for column in columns])
+    return ",".join((*names, "action\n")) + rows[rows > 0].tobytes().decode()
 
 
 def write_policy_table(path: str | PathLike[str], table: Any, env: Any = None) -> None:
@@ -55,34 +61,51 @@ def read_policy_table(path: str | PathLike[str], env: Any) -> np.ndarray:
 
 def load_policy_table(path: str | PathLike[str], problem: Problem) -> np.ndarray:
     """``read_policy_table``, given the problem."""
-    shape, most = scorer_for(problem).table_shape, MAX_BYTES // len("0,0,0\n")
-    if math.prod(shape) > most:
-        raise ValueError(
-            f"{math.prod(shape):,} decisions are past the limit of {most:,} for a policy file"
-        )
-    text = read_text(Path(path), MAX_BYTES)
+    scorer = scorer_for(problem)
+    size, names = math.prod(scorer.table_shape), (*scorer.table_columns, "action")
+    if size > MAX_ROWS:
+        raise ValueError(f"{size:,} decisions are past the limit of {MAX_ROWS:,} for a policy file")
+    text = read_text(Path(path), max(MAX_BYTES, size * len(names) * _CELL_BYTES))
+    keys = scorer.table_keys()
+    if (actions := _as_written(text, names, keys)) is None:
+        try:
+            columns, lines, rows = read_columns(text, names, _OPTIONAL)
+            keys = keys[:, [names.index(name) for name in columns[:-1]]]
+            actions = _arrange(lines, rows, columns[:-1], keys, len(columns) == len(names))
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+    return actions.reshape(scorer.table_shape)
+
+
+def _as_written(text: str, names: tuple[str, ...], keys: np.ndarray) -> np.ndarray | None:
+    """The actions, read quickly, if the file is just as ``format_policy_table`` makes it."""
+    if not text.startswith(",".join(names) + "\n0,"):
+        return None
     try:
-        columns, lines, rows = read_columns(text, (*problem.COLUMNS, "action"), {_OPTIONAL})
-        return _arrange(lines, rows[:, :-1], rows[:, -1], columns[:-1], problem).reshape(shape)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        rows = np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, ndmin=2, comments=None)
+    except ValueError:
+        return None
+    with np.errstate(over="ignore"):
+        same = np.array_equal(rows[:, :-1].astype(np.float32), keys)
+    actions = rows[:, -1].copy()
+    return actions if same and np.all((actions >= 0) & (actions <= 1)) else None
 
 
 def _arrange(
-    lines: np.ndarray, states: np.ndarray, actions: np.ndarray, columns: list[str], problem: Problem
+    lines: np.ndarray, rows: np.ndarray, columns: list[str], decisions: np.ndarray, whole: bool
 ) -> np.ndarray:
-    """The actions in the order of the problem's decisions."""
-    decisions = problem.decisions()[:, [problem.COLUMNS.index(name) for name in columns]]
+    """The rows' actions in the order of the decisions. ``whole`` is that no column is left out."""
+    states, actions = rows[:, :-1], rows[:, -1]
     with np.errstate(over="ignore"):
         kinds = _kinds(np.concatenate([decisions, states.astype(np.float32)]))
     wanted, given = kinds[: len(decisions)], kinds[len(decisions) :]
     # Two test systems may look alike. Their rows are then taken in the order of the file.
-    turns = _turns(wanted) if _OPTIONAL in columns else np.zeros_like(wanted)
+    turns = _turns(wanted) if whole else np.zeros_like(wanted)
     needed = np.zeros(len(kinds), np.int64)
     np.maximum.at(needed, wanted, turns + 1)
 
     def name(state: np.ndarray) -> str:
-        return "state " + ", ".join(map("{}={}".format, columns, _cells(state)))
+        return "state " + ", ".join(map("{}={}".format, columns, map(_text, state)))
 
     extra, no_probability = _turns(given) >= needed[given], ~((actions >= 0) & (actions <= 1))
     for row in np.flatnonzero(extra | no_probability)[:1]:
@@ -119,10 +142,13 @@ def _turns(kinds: np.ndarray) -> np.ndarray:
     return turns
 
 
-def _cells(column: np.ndarray) -> list[str]:
-    """Each number in the fewest digits that give it back."""
-    values, places = np.unique(column, return_inverse=True)
-    texts = [
-        str(int(each)) if abs(each) < 2**24 and each % 1 == 0 else str(each) for each in values
-    ]
-    return np.array(texts, object)[places].tolist()
+def _cells(column: np.ndarray, end: str) -> np.ndarray:
+    """Each number as bytes, with ``end`` after it."""
+    values = np.unique(column)
+    texts = np.array([_text(each) + end for each in values], np.bytes_)
+    return texts[np.searchsorted(values, column)]
+
+
+def _text(number: np.floating) -> str:
+    """The fewest digits that give a number back."""
+    return str(int(number)) if abs(number) < 2**24 and number % 1 == 0 else str(number)

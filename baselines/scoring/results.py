@@ -11,12 +11,13 @@ class Breakdown:
     """Where a policy loses.
 
     On the clearing problem each table has shape ``(queue, c1)``, indexed by decision ``[i, l]``.
-    On the others it is flat. Either way, ``table.ravel()`` lines up with ``decisions``.
+    On triage it is indexed by ``i``, the pair ``(k, l)`` and the job, and on the others it is flat.
+    In each case, ``table.ravel()`` lines up with ``decisions``.
 
     Attributes:
         collaborate: The policy's probability of collaborating.
-        visits: How often the decision is met. On the clearing problem, this is the probability
-            that an episode meets it, and each row adds up to 1.
+        visits: How often the decision is met. Where a backlog is cleared, this is the probability
+            that an episode meets it, and those at each ``i`` add up to 1.
         excess: The decision's share of the excess cost. All add up to ``cost - optimal_cost``.
         decisions: The raw observation at each decision, one a row.
     """

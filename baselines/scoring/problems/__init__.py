@@ -7,12 +7,14 @@ from collab_env.baselines.scoring.problems.arrivals import ArrivalsScorer
 from collab_env.baselines.scoring.problems.base import Scorer
 from collab_env.baselines.scoring.problems.clearing import ClearingScorer
 from collab_env.baselines.scoring.problems.family import FamilyScorer
+from collab_env.baselines.scoring.problems.triage import TriageScorer
 from collab_env.model.problem import Problem
 
 _SCORERS: dict[str, type[Scorer[Any]]] = {
     "clearing": ClearingScorer,
     "arrivals": ArrivalsScorer,
     "family": FamilyScorer,
+    "triage": TriageScorer,
 }
 
 

@@ -49,6 +49,15 @@ class Scorer(ABC, Generic[ProblemT]):
     def table_shape(self) -> tuple[int, ...]:
         """The shape of a policy table, which ravels in the order of ``problem.decisions()``."""
 
+    @property
+    def table_columns(self) -> tuple[str, ...]:
+        """The columns that name a decision in a policy file."""
+        return self.problem.columns
+
+    def table_keys(self) -> np.ndarray:
+        """Each decision's values in those columns, as float32, one to a row."""
+        return self.problem.decisions()
+
     @abstractmethod
     def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         """One of ``policy_names``."""
@@ -95,11 +104,15 @@ def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
         if shape:
             wanted = f"{wanted} = {shape}" if len(shape) == 2 else f"{shape}, one for each decision"
         hint = "; for Q-values, pass table.argmax(axis=-1)" * (array.shape[:-1] == shape)
-        if array.ndim > 2 and not hint:
+        if array.ndim > max(len(shape or ()), 2) and not hint:
             hint = "; for Q-values by observation, pass lambda o: Q[tuple(o)].argmax()"
         raise ValueError(f"a policy table must have shape {wanted}, got {array.shape}{hint}")
     if not (array.min() >= 0 and array.max() <= 1):
         place = np.argwhere(~((array >= 0) & (array <= 1)))[0]
-        where = "i={}, l={}".format(*place) if array.ndim == 2 else f"index {place[0]}"
+        where = (
+            "i={}, l={}".format(*place)
+            if array.ndim == 2
+            else f"index {', '.join(map(str, place))}"
+        )
         raise ValueError(f"a probability must be from 0 to 1, got {array[tuple(place)]} at {where}")
     return array

@@ -53,7 +53,7 @@ def test_mean_times_give_the_rates_exactly():
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_ten_thousand_steps_all_but_solve_a_clearing_scenario(scenario, monkeypatch):
-    monkeypatch.setattr("collab_env.train.trials.evaluator.POINTS", 1)
+    monkeypatch.setattr("collab_env.train.trials.curve.POINTS", 1)
     problem = make_problem(scenario)
     gaps = [final_gap(run_built_in("fit-and-solve", 10_000, problem, seed)) for seed in range(3)]
     assert np.median(gaps) <= 0.0005

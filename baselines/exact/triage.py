@@ -1,0 +1,211 @@
+"""Exact answers when each job is screened first. No theorem of the paper covers this model.
+
+In state ``(i, k, l)``, ``i`` jobs are not yet decided on, and ``j = min(i, c1 - k - l)`` of them
+are being screened. When a screening ends, the server is at decision ``(i - 1, k, l)`` with a job
+``x`` in hand. Tables are indexed ``[i, k, l]``, and hold NaN where there is no such state.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from collab_env.baselines.exact.sign_changes import TIE_RULES
+from collab_env.checks import one_of
+from collab_env.compilation import inlined, kernel
+from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.limits import MAX_RATIO, MAX_TABLE, check_range
+from collab_env.model.system import System, holding_cost, service_rates
+
+MAX_CELLS = MAX_TABLE // 10  # in one table: a score keeps several
+_TIE = 1e-13  # two costs that differ by less than this fraction differ only by rounding
+
+
+@dataclass(frozen=True, eq=False)
+class TriageOptimum:
+    """The optimum for every queue up to the one solved for.
+
+    Attributes:
+        values: ``v[i, k, l]``, the least expected cost; shape ``(queue + 1, c1 + 1, c1 + 1)``.
+        mistake_cost: The cost of one mistake.
+    """
+
+    values: np.ndarray
+    mistake_cost: float
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """The least risk at which to collaborate at ``[i, k, l]``; shape ``(queue, c1, c1)``.
+
+        It is 0 where every job should be sent, and infinite where none should.
+        """
+        alone, together = self.values[:-1, 1:, :-1], self.values[:-1, :-1, 1:]
+        price = together - alone - _TIE * together
+        with np.errstate(divide="ignore", invalid="ignore"):
+            risk = np.where(price <= 0, 0.0, price / self.mistake_cost)
+        return np.where(risk > 1, np.inf, risk)
+
+    def saving(self, i: np.ndarray, k: np.ndarray, ell: np.ndarray, risk: np.ndarray) -> np.ndarray:
+        """What collaborating saves on a job of this risk; 0 at a tie. The arrays broadcast."""
+        alone, together = self.values[i, k + 1, ell], self.values[i, k, ell + 1]
+        saving = self.mistake_cost * risk - (together - alone)
+        return np.where(np.abs(saving) <= _TIE * together, 0.0, saving)
+
+    def collaborates(
+        self,
+        i: np.ndarray,
+        k: np.ndarray,
+        ell: np.ndarray,
+        risk: np.ndarray,
+        ties: str = "collaborate",
+    ) -> np.ndarray:
+        """The optimal choice for a job of this risk. The arrays broadcast."""
+        saving = self.saving(i, k, ell, risk)
+        return saving >= 0 if one_of("ties", ties, TIE_RULES) == "collaborate" else saving > 0
+
+
+def check_solvable(system: System, queue: int, mu0: float, mistake_cost: float) -> None:
+    """Refuse a problem whose tables are too large, or whose costs a double cannot hold."""
+    check_range(system)
+    if (queue + 1) * (system.c1 + 1) ** 2 > MAX_CELLS:
+        raise ValueError(
+            f"(queue + 1) × (c1 + 1)² = {queue + 1:,} × {system.c1 + 1:,}² is past the limit of "
+            f"{MAX_CELLS:,} for solving triage; lower queue or c1"
+        )
+    for name, value, low in (
+        ("mu0/mu1", mu0 / system.mu1, 1 / MAX_RATIO),
+        ("mistake_cost·mu1/h1", mistake_cost * system.mu1 / system.h1, 0),
+    ):
+        if not low <= value <= MAX_RATIO:
+            raise ValueError(f"{name} must be from {low:g} to {MAX_RATIO:g}, got {value:g}")
+
+
+def solve(
+    system: System, queue: int, mu0: float, mistake_cost: float, risk: np.ndarray, share: np.ndarray
+) -> TriageOptimum:
+    """Solve in one pass, for jobs with these risks and shares. The shares add up to 1."""
+    check_solvable(system, queue, mu0, mistake_cost)
+    levels, sent, mistakes = _by_threshold(risk, share)
+    costs = mistake_cost * levels, sent, mistake_cost * mistakes
+    return TriageOptimum(_values(make_chain(system), float(mu0), queue, *costs), mistake_cost)
+
+
+def follow(
+    system: System, mu0: float, start: np.ndarray, sent: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The probability that an episode meets each decision, and its expected holding cost.
+
+    Args:
+        system: The servers, rates and costs.
+        mu0: The rate of screening.
+        start: The probability of each number of jobs at station 2 at the start.
+        sent: The share of jobs that the policy sends to station 2, at each ``[i, k, l]``.
+    """
+    visits = np.zeros(sent.shape)
+    return visits, _push(make_chain(system), float(mu0), start, sent, visits)
+
+
+def best_single_threshold(
+    system: System,
+    queue: int,
+    mu0: float,
+    mistake_cost: float,
+    risk: np.ndarray,
+    share: np.ndarray,
+    start: np.ndarray,
+) -> float:
+    """The best risk from which to collaborate whatever the state; infinite for never."""
+    levels, sent, mistakes = _by_threshold(risk, share)
+    holding = _holding_costs(make_chain(system), float(mu0), start, queue, sent)
+    costs = holding + queue * mistake_cost * mistakes
+    return float(np.append(levels, np.inf)[np.argmax(costs <= costs.min() * (1 + _TIE))])
+
+
+def _by_threshold(risk: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct risks, in order; and what comes of collaborating from each on, and of never.
+
+    That is the share of jobs sent, and the mistakes for each job.
+    """
+    levels, places = np.unique(np.asarray(risk, np.float64), return_inverse=True)
+    shares = np.bincount(places, share)
+    sent = np.append(shares[::-1].cumsum()[::-1], 0.0)
+    return levels, sent / sent[0], np.append(0.0, (shares * levels).cumsum())
+
+
+@inlined
+def _rates(chain: Chain, mu0: float, i: int, k: int, ell: int) -> tuple[float, float, float]:
+    """The rates at which a screening ends, station 1 finishes and station 2 does."""
+    rate1, rate2 = service_rates(chain, k, ell)
+    return min(i, chain.c1 - k - ell) * mu0, rate1, rate2
+
+
+@kernel
+def _values(
+    chain: Chain, mu0: float, queue: int, stakes: np.ndarray, sent: np.ndarray, losses: np.ndarray
+) -> np.ndarray:
+    """The optimal values. ``stakes`` are ``mistake_cost·risk`` in order, so ``w`` is one search.
+
+    w[i, k, l] = Σ_x share(x) · min(v[i, k+1, l] + mistake_cost·risk(x), v[i, k, l+1])
+    v[i, k, l] = (i·h0 + k·h1 + l·h2 + j·mu0·w[i-1, k, l] + k·mu1·v[i, k-1, l]
+                  + min(l, c2)·mu2·v[i, k, l-1]) / total rate
+    """
+    c1 = chain.c1
+    v = np.full((queue + 1, c1 + 1, c1 + 1), np.nan)
+    for i in range(queue + 1):
+        for k in range(c1 + 1):
+            for ell in range(c1 + 1 - k):
+                rate0, rate1, rate2 = _rates(chain, mu0, i, k, ell)
+                total = rate0 + rate1 + rate2
+                value = holding_cost(chain, i, k, ell) / total if total else 0.0
+                if rate0:
+                    alone, together = v[i - 1, k + 1, ell], v[i - 1, k, ell + 1]
+                    n = np.searchsorted(stakes, together - alone)
+                    w = (1 - sent[n]) * alone + losses[n] + sent[n] * together
+                    value += rate0 / total * w
+                if k:
+                    value += rate1 / total * v[i, k - 1, ell]
+                if ell:
+                    value += rate2 / total * v[i, k, ell - 1]
+                v[i, k, ell] = value
+    return v
+
+
+@kernel
+def _push(
+    chain: Chain, mu0: float, start: np.ndarray, sent: np.ndarray, visits: np.ndarray
+) -> float:
+    """Push the start distribution down the queue. Fill ``visits``, and return the holding cost."""
+    c1, cost = chain.c1, 0.0
+    here, below = np.zeros((c1 + 1, c1 + 1)), np.zeros((c1 + 1, c1 + 1))
+    for ell in range(c1 + 1):
+        here[c1 - ell, ell] = start[ell]
+    for i in range(len(sent), -1, -1):
+        for k in range(c1, -1, -1):
+            for ell in range(c1 - k, -1, -1):
+                rate0, rate1, rate2 = _rates(chain, mu0, i, k, ell)
+                total = rate0 + rate1 + rate2
+                time = here[k, ell] / total if total else 0.0
+                here[k, ell] = 0.0
+                cost += time * holding_cost(chain, i, k, ell)
+                if rate0:
+                    visits[i - 1, k, ell] = time * rate0
+                    below[k + 1, ell] += time * rate0 * (1 - sent[i - 1, k, ell])
+                    below[k, ell + 1] += time * rate0 * sent[i - 1, k, ell]
+                if k:
+                    here[k - 1, ell] += time * rate1
+                if ell:
+                    here[k, ell - 1] += time * rate2
+        here, below = below, here
+    return cost
+
+
+@kernel
+def _holding_costs(
+    chain: Chain, mu0: float, start: np.ndarray, queue: int, shares: np.ndarray
+) -> np.ndarray:
+    """The holding cost of sending each of these shares of the jobs, whatever the state."""
+    sent, visits = np.empty((queue, chain.c1, chain.c1)), np.empty((queue, chain.c1, chain.c1))
+    costs = np.empty(len(shares))
+    for n in range(len(shares)):
+        sent.fill(shares[n])
+        costs[n] = _push(chain, mu0, start, sent, visits)
+    return costs
