@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +12,10 @@ from collab_env.model.catalogue import ARGUMENTS
 from collab_env.model.problem import Problem, check_system
 
 PARAMETERS = (*ARGUMENTS, "system", "problem")
+
+# Set while scoring asks about a state that an environment is not in: given the environment, it
+# returns the counts to report. Other threads see the true ones.
+REPORTED_COUNTS: ContextVar[Callable[[Any], Any] | None] = ContextVar("counts", default=None)
 
 
 def has_parameter(problem: Problem, name: str) -> bool:

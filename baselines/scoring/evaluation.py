@@ -17,8 +17,17 @@ from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 
 
+class CheckCache:
+    """Kept by a caller between scores, so that each environment's wrappers are checked once."""
+
+
 def evaluate(
-    policy: Any, env: Any, *, deterministic: bool = True, breakdown: bool = False
+    policy: Any,
+    env: Any,
+    *,
+    deterministic: bool = True,
+    breakdown: bool = False,
+    check: bool = True,
 ) -> Evaluation:
     """Score a policy exactly, on the problem that an environment will pose from its next reset.
 
@@ -46,6 +55,8 @@ def score(
     env: Any = None,
     deterministic: bool = True,
     breakdown: bool = False,
+    check: bool = True,
+    cache: CheckCache | None = None,
 ) -> Evaluation:
     """Score a policy on ``problem``, seen through the wrappers of ``env`` if one is given.
 

@@ -1,0 +1,39 @@
+"""The global random generators of Python, NumPy and torch. torch is never imported for this."""
+
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+
+@contextmanager
+def kept_generators() -> Iterator[None]:
+    """Undo whatever is drawn from the global generators."""
+    with ExitStack() as undo:
+        for read, write in _accessors():
+            undo.callback(write, read())
+        yield
+
+
+def global_states() -> list[Any]:
+    """A value that compares equal for as long as nothing is drawn from the global generators."""
+    _, key, *position = np.random.get_state(legacy=False).values()
+    states = [random.getstate(), [np.asarray(each).tobytes() for each in key.values()], position]
+    for read, _ in _accessors()[2:]:
+        states.append(read().numpy().tobytes())
+    return states
+
+
+def _accessors() -> list[tuple[Callable[[], Any], Callable[[Any], Any]]]:
+    pairs: list[Any] = [
+        (random.getstate, random.setstate),
+        (np.random.get_state, np.random.set_state),
+    ]
+    if torch := sys.modules.get("torch"):
+        pairs.append((torch.get_rng_state, torch.set_rng_state))
+        if torch.cuda.is_initialized():
+            pairs.append((torch.cuda.get_rng_state, torch.cuda.set_rng_state))
+    return pairs
