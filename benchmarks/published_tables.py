@@ -41,7 +41,7 @@ def _median(values: Iterable[str | float], show: Callable[[float], str] = percen
 
 
 def _leaderboard(name: str) -> Table:
-    return standings_table(SUITES[name], standings(SUITES[name]))
+    return standings_table(SUITES[name], standings(SUITES[name], shipped_rows(SUITES[name])))
 
 
 def _by_scenario(name: str) -> Table:
@@ -51,7 +51,7 @@ def _by_scenario(name: str) -> Table:
     def entry(*key: object) -> str:
         return _median(row.gap for row in shipped if (row.learner, row.scenario, row.budget) == key)
 
-    for scenario in SUITES[name].scenarios:
+    for scenario in (case.name for case in SUITES[name].cases()):
         cells = []
         for learner in TUNED:
             cells += [entry(learner, scenario, budget) for budget in BUDGETS]
@@ -65,7 +65,7 @@ def _by_scenario(name: str) -> Table:
 
 def _family() -> Table:
     suite, rows = SUITES["family"], []
-    problem = suite.problem(suite.scenarios[0])
+    problem = suite.problem("default")
     tests = {suite.tests[0]: problem, **problem.other_tests()}
     for test, posed in tests.items():
         prefix = f"{test}_" * (posed is not problem)

@@ -8,6 +8,7 @@ from typing import Any
 
 from collab_env.checks import one_of, positive_number, whole_number
 from collab_env.model.catalogue import ARGUMENTS
+from collab_env.train.experiments.cores import cores
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.definition.learners import name_of
 from collab_env.train.experiments.driver import drive
@@ -30,6 +31,7 @@ def compare(
     seed: int | None = None,
     steps: float | Iterable[float] | None = None,
     suite: str | None = None,
+    draw: int | None = None,
     env: str | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -56,7 +58,8 @@ def compare(
     for name in environment:
         one_of("argument", name, ARGUMENTS)
     given = {"seeds": _listed(seeds), "seed": seed, "steps": _listed(steps), "suite": suite}
-    given |= {"env": env, "preset": preset, "set": settings and dict(settings), **environment}
+    given |= {"draw": draw, "env": env, "preset": preset, "set": settings and dict(settings)}
+    given |= environment
     content = {} if learners is None else _learner_keys(learners)
     if isinstance(scenarios, Mapping):
         content["scenario"] = dict(scenarios)
@@ -105,9 +108,11 @@ def carried_out(
         raise ValueError("--jobs sets local processes, so it cannot go with --scheduler")
     ours = {run.algorithm for run in runs if not run.own and scheduler is None}
     require("train", *EXPERIMENTS, *sorted({m for name in ours for m in catalogue.needs(name)}))
-    jobs = _cores() if jobs is None else whole_number("jobs", jobs, 1, 4096)
+    jobs = cores() if jobs is None else whole_number("jobs", jobs, 1, 4096)
     seconds = positive_number("--checkpoint-every", seconds, or_zero=True)
     with claim(out, runs, single, notice) as places:
+        if (suite := runs[0].suite) and suite.successor:
+            notice(f"{suite.successor} has replaced {suite.label}; this run is of the older one")
         try:
             with open_pool(jobs, scheduler, notice) as pool, Bars(places) as bars:
                 drive(places, pool, seconds, bars)
@@ -115,9 +120,3 @@ def carried_out(
             message = f"{error.strerror or error}. {GO_ON}"
             raise (OSError(error.errno, message) if error.errno else OSError(message)) from error
         yield
-
-
-def _cores() -> int:
-    import joblib  # it heeds a container's quota
-
-    return joblib.cpu_count()

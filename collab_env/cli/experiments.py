@@ -54,6 +54,9 @@ def compare(
     suite: Annotated[
         str | None, word_option(f"A fixed protocol with a leaderboard: {', '.join(SUITES)}.")
     ] = None,
+    draw: Annotated[
+        int | None, number_option("Which systems the suite draws. Default: 0, the published ones.")
+    ] = None,
     seeds: Annotated[int | None, number_option("How many seeds. Default: 3.")] = None,
     seed: Annotated[int | None, number_option("The first seed. Default: 0.")] = None,
     steps: Annotated[
@@ -79,7 +82,7 @@ def compare(
     from collab_env.train.experiments.definition import define_experiment, read_experiment
 
     flags = environment | _given(seeds=seeds, seed=seed, steps=steps, preset=preset, suite=suite)
-    flags |= _given(scenarios=split_names(scenario), learners=_learners(learner))
+    flags |= _given(draw=draw, scenarios=split_names(scenario), learners=_learners(learner))
     flags["set"] = _pairs(changes)
     runs = read_experiment(file, flags) if file else define_experiment({}, flags)
     with _interruptible(), carried_out(runs, out, jobs, scheduler, checkpoint_every):

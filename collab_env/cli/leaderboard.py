@@ -4,38 +4,39 @@ from typing import Annotated
 
 import typer
 
-from collab_env.checks import one_of
 from collab_env.cli.flags import Json, word
 from collab_env.cli.output import say, show_json, show_table
+from collab_env.train.experiments.suites import SUITES, find_suite
 
 
 def leaderboard(
     suite: Annotated[
-        str | None, typer.Argument(help="clearing, arrivals or family. Default: all.")
+        str | None, typer.Argument(help=f"One of {', '.join(SUITES)}. Default: all.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Show the scores to beat. Enter a learner with compare --suite."""
-    from collab_env.train.experiments.suites import SUITES
-    from collab_env.train.leaderboard.rows import shipped_path
+    from collab_env.train.leaderboard.rows import shipped_path, shipped_rows
     from collab_env.train.leaderboard.standings import standings
-    from collab_env.train.report.standings import NOTE, standings_table, title
+    from collab_env.train.report.standings import notes, standings_table, title
 
-    names = list(SUITES) if suite is None else [one_of("suite", word(suite), tuple(SUITES))]
-    boards = [(SUITES[name], standings(SUITES[name])) for name in names]
+    suites = SUITES if suite is None else {word(suite): find_suite(word(suite))}
+    boards = {name: (each, standings(each, shipped_rows(each))) for name, each in suites.items()}
     if as_json:
         show_json(
             {
-                each.name: {
+                name: {
                     "version": each.version,
                     "leaderboard": [line.describe() for line in lines],
                     "runs": str(shipped_path(each)),
                 }
-                for each, lines in boards
+                for name, (each, lines) in boards.items()
             }
         )
         return
-    for each, lines in boards:
+    said = set()
+    for each, lines in boards.values():
         say(title(each), "bold")
         show_table(*standings_table(each, lines))
-    say(NOTE)
+        say("".join(f"{note}\n" for note in notes(each, lines) if note not in said))
+        said |= set(notes(each, lines))

@@ -51,7 +51,8 @@ def _show(results: Results) -> None:
     if results.suite:
         say(standings.title(results.suite), "bold")
         show_table(*standings.standings_table(results.suite, results.standings))
-        say("\n".join([standings.NOTE, "", *standings.verdicts(results.standings), ""]))
+        notes = standings.notes(results.suite, results.standings)
+        say("\n".join([*notes, "", *standings.conclusions(results.standings), ""]))
 
 
 def _show_scenarios(results: Results) -> None:

@@ -4,10 +4,10 @@ from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
-from collab_env.train.experiments.suites import Suite
+from collab_env.train.experiments.suites import Case, Suite
 from collab_env.train.leaderboard.rows import Row
 
-HEURISTIC, BEST_FIXED = PAPER_POLICIES["heuristic"], "best fixed rule"
+HEURISTIC, BEST_FIXED, BLIND = PAPER_POLICIES["heuristic"], "best fixed rule", "blind"
 FIXED_RULES = tuple(name for name in PAPER_POLICIES if name != "heuristic")
 
 
@@ -24,12 +24,9 @@ def rivals(scores: dict[str, Evaluation]) -> dict[str, Evaluation]:
     return {HEURISTIC: scores["heuristic"], BEST_FIXED: best, **added}
 
 
-def reference_rows(suite: Suite) -> list[Row]:
-    """The rivals' gaps on every scenario and test set of a suite."""
-    rows = []
-    for scenario in suite.scenarios:
-        problem = suite.problem(scenario)
-        for test, posed in {suite.tests[0]: problem, **problem.other_tests()}.items():
-            for name, result in rivals(reference_scores(posed)).items():
-                rows.append(Row(name, scenario, test, None, None, None, result.gap))
-    return rows
+def reference_rows(
+    suite: Suite, case: Case, test: str, problem: Problem, scores: dict[str, Evaluation]
+) -> list[Row]:
+    """A leaderboard's rules on one test of one case, given its ``reference_scores``."""
+    rules = rivals(scores)
+    return [Row(name, case.name, test, None, None, None, rules[name].gap) for name in rules]

@@ -1,12 +1,12 @@
-"""A learner's score on a suite: the geometric mean of its gaps, each raised to ``FLOOR``.
+"""A learner's score on a suite: a geometric mean of its gaps, which itself reads as a gap.
 
-    score = exp(mean(log(max(gap, FLOOR))))
+    drawn systems      score = exp(mean(log(gap + SHIFT))) - SHIFT
+    named scenarios    score = exp(mean(log(max(gap, FLOOR))))
 
-The gaps are exact, so only the seeds are a sample. The interval is Student's, over each seed's
-own mean of logarithms.
+The gaps are exact, so an interval is over what was sampled: the systems, or else the seeds. It is
+Student's, over each sample's own mean of logarithms.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -17,34 +17,74 @@ from scipy.special import stdtrit
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.rows import Row
 
+SHIFT = 0.01  # gaps well under it count almost alike, so a lucky exact hit does not pay
 FLOOR = 1e-5  # 0.001%: without it, one optimal run would make the whole score 0
+ROUNDING = 1e-5  # shipped gaps have six digits, so logarithms this close are equal
 
 
 class Score(NamedTuple):
-    """A score, which reads as a gap, and its 95% interval if it rests on several seeds."""
+    """A score or a difference of two, and its 95% interval if it rests on several samples."""
 
     score: float
     interval: tuple[float, float] | None
 
 
-def geometric_score(gaps: np.ndarray) -> Score:
-    """The score of gaps that have one row for each seed."""
-    logs = np.log(np.maximum(gaps, FLOOR) / FLOOR).mean(axis=1)
-    score, seeds = FLOOR * math.exp(logs.mean()), len(logs)
-    if seeds == 1:
-        return Score(score, None)
-    factor = math.exp(stdtrit(seeds - 1, 0.975) * logs.std(ddof=1) / math.sqrt(seeds))
-    return Score(score, (max(score / factor, FLOOR), score * factor))
+def gap_table(rows: Iterable[Row], suite: Suite, budgets: Sequence[int]) -> np.ndarray | None:
+    """One learner's gaps, with a row for each sample. None if a run is missing or over budget.
 
-
-def learner_score(rows: Iterable[Row], suite: Suite, budgets: Sequence[int]) -> Score | None:
-    """One learner's score over some budgets. None if a run is missing, or passed its budget."""
+    A rule that is not trained has the same gap for every seed and budget.
+    """
     gaps = {
-        (row.seed, row.scenario, row.test, row.budget): row.gap
+        (row.scenario, row.test, row.seed, row.budget): row.gap
         for row in rows
         if (row.steps or 0) <= (row.budget or 0)
     }
-    needed = list(itertools.product(suite.seeds, suite.scenarios, suite.tests, budgets))
-    if not all(run in gaps for run in needed):
-        return None
-    return geometric_score(np.reshape([gaps[run] for run in needed], (len(suite.seeds), -1)))
+    table = np.array(
+        [
+            [
+                gaps.get((name, test, seed, budget), gaps.get((name, test, None, None), math.nan))
+                for name, seed in sample
+                for test in suite.tests
+                for budget in budgets
+            ]
+            for sample in suite.samples()
+        ]
+    )
+    return None if np.isnan(table).any() else table
+
+
+def geometric_score(gaps: np.ndarray, suite: Suite) -> Score:
+    """The score of gaps that have one row for each sample."""
+    mean, *ends = _mean_and_interval(_logs(gaps, suite))
+    score, *ends = (_from_log(max(each, 0), suite) for each in (mean, *ends))
+    return Score(score, (ends[0], ends[1]) if ends else None)
+
+
+def paired_difference(gaps: np.ndarray, others: np.ndarray, suite: Suite) -> Score:
+    """The score of ``gaps`` less that of ``others``, with an interval from each sample's pair."""
+    base = _logs(others, suite)
+    differences = _logs(gaps, suite) - base
+    differences[np.abs(differences) < ROUNDING] = 0
+    other = _from_log(base.mean(), suite)
+    mean, *ends = (
+        _from_log(base.mean() + each, suite) - other for each in _mean_and_interval(differences)
+    )
+    return Score(mean, (ends[0], ends[1]) if ends else None)
+
+
+def _logs(gaps: np.ndarray, suite: Suite) -> np.ndarray:
+    """Each sample's mean logarithm, which is 0 if its runs are all optimal."""
+    logs = np.log1p(gaps / SHIFT) if suite.drawn else np.log(np.maximum(gaps, FLOOR) / FLOOR)
+    return np.asarray(logs.mean(axis=1))
+
+
+def _from_log(log: float, suite: Suite) -> float:
+    return SHIFT * math.expm1(log) if suite.drawn else FLOOR * math.exp(log)
+
+
+def _mean_and_interval(values: np.ndarray) -> list[float]:
+    mean, count = float(values.mean()), len(values)
+    if count == 1:
+        return [mean]
+    reach = float(stdtrit(count - 1, 0.975) * values.std(ddof=1)) / math.sqrt(count)
+    return [mean, mean - reach, mean + reach]

@@ -1,79 +1,143 @@
 """Learners in the order of their scores, with the reference policies between them."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from collab_env.train.experiments.suites import Suite
-from collab_env.train.leaderboard.rows import Row, shipped_rows
-from collab_env.train.leaderboard.scores import Score, geometric_score, learner_score
+from collab_env.train.leaderboard.knowledge import entry_knows, rule_knows
+from collab_env.train.leaderboard.rows import Row
+from collab_env.train.leaderboard.scores import (
+    ROUNDING,
+    Score,
+    gap_table,
+    geometric_score,
+    paired_difference,
+)
 
 YOURS, ENTRY, REFERENCE = "yours", "entry", "reference"
 
 
-@dataclass(frozen=True)
+class Neighbour(NamedTuple):
+    """A line beside a learner's, and the learner's score less that line's."""
+
+    learner: str
+    kind: str
+    difference: float
+    interval: tuple[float, float] | None
+
+
+@dataclass(eq=False)
 class Standing:
     """One line of a leaderboard.
 
     Attributes:
         kind: ``YOURS`` for a learner of the results at hand, ``ENTRY`` for a shipped one, and
-            ``REFERENCE`` for a policy that is given the system and does not learn.
+            ``REFERENCE`` for a policy that does not learn.
+        gaps: All its gaps, as ``gap_table`` gives them.
         budgets: The score at each budget; empty for a reference.
         place: One more than the number of learners with a better score. References take none.
+        neighbours: For a learner of the results at hand, the lines just above and below it.
     """
 
     learner: str
     kind: str
+    rows: list[Row]
+    gaps: np.ndarray | None
     overall: Score | None
     budgets: dict[int, Score | None]
     place: int | None = None
+    neighbours: list[Neighbour] = field(default_factory=list)
+
+    @property
+    def knows(self) -> str:
+        """What a shipped line is given, in a few words."""
+        if self.kind == YOURS:
+            return ""
+        return entry_knows(self.learner) if self.kind == ENTRY else rule_knows(self.learner)
+
+    @property
+    def worst(self) -> Row | None:
+        """Its worst run at the largest budget, if it has a score."""
+        return max(self.rows, key=lambda row: (row.budget or 0, row.gap)) if self.overall else None
+
+    @property
+    def never_updated(self) -> list[int]:
+        """The budgets at which some run ended before the learner's first update."""
+        return sorted({row.budget for row in self.rows if row.budget and row.never_updated})
 
     def scores(self) -> dict[str, Any]:
-        """The figures as plain data."""
-        budgets = {str(budget): _plain(score) for budget, score in self.budgets.items()}
-        return {"overall": _plain(self.overall), "budgets": budgets, "place": self.place}
+        """The metrics as plain data."""
+        return {
+            "overall": _plain(self.overall),
+            "budgets": {str(budget): _plain(score) for budget, score in self.budgets.items()},
+            "place": self.place,
+            "worst_gap": self.worst and self.worst.gap,
+            "knows": self.knows,
+            "never_updated": self.never_updated,
+            "neighbours": [_plain(each) for each in self.neighbours],
+        }
 
     def describe(self) -> dict[str, Any]:
         """The whole line as plain data."""
         return {"learner": self.learner, "kind": self.kind, **self.scores()}
 
 
-def standings(suite: Suite, yours: dict[str, list[Row]] | None = None) -> list[Standing]:
-    """The shipped leaderboard, best first, with the given learners in their places."""
-    shipped: dict[str, list[Row]] = {}
-    for row in shipped_rows(suite):
-        shipped.setdefault(row.learner, []).append(row)
-    lines = [_learner(name, YOURS, rows, suite) for name, rows in (yours or {}).items()]
-    for name, rows in shipped.items():
-        trained = rows[0].budget is not None
-        lines.append(_learner(name, ENTRY, rows, suite) if trained else _reference(name, rows))
+def standings(
+    suite: Suite, others: Iterable[Row], yours: dict[str, list[Row]] | None = None
+) -> list[Standing]:
+    """The entries and references of ``others``, best first, with your learners in their places."""
+    by_name: dict[str, list[Row]] = {}
+    for row in others:
+        by_name.setdefault(row.learner, []).append(row)
+    lines = [_line(name, YOURS, rows, suite) for name, rows in (yours or {}).items()]
+    for name, rows in by_name.items():
+        lines.append(_line(name, ENTRY if rows[0].budget else REFERENCE, rows, suite))
     lines.sort(key=_score)
-    placed = [line for line in lines if line.overall and line.kind != REFERENCE]
-    return [
-        replace(line, place=1 + sum(_score(other) < _score(line) for other in placed))
-        if line in placed
-        else line
-        for line in lines
-    ]
+    scored = [line for line in lines if line.overall]
+    placed = [line for line in scored if line.kind != REFERENCE]
+    for line in placed:
+        line.place = 1 + sum(_score(each) < _score(line) * (1 - ROUNDING) for each in placed)
+        if line.kind == YOURS:
+            line.neighbours = [_compare(line, each, suite) for each in _beside(line, scored)]
+    return lines
 
 
-def _learner(name: str, kind: str, rows: list[Row], suite: Suite) -> Standing:
-    budgets = {budget: learner_score(rows, suite, [budget]) for budget in suite.budgets}
-    return Standing(name, kind, learner_score(rows, suite, suite.budgets), budgets)
+def _line(name: str, kind: str, rows: list[Row], suite: Suite) -> Standing:
+    def score(budgets: Sequence[int]) -> Score | None:
+        gaps = gap_table(rows, suite, budgets)
+        return None if gaps is None else geometric_score(gaps, suite)
+
+    overall, gaps = score(suite.budgets), gap_table(rows, suite, suite.budgets)
+    if kind != REFERENCE:
+        return Standing(name, kind, rows, gaps, overall, {n: score([n]) for n in suite.budgets})
+    if overall and not suite.drawn:  # a rule is the same for every seed
+        overall = overall._replace(interval=None)
+    return Standing(name, kind, rows, gaps, overall, {})
 
 
-def _reference(name: str, rows: Iterable[Row]) -> Standing:
-    return Standing(name, REFERENCE, geometric_score(np.array([[row.gap for row in rows]])), {})
+def _beside(line: Standing, lines: list[Standing]) -> list[Standing]:
+    """On each side, the nearest line, and the nearest learner if that line is a reference."""
+    at, found = lines.index(line), []
+    for side in (lines[:at][::-1], lines[at + 1 :]):
+        learners = [each for each in side if each.kind != REFERENCE]
+        found += {*side[:1], *learners[:1]}
+    return sorted(found, key=lines.index)
+
+
+def _compare(line: Standing, other: Standing, suite: Suite) -> Neighbour:
+    assert line.gaps is not None and other.gaps is not None
+    return Neighbour(other.learner, other.kind, *paired_difference(line.gaps, other.gaps, suite))
 
 
 def _score(line: Standing) -> float:
     return line.overall.score if line.overall else math.inf
 
 
-def _plain(score: Score | None) -> dict[str, Any] | None:
-    if score is None:
+def _plain(value: Score | Neighbour | None) -> dict[str, Any] | None:
+    if value is None:
         return None
-    return {"score": score.score, "interval": list(score.interval) if score.interval else None}
+    return value._asdict() | {"interval": list(value.interval) if value.interval else None}

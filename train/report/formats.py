@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from collab_env.train.report.latex import escape
 
+NONE = "–"  # in place of a number that there is none of
+
 
 class Table(NamedTuple):
     """Plain text in rows. The first ``labels`` columns hold names, and the rest numbers."""

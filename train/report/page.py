@@ -61,10 +61,10 @@ def _opening(results: Results, folder: Path) -> Iterator[Block]:
         yield Drawing(
             "scores",
             curves.score_figure(suite, results),
-            "The score at each budget. " + " ".join(standings.verdicts(results.standings)),
+            "The score at each budget. " + " ".join(standings.conclusions(results.standings)),
         )
         yield _export(standings.standings_table(suite, results.standings), folder, "leaderboard")
-        yield standings.NOTE
+        yield from standings.notes(suite, results.standings)
     yield Heading("Gap against budget")
     yield Drawing(
         "gaps",

@@ -11,9 +11,9 @@ from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
 from collab_env.train.experiments.results_folder import read_entries, read_suite
-from collab_env.train.experiments.suites import SUITES, Suite
-from collab_env.train.leaderboard.references import reference_scores
-from collab_env.train.leaderboard.rows import Row
+from collab_env.train.experiments.suites import Suite, find_suite
+from collab_env.train.leaderboard.references import reference_rows, reference_scores
+from collab_env.train.leaderboard.rows import Row, shipped_rows
 from collab_env.train.leaderboard.standings import Standing, standings
 from collab_env.train.report.formats import step_count
 
@@ -22,7 +22,10 @@ FINISHED, FAILED, UNFINISHED, DAMAGED = "finished", "failed", "unfinished", "dam
 
 @dataclass(frozen=True)
 class Outcome:
-    """One run. Its ``record`` has results only if it finished; otherwise ``note`` says why not."""
+    """One run. Its ``record`` has results only if it finished.
+
+    ``note`` says why it did not, or else what a reader of its score should know.
+    """
 
     record: dict[str, Any]
     folder: Path
@@ -47,7 +50,10 @@ class Outcome:
         record = self.record
         names, effort = (record["learner"], record["scenario"]), (record["seed"], record["steps"])
         results = {suite.tests[0]: record, **record["other_tests"]}
-        return [Row(*names, test, self.budget, *effort, r["gap"]) for test, r in results.items()]
+        return [
+            Row(*names, test, self.budget, *effort, result["gap"], record["never_updated"])
+            for test, result in results.items()
+        ]
 
 
 @dataclass
@@ -135,7 +141,16 @@ class Results:
         rows: dict[str, list[Row]] = {learner: [] for learner in self.learners}
         for run in (each for each in self.outcomes if each.status == FINISHED):
             rows[run.record["learner"]] += run.rows(self.suite)
-        return standings(self.suite, rows)
+        return standings(self.suite, self._others(self.suite), rows)
+
+    def _others(self, suite: Suite) -> list[Row]:
+        """The shipped leaderboard; or on another draw, the reference policies alone."""
+        if suite.published:
+            return shipped_rows(suite)
+        cases, rows = {case.name: case for case in suite.cases()}, []
+        for each in self.scenarios:
+            rows += reference_rows(suite, cases[each.name], "", each.problem, each.references[None])
+        return rows
 
 
 def load_results(folder: Path) -> Results:
@@ -165,20 +180,21 @@ def _suite(folder: Path) -> Suite | None:
     stored = read_suite(folder)
     if stored is None:
         return None
-    suite = SUITES.get(stored["name"])
-    if suite is None or suite.version != stored["version"]:
+    try:
+        return find_suite("{name}-v{version}".format(**stored), stored.get("draw"))
+    except ValueError:
         raise ValueError(
             f"{folder} holds version {stored['version']} of the suite {stored['name']!r}, "
             "which this collab-env does not know; upgrade collab-env"
-        )
-    return suite
+        ) from None
 
 
 def _outcome(entry: dict[str, Any], folder: Path, problem: Problem) -> Outcome:
     if (folder / records.RUN).exists():
         needed = [policy_file(test) for test in (None, *problem.other_tests())]
         try:
-            return Outcome(records.read_run(folder, needed), folder, FINISHED)
+            record = records.read_run(folder, needed)
+            return Outcome(record, folder, FINISHED, "; ".join(record["notes"]))
         except records.DamagedError as error:
             return Outcome(entry, folder, DAMAGED, f"{error.path.name} is {error.cause}")
     if (folder / records.FAILURE).exists():

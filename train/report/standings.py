@@ -1,18 +1,21 @@
-"""A leaderboard as a table, for the terminal, the report and the manual alike."""
+"""A leaderboard as a table and in words, for the terminal, the report and the manual alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from collab_env.baselines.explaining.wording import percent
 from collab_env.train.experiments.suites import Suite
-from collab_env.train.leaderboard.scores import FLOOR, Score
-from collab_env.train.leaderboard.standings import REFERENCE, YOURS, Standing
-from collab_env.train.report.formats import Table, step_count
+from collab_env.train.leaderboard import knowledge
+from collab_env.train.leaderboard.scores import FLOOR, SHIFT, Score
+from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Neighbour, Standing
+from collab_env.train.report.formats import NONE, Table, step_count
 
-MARK = "→"
-NOTE = (
-    f"A score is the geometric mean of a learner's gaps, each counted as at least {FLOOR:.3%}. "
-    "Lower is better. The interval is over seeds. Rows in brackets are rules that do not learn."
-)
+MARK, NEVER_UPDATED = "→", "†"
+
+
+def title(suite: Suite) -> str:
+    """What the leaderboard is of."""
+    draw = ", draw {draw}".format(**suite.describe()) if suite.drawn else ""
+    return f"Leaderboard of the {suite.name} suite, version {suite.version}{draw}"
 
 
 def standings_table(suite: Suite, lines: Sequence[Standing]) -> Table:
@@ -20,34 +23,73 @@ def standings_table(suite: Suite, lines: Sequence[Standing]) -> Table:
     rows = []
     for line in lines:
         place = f"{MARK * (line.kind == YOURS)} {line.place or ''}".strip()
-        if line.kind == REFERENCE:
-            blank = [""] * (1 + len(suite.budgets))
-            rows.append((place, f"({line.learner})", _shown(line.overall), *blank))
-            continue
         interval = line.overall.interval if line.overall else None
-        between = " to ".join(map(percent, interval)) if interval else "–"
-        by_budget = map(_shown, line.budgets.values())
-        rows.append((place, line.learner, _shown(line.overall), between, *by_budget))
+        by_budget = [
+            NEVER_UPDATED * (budget in line.never_updated) + _shown(score)
+            for budget, score in line.budgets.items()
+        ]
+        rows.append(
+            (
+                place,
+                f"({line.learner})" if line.kind == REFERENCE else line.learner,
+                line.knows,
+                _shown(line.overall),
+                " to ".join(map(percent, interval)) if interval else NONE,
+                *(by_budget or [""] * len(suite.budgets)),
+            )
+        )
     budgets = (f"At {step_count(budget)}" for budget in suite.budgets)
-    return Table(("Place", "Learner", "Score", "95% interval", *budgets), rows, 2)
+    return Table(("Place", "Learner", "Knows", "Score", "95% interval", *budgets), rows, 3)
 
 
-def title(suite: Suite) -> str:
-    """What the leaderboard is of."""
-    return f"Leaderboard of the {suite.name} suite, version {suite.version}"
+def notes(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
+    """How to read the table."""
+    if suite.drawn:
+        mean, over = f"with {SHIFT:.0%} added to each and taken off the mean", "systems"
+    else:
+        mean, over = f"each counted as at least {FLOOR:.3%}", "seeds"
+    yield (
+        f"A score is the geometric mean of a learner's gaps, {mean}. Lower is better. "
+        f"The interval is over {over}. Rows in brackets are rules that do not learn."
+    )
+    if any(line.kind == ENTRY for line in lines):
+        yield knowledge.NOTE
+    if any(line.never_updated for line in lines):
+        yield f"{NEVER_UPDATED} Runs with this budget ended before the learner's first update."
+    if not suite.published:
+        yield "The shipped entries were run on draw 0, and are shown only beside it."
+    if suite.successor:
+        yield f"{suite.successor} has replaced {suite.label}, whose entries are release 0.2.0's."
 
 
-def verdicts(lines: Sequence[Standing]) -> list[str]:
-    """A sentence on each learner of the results at hand."""
+def conclusions(lines: Sequence[Standing]) -> Iterator[str]:
+    """For each learner of the results at hand: its place, its worst run, and whom it beats."""
     placed = sum(line.place is not None for line in lines)
-    return [
-        f"{line.learner} scores {_shown(line.overall)}: place {line.place} of {placed}."
-        if line.overall
-        else f"{line.learner} has no score, since a run is missing, failed or over its budget."
-        for line in lines
-        if line.kind == YOURS
-    ]
+    for line in (each for each in lines if each.kind == YOURS):
+        if line.worst is None:
+            yield f"{line.learner} has no score, since a run is missing, failed or over its budget."
+            continue
+        yield (
+            f"{line.learner} scores {_shown(line.overall)}: place {line.place} of {placed}. "
+            f"Its worst gap at {step_count(line.worst.budget or 0)} steps is "
+            f"{percent(line.worst.gap)}, on {line.worst.scenario}."
+        )
+        yield from (f"{line.learner} {_relation(each)}." for each in line.neighbours)
+
+
+def _relation(other: Neighbour) -> str:
+    name = {ENTRY: "the entry ", REFERENCE: "the rule "}.get(other.kind, "") + other.learner
+    if other.interval == (0, 0):
+        return f"has the same gaps as {name}"
+    low, high = other.interval or (0, 0)
+    relation = "ahead of" if high < 0 else "behind" if low > 0 else "not clearly apart from"
+    paired = f" (paired 95% interval {_points(low)} to {_points(high)})" * bool(other.interval)
+    return f"is {relation} {name}: {_points(other.difference)} percentage points{paired}"
+
+
+def _points(difference: float) -> str:
+    return f"{100 * difference:+,.{3 if abs(difference) < 0.01 else 2}f}"
 
 
 def _shown(score: Score | None) -> str:
-    return percent(score.score) if score else "–"
+    return percent(score.score) if score else NONE

@@ -23,7 +23,7 @@ def summary(results: Results, page: Path) -> dict[str, Any]:
         "runs": [run_row(outcome) for outcome in results.outcomes],
         "references": {each.name: _references(each) for each in results.scenarios},
         "report": str(page),
-        "suite": {"name": suite.name, "version": suite.version} if suite else None,
+        "suite": suite and suite.describe(),
         "scores": {line.learner: line.scores() for line in lines if line.kind == YOURS},
         "leaderboard": [line.describe() for line in lines],
     }

@@ -61,6 +61,7 @@ def _write_run(folder, described, figures, files):
     steps = described["settings"]["steps"]
     end = {"steps": steps, "seconds": 1.0}
     record = {"format": records.FORMAT, **described, **figures, **end, "versions": {}}
+    record = {"notes": [], "never_updated": False} | record
     record["curve"] = [end | {name: figures[name] for name in ("cost", "gap")}]
     record["sha256"] = {name: records.digest(content) for name, content in files.items()}
     (folder / records.RUN).write_text(json.dumps(record))

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from collab_env.model.catalogue import make_problem
-from collab_env.train.experiments.suites import SUITES, Suite
+from collab_env.train.experiments.suites import SUITES, NamedSuite
 from collab_env.train.leaderboard import rows
 from collab_env.train.report import curves, tables
 from collab_env.train.report.results import load_results
@@ -13,7 +13,7 @@ from collab_env.train.report.summary import summarise_folder
 from tests.commands import refusal, run
 from tests.train.report.made_folders import entry, write_folder
 
-SMALL = Suite("small", 1, "clearing", ("default",), (1000, 10_000), (0, 1), ("",))
+SMALL = NamedSuite("small", 1, "clearing", (1000, 10_000), ("default",), (0, 1))
 NO_WAIT = 35.8769 / 33.7969 - 1
 
 
@@ -58,7 +58,7 @@ def test_a_learner_is_scored_and_placed_without_being_imported(folder, monkeypat
     page = (folder / "report.html").read_text("utf-8")
     assert "<td>→ 2</td><td>mine</td>" in page
     assert "default, broken at 10⁴, seed 0 and 1 more: failed; RuntimeError: it broke" in page
-    assert "| → 2 | mine | 0.078% |" in (folder / "leaderboard.md").read_text("utf-8")
+    assert "| → 2 | mine |  | 0.078% |" in (folder / "leaderboard.md").read_text("utf-8")
 
 
 def test_the_terminal_shows_the_place(folder):

@@ -1,22 +1,23 @@
 """The top level of an experiment: its keys, and the suite that may fix most of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from collab_env.checks import one_of
 from collab_env.model.catalogue import ARGUMENTS, problem_class
+from collab_env.model.problem import Problem
 from collab_env.train.experiments.definition import lenient_toml
 from collab_env.train.experiments.definition.learners import SHARED, read_learners
 from collab_env.train.experiments.definition.lenient_toml import number, table, word
 from collab_env.train.experiments.definition.scenarios import read_scenarios
 from collab_env.train.experiments.definition.tables import within
 from collab_env.train.experiments.plan import Run, plan_runs
-from collab_env.train.experiments.suites import SUITES, Suite
+from collab_env.train.experiments.suites import Suite, find_suite
 
 FILE_FORMAT = 1
 _PROTOCOL = ("scenarios", "scenario", "seeds", "seed", "steps", *ARGUMENTS)
-_KEYS = ("format", "env", "suite", "scenarios", "learners", "seeds", "seed", *SHARED)
+_KEYS = ("format", "env", "suite", "draw", "scenarios", "learners", "seeds", "seed", *SHARED)
 _TABLES = ("scenario", "learner")
 
 
@@ -43,17 +44,22 @@ def define_experiment(
         one_of("key", key, (*_KEYS, *_TABLES))
     top, suite = {**content, **flags}, None
     if "suite" in top:
-        suite = SUITES[one_of("suite", word(top["suite"]), SUITES)]
-        flags = {**flags, **_protocol(suite, top)}
-    scenarios = read_scenarios(content, flags)
+        suite = find_suite(word(top["suite"]), number("draw", top.get("draw")))
+        scenarios, flags = _suite_scenarios(suite, top), {**flags, "steps": suite.budgets}
+    elif "draw" in top:
+        raise ValueError("draw chooses the systems of a suite; give a suite too, or leave it out")
+    else:
+        scenarios = read_scenarios(content, flags)
     if not scenarios:
         raise ValueError("scenarios must list one or more names")
     problem, _ = next(iter(scenarios.values()))
     return plan_runs(scenarios, read_learners(content, flags, problem, home), suite)
 
 
-def _protocol(suite: Suite, top: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that a suite sets. Any that would change it is refused."""
+def _suite_scenarios(
+    suite: Suite, top: Mapping[str, Any]
+) -> dict[str, tuple[Problem, Sequence[int]]]:
+    """A suite's problems and seeds. Any key that would change the suite is refused."""
     tables = top["learner"].values() if isinstance(top.get("learner"), dict) else ()
     settings = [
         key for keys in (top.get("set", {}), *tables) if isinstance(keys, dict) for key in keys
@@ -66,9 +72,4 @@ def _protocol(suite: Suite, top: Mapping[str, Any]) -> dict[str, Any]:
             f"the {suite.name} suite fixes its own scenarios, budgets and seeds; "
             f"leave out {', '.join(dict.fromkeys(given))}, or leave out the suite"
         )
-    return {
-        "env": suite.env,
-        "scenarios": suite.scenarios,
-        "steps": suite.budgets,
-        "seeds": list(suite.seeds),
-    }
+    return {case.name: (suite.problem(case.name), case.seeds) for case in suite.cases()}

@@ -1,0 +1,94 @@
+"""How the systems of a suite are drawn. A draw is the same on every machine.
+
+It rests on ``random.Random.random``, whose stream Python promises never to change, and every
+parameter is rounded to three digits. The solvers are imported only when a system is checked.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from random import Random
+from typing import NamedTuple
+
+from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.model.clearing import ClearingProblem
+from collab_env.model.problem import Problem, Sizes
+from collab_env.model.system import System, service_rates
+
+Range = tuple[float, float]
+
+SIZES = {
+    "small": (Sizes(4, 2, 30), 18),
+    "medium": (Sizes(20, 6, 200), 12),
+    "large": (Sizes(100, 30, 2000), 6),
+}
+REGIMES = {  # what collaborating is: the ranges of mu2/mu1, and of (h2/mu2) / (h1/mu1)
+    "cheaper-faster": ((1.1, 4), (0.02, 0.7)),
+    "cheaper-slower": ((0.25, 0.9), (0.02, 0.7)),
+    "dearer-faster": ((1.5, 12), (1.2, 6)),
+}
+UNITS = (0.3, 3)  # of mu1 and h1
+LEAST_GAPS = {"independent": 0.02, "collaborative": 0.02, "no-wait": 0.02}
+
+
+class Design(NamedTuple):
+    """The distribution of a suite's systems.
+
+    Attributes:
+        sizes: Each size, with its number of systems. They are shared equally among the regimes.
+        draw: Makes a system of the given sizes and regime.
+        accepts: Whether a system is kept; if not, another is drawn.
+    """
+
+    sizes: Mapping[str, tuple[Sizes, int]]
+    regimes: tuple[str, ...]
+    draw: Callable[[Random, Sizes, str], Problem]
+    accepts: Callable[[Problem], bool]
+
+
+def _draw_clearing(rng: Random, sizes: Sizes, regime: str) -> Problem:
+    share = sizes.c1 / sizes.queue
+    system = _draw_system(rng, sizes, regime, (0.025 * share, 7.5 * share))
+    return ClearingProblem(system, sizes.queue)
+
+
+def _accepts_clearing(problem: Problem) -> bool:
+    return _needs_learning(problem, LEAST_GAPS.items())
+
+
+def _draw_arrivals(rng: Random, sizes: Sizes, regime: str) -> Problem:
+    system = _draw_system(rng, sizes, regime, (0.05, 2))
+    fastest = max(sum(service_rates(system, sizes.c1 - ell, ell)) for ell in (0, sizes.c2))
+    return ArrivalsProblem(system, _rounded((0.5 + 0.4 * rng.random()) * fastest))
+
+
+def _accepts_arrivals(problem: Problem) -> bool:
+    from collab_env.baselines.exact.arrivals.optimum import OVERLOAD, solve_arrivals
+
+    assert isinstance(problem, ArrivalsProblem)
+    optimum = solve_arrivals(problem.system, problem.arrival_rate, problem.room)
+    return optimum.figures.turned_away <= OVERLOAD and _needs_learning(problem, LEAST_GAPS.items())
+
+
+def _draw_system(rng: Random, sizes: Sizes, regime: str, h0_ratio: Range) -> System:
+    speed, price = (_log_uniform(rng, each) for each in REGIMES[regime])
+    mu1, h1 = _log_uniform(rng, UNITS), _log_uniform(rng, UNITS)
+    values = mu1, speed * mu1, _log_uniform(rng, h0_ratio) * h1, h1, price * speed * h1
+    return System(sizes.c1, sizes.c2, *map(_rounded, values))
+
+
+def _needs_learning(problem: Problem, least_gaps: Iterable[tuple[str, float]]) -> bool:
+    from collab_env.baselines.scoring.evaluation import score
+
+    return all(score(rule, problem).gap > least for rule, least in least_gaps)
+
+
+def _log_uniform(rng: Random, ends: Range) -> float:
+    low, high = ends
+    return low * (high / low) ** rng.random()
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+CLEARING = Design(SIZES, tuple(REGIMES), _draw_clearing, _accepts_clearing)
+ARRIVALS = Design(SIZES, tuple(REGIMES), _draw_arrivals, _accepts_arrivals)

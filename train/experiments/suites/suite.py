@@ -1,0 +1,149 @@
+"""What a suite is: some cases, and one run for each of a case's seeds at each budget."""
+
+import csv
+import json
+import random
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from collab_env.model.catalogue import make_problem
+from collab_env.model.problem import Problem
+from collab_env.train.experiments.suites.draws import Design
+
+_SEEDS = 10**6
+
+
+class Case(NamedTuple):
+    """One scenario of a suite, and the seeds of its runs. A drawn one has a size and a regime."""
+
+    name: str
+    seeds: tuple[int, ...]
+    size: str = ""
+    regime: str = ""
+
+
+@dataclass(frozen=True)
+class Suite(ABC):
+    """A protocol.
+
+    Attributes:
+        tests: The test behind a run's own gap, then its problem's ``other_tests``.
+        successor: The suite that has replaced this one, if any.
+    """
+
+    drawn: ClassVar[bool] = False
+
+    name: str
+    version: int
+    env: str
+    budgets: tuple[int, ...]
+    tests: tuple[str, ...] = field(default=("",), kw_only=True)
+    successor: str = field(default="", kw_only=True)
+
+    @property
+    def label(self) -> str:
+        """Its name with its version, as in ``clearing-v2``."""
+        return f"{self.name}-v{self.version}"
+
+    @property
+    def published(self) -> bool:
+        """Whether these are the cases that the shipped entries were run on."""
+        return True
+
+    @abstractmethod
+    def cases(self) -> list[Case]:
+        """Its scenarios, in order."""
+
+    @abstractmethod
+    def problem(self, scenario: str) -> Problem:
+        """What is run under a case's name."""
+
+    @abstractmethod
+    def samples(self) -> list[list[tuple[str, int]]]:
+        """The scenario and seed of each run, in the independent sets that an interval is over."""
+
+    def describe(self) -> dict[str, Any]:
+        """The suite as it is recorded with its results."""
+        return {"name": self.name, "version": self.version}
+
+
+@dataclass(frozen=True)
+class NamedSuite(Suite):
+    """Built-in scenarios, each with the same seeds."""
+
+    scenarios: tuple[str, ...]
+    seeds: tuple[int, ...]
+
+    def cases(self) -> list[Case]:
+        return [Case(name, self.seeds) for name in self.scenarios]
+
+    def problem(self, scenario: str) -> Problem:
+        return make_problem(scenario, env=self.env)
+
+    def samples(self) -> list[list[tuple[str, int]]]:
+        return [[(name, seed) for name in self.scenarios] for seed in self.seeds]
+
+
+@dataclass(frozen=True)
+class DrawnSuite(Suite):
+    """Random systems, each with one seed. Each has a random stream of its own."""
+
+    drawn = True
+
+    design: Design = field(compare=False, repr=False)
+    draw: int = 0
+
+    @property
+    def published(self) -> bool:
+        return self.draw == 0
+
+    @property
+    def path(self) -> Path:
+        """Where draw 0 is kept."""
+        return Path(__file__).with_name(f"{self.label}.csv")
+
+    def cases(self) -> list[Case]:
+        cases = []
+        for size, (_, count) in self.design.sizes.items():
+            for regime in self.design.regimes:
+                for number in range(1, count // len(self.design.regimes) + 1):
+                    name = "-".join(filter(None, (size, regime, str(number))))
+                    cases.append(Case(name, (self._stream(name)[0],), size, regime))
+        return cases
+
+    def problem(self, scenario: str) -> Problem:
+        if self.published:
+            return make_problem(env=self.env, **_read_systems(self.path)[scenario])
+        return _kept_draw(self, scenario)
+
+    def draw_problem(self, scenario: str) -> Problem:
+        """Draw a case's system, again and again until it meets the design's conditions."""
+        (case,) = (each for each in self.cases() if each.name == scenario)
+        (sizes, _), (_, rng) = self.design.sizes[case.size], self._stream(scenario)
+        while not self.design.accepts(problem := self.design.draw(rng, sizes, case.regime)):
+            pass
+        return problem
+
+    def samples(self) -> list[list[tuple[str, int]]]:
+        return [[(case.name, seed) for seed in case.seeds] for case in self.cases()]
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"draw": self.draw}
+
+    def _stream(self, scenario: str) -> tuple[int, random.Random]:
+        """A case's seed, and the generator of its system."""
+        rng = random.Random(f"{self.label} {self.draw} {scenario}")
+        return int(rng.random() * _SEEDS), rng
+
+
+_kept_draw = lru_cache(maxsize=1024)(DrawnSuite.draw_problem)
+
+
+@cache
+def _read_systems(path: Path) -> dict[str, dict[str, Any]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = {row.pop("scenario"): row for row in csv.DictReader(file)}
+    return {name: {key: json.loads(row[key]) for key in row} for name, row in rows.items()}
