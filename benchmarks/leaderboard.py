@@ -80,16 +80,17 @@ def collect(suite: Suite, folders: Sequence[Path], entries: Sequence[str] = ()) 
     An entry is replaced whole or not at all, so that two sets of hyperparameters never share a
     score. With no folders, the reference policies are scored again.
     """
-    runs, earlier = planned_runs(suite), shipped_rows(suite) if shipped_path(suite).exists() else []
-    found = found_runs(suite, [r for r in runs if not entries or r.learner in entries], folders)
-    rows, wanting = [], []
+    runs = planned_runs(suite, entries)
+    earlier = shipped_rows(suite) if shipped_path(suite).exists() else []
+    found, wanting = found_runs(suite, runs, folders), []
+    rows = [row for row in earlier if entries and row.budget and row.learner not in entries]
     for learner in dict.fromkeys(run.learner for run in runs):
         own = [run for run in runs if run.learner == learner]
         fresh = [row for run in own for row in found.get(run, [])]
         kept = [row for row in earlier if row.learner == learner]
         whole = gap_table(fresh, suite, suite.budgets) is not None
         rows += fresh if whole else kept
-        if not whole and (fresh or learner in entries or not (kept or entries)):
+        if not whole and (fresh or entries or not kept):
             count = f"{sum(run in found for run in own)} of {len(own)} runs"
             fate = "its earlier gaps stay" if kept else "it is left out"
             wanting.append(f"{suite.label}: {learner} has {count}, so {fate}")
@@ -148,7 +149,6 @@ def main() -> int:
                 parser.error(f"{suite.label} keeps its entries; {suite.successor} has replaced it")
             if isinstance(suite, DrawnSuite) and not suite.path.exists():
                 write_systems(suite)
-            planned_runs(suite, options.entries)  # refuses an unknown name
             chosen = train(suite, options) if options.collect is None else options.collect
             wanting += collect(suite, chosen, options.entries)
             print("Wrote", shipped_path(suite))

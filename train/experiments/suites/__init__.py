@@ -29,6 +29,7 @@ _FEW, _MANY, _SEEDS = (10**3, 10**4, 10**5), (10**5, 10**6, 10**7), (0, 1, 2, 3,
 SUITES: dict[str, Suite] = {
     "clearing-v2": DrawnSuite("clearing", 2, "clearing", _FEW, draws.CLEARING),
     "arrivals-v2": DrawnSuite("arrivals", 2, "arrivals", _FEW, draws.ARRIVALS),
+    "triage-v1": DrawnSuite("triage", 1, "triage", (10**4, 10**5, 10**6), draws.TRIAGE),
     "family": NamedSuite(
         "family", 1, "family", _MANY, ("default",), (0, 1, 2), tests=("paper", "beyond")
     ),

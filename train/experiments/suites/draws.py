@@ -4,14 +4,16 @@ It rests on ``random.Random.random``, whose stream Python promises never to chan
 parameter is rounded to three digits. The solvers are imported only when a system is checked.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from random import Random
 from typing import NamedTuple
 
 from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.clearing import ClearingProblem
+from collab_env.model.population import make_population
 from collab_env.model.problem import Problem, Sizes
 from collab_env.model.system import System, service_rates
+from collab_env.model.triage import TriageProblem
 
 Range = tuple[float, float]
 
@@ -27,6 +29,7 @@ REGIMES = {  # what collaborating is: the ranges of mu2/mu1, and of (h2/mu2) / (
 }
 UNITS = (0.3, 3)  # of mu1 and h1
 LEAST_GAPS = {"independent": 0.02, "collaborative": 0.02, "no-wait": 0.02}
+POPULATIONS = 10**6
 
 
 class Design(NamedTuple):
@@ -51,7 +54,7 @@ def _draw_clearing(rng: Random, sizes: Sizes, regime: str) -> Problem:
 
 
 def _accepts_clearing(problem: Problem) -> bool:
-    return _needs_learning(problem, LEAST_GAPS.items())
+    return _needs_learning(problem, LEAST_GAPS)
 
 
 def _draw_arrivals(rng: Random, sizes: Sizes, regime: str) -> Problem:
@@ -65,7 +68,21 @@ def _accepts_arrivals(problem: Problem) -> bool:
 
     assert isinstance(problem, ArrivalsProblem)
     optimum = solve_arrivals(problem.system, problem.arrival_rate, problem.room)
-    return optimum.figures.turned_away <= OVERLOAD and _needs_learning(problem, LEAST_GAPS.items())
+    return optimum.figures.turned_away <= OVERLOAD and _needs_learning(problem, LEAST_GAPS)
+
+
+def _draw_triage(rng: Random, sizes: Sizes, regime: str) -> Problem:
+    mu1, h1 = _log_uniform(rng, UNITS), _log_uniform(rng, UNITS)
+    mu0, mu2 = (mu1 * _log_uniform(rng, each) for each in ((2, 8), (0.5, 1.5)))
+    h0, h2 = (h1 * _log_uniform(rng, (0.5, 2)) for _ in range(2))
+    mistake_cost = h1 / mu1 * _log_uniform(rng, (15, 100))
+    system = System(sizes.c1, sizes.c2, *map(_rounded, (mu1, mu2, h0, h1, h2)))
+    population = make_population(1 + int(rng.random() * POPULATIONS))  # 0 is the default scenario's
+    return TriageProblem(system, sizes.queue, _rounded(mu0), _rounded(mistake_cost), population)
+
+
+def _accepts_triage(problem: Problem) -> bool:
+    return _needs_learning(problem, {"job-blind": 0.1, "queue-blind": 0.02})
 
 
 def _draw_system(rng: Random, sizes: Sizes, regime: str, h0_ratio: Range) -> System:
@@ -75,10 +92,10 @@ def _draw_system(rng: Random, sizes: Sizes, regime: str, h0_ratio: Range) -> Sys
     return System(sizes.c1, sizes.c2, *map(_rounded, values))
 
 
-def _needs_learning(problem: Problem, least_gaps: Iterable[tuple[str, float]]) -> bool:
+def _needs_learning(problem: Problem, least_gaps: Mapping[str, float]) -> bool:
     from collab_env.baselines.scoring.evaluation import score
 
-    return all(score(rule, problem).gap > least for rule, least in least_gaps)
+    return all(score(rule, problem).gap > least for rule, least in least_gaps.items())
 
 
 def _log_uniform(rng: Random, ends: Range) -> float:
@@ -92,3 +109,4 @@ def _rounded(value: float) -> float:
 
 CLEARING = Design(SIZES, tuple(REGIMES), _draw_clearing, _accepts_clearing)
 ARRIVALS = Design(SIZES, tuple(REGIMES), _draw_arrivals, _accepts_arrivals)
+TRIAGE = Design({"small": (Sizes(4, 1, 30), 12)}, ("",), _draw_triage, _accepts_triage)
