@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 from collab_env.baselines.exact.sign_changes import TIE_RULES
 from collab_env.baselines.explaining.wording import percent
 from collab_env.baselines.scoring.problems import scorer_for
-from collab_env.baselines.scoring.problems.base import Posed
+from collab_env.baselines.scoring.problems.base import ProblemT
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.checks import one_of
 
@@ -24,10 +24,10 @@ class Table(NamedTuple):
     labels: int = 1
 
 
-class Advice(ABC, Generic[Posed]):
+class Advice(ABC, Generic[ProblemT]):
     """Making one refuses a problem past the limits. Each answer is worked out when asked for."""
 
-    def __init__(self, problem: Posed, ties: str) -> None:
+    def __init__(self, problem: ProblemT, ties: str) -> None:
         self.problem, self.ties = problem, one_of("ties", ties, TIE_RULES)
         self.scorer = scorer_for(problem)
 
@@ -75,8 +75,8 @@ class Advice(ABC, Generic[Posed]):
         """A picture of the optimal rule."""
 
     @abstractmethod
-    def staffing_figures(self, optimum: Evaluation) -> dict[str, float]:
-        """An optimum's figures, by column heading. The first is the one to set against a wage."""
+    def staffing_metrics(self, optimum: Evaluation) -> dict[str, float]:
+        """An optimum's metrics, by column heading. The first is the one to set against a wage."""
 
     @abstractmethod
     def staffing_note(self) -> str:

@@ -65,11 +65,11 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         }
 
     def overloads(self) -> list[str]:
-        return list(filter(None, [describe_overload(self.scorer.optimum.figures.turned_away)]))
+        return list(filter(None, [describe_overload(self.scorer.optimum.metrics.turned_away)]))
 
     def text(self) -> list[str | Table]:
         best, clearing = self.scores["optimal"], self.scores[CLEARING_OPTIMAL]
-        figures, table = best.details(), self.policy_table()
+        metrics, table = best.details(), self.policy_table()
         more = f"{percent(clearing.gap)} more" if clearing.gap else "no more"
         if clearing.details()["turned_away"] > OVERLOAD:
             more += (
@@ -84,11 +84,11 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         ]
         return [
             f"Optimal long-run cost: {best.cost:.10g} for each job served, "
-            f"{figures['cost_rate']:.7g} for each unit of time",
-            f"Mean wait in the queue: {figures['mean_wait']:.4g}. "
-            f"Turned away: {_share(figures['turned_away'])}.",
-            f"Flexible servers are busy {figures['flexible_busy']:.1%} of the time, "
-            f"and specialists {figures['specialists_busy']:.1%}.\n",
+            f"{metrics['cost_rate']:.7g} for each unit of time",
+            f"Mean wait in the queue: {metrics['mean_wait']:.4g}. "
+            f"Turned away: {_share(metrics['turned_away'])}.",
+            f"Flexible servers are busy {metrics['flexible_busy']:.1%} of the time, "
+            f"and specialists {metrics['specialists_busy']:.1%}.\n",
             "On taking a job, count the jobs at station 2 (l) and those still queueing:",
             *(f"  {sentence}" for sentence in self._sentences()),
             *[stated] * (self.rule.gap > _NEGLIGIBLE),
@@ -113,12 +113,12 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         shares = np.bincount(loads(decisions, sizes.c1) + sizes.c1 - 1, visits)
         return limits_figure(rules, shares, sizes, describe_problem(self.problem))
 
-    def staffing_figures(self, optimum: Evaluation) -> dict[str, float]:
-        figures = optimum.details()
+    def staffing_metrics(self, optimum: Evaluation) -> dict[str, float]:
+        metrics = optimum.details()
         return {
-            "Cost rate": figures["cost_rate"],
+            "Cost rate": metrics["cost_rate"],
             "Cost a job": optimum.cost,
-            "Mean wait": figures["mean_wait"],
+            "Mean wait": metrics["mean_wait"],
         }
 
     def staffing_note(self) -> str:

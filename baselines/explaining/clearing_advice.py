@@ -81,7 +81,7 @@ class ClearingAdvice(Advice[ClearingProblem]):
 
         return difference_figure(self.problem.system, self._search.found, self.problem.queue)
 
-    def staffing_figures(self, optimum: Evaluation) -> dict[str, float]:
+    def staffing_metrics(self, optimum: Evaluation) -> dict[str, float]:
         return {"Optimal cost": optimum.cost}
 
     def staffing_note(self) -> str:
@@ -98,14 +98,14 @@ class ClearingAdvice(Advice[ClearingProblem]):
             f"{system.h2 / system.mu2:.4g} with a specialist (h2/mu2)."
         )
         if exact.collaborate_below and exact.mu2 >= 1:
-            verdict = "cheaper and no slower, so only a wait for a specialist can count against it"
+            summary = "cheaper and no slower, so only a wait for a specialist can count against it"
         elif exact.collaborate_below:
-            verdict = "cheaper but slower, so it suits a short queue"
+            summary = "cheaper but slower, so it suits a short queue"
         elif exact.mu2 > 1:
-            verdict = "faster but no cheaper, so it suits a long queue, and is never worth a wait"
+            summary = "faster but no cheaper, so it suits a long queue, and is never worth a wait"
         else:
-            verdict = "neither cheaper nor faster, so it never pays"
-        return f"{costs}\nCollaborating is {verdict}."
+            summary = "neither cheaper nor faster, so it never pays"
+        return f"{costs}\nCollaborating is {summary}."
 
     def rule(self) -> list[str]:
         """The optimal policy in sentences."""

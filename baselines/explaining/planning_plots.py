@@ -17,10 +17,10 @@ MOST_LINES = len(_COLOURS) * len(_DASHES)
 
 
 class Point(NamedTuple):
-    """One system: where it is along the axis, and a figure for each panel."""
+    """One system: where it is along the axis, and a metric for each panel."""
 
     x: float
-    figures: dict[str, float]
+    metrics: dict[str, float]
     overloaded: bool
 
 
@@ -55,19 +55,19 @@ def limits_figure(
 
 
 def staffing_figure(lines: Mapping[str, list[Point]], across: str, title: str) -> Figure:
-    """A panel for each figure. A scale is logarithmic if its values differ thirtyfold."""
+    """A panel for each metric. A scale is logarithmic if its values differ thirtyfold."""
     points = [point for line in lines.values() for point in line]
-    figure, grid = panels(len(points[0].figures), 2, (5.0, 3.2))
-    for axes, name in zip(grid, points[0].figures, strict=True):
+    figure, grid = panels(len(points[0].metrics), 2, (5.0, 3.2))
+    for axes, name in zip(grid, points[0].metrics, strict=True):
         for n, (label, line) in enumerate(lines.items()):
-            x, y = zip(*sorted((point.x, point.figures[name]) for point in line), strict=True)
+            x, y = zip(*sorted((point.x, point.metrics[name]) for point in line), strict=True)
             dashes, colour = _DASHES[n // len(_COLOURS)], _COLOURS[n % len(_COLOURS)]
             axes.plot(x, y, color=colour, linestyle=dashes, marker="o", ms=4, label=label)
         full = [point for point in points if point.overloaded]
         if full:
-            x, y = zip(*((point.x, point.figures[name]) for point in full), strict=True)
+            x, y = zip(*((point.x, point.metrics[name]) for point in full), strict=True)
             axes.plot(x, y, "kx", markersize=9, label="turns jobs away")
-        values = [point.figures[name] for point in points]
+        values = [point.metrics[name] for point in points]
         if 0 < 30 * min(values) < max(values):
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter("{x:g}")

@@ -106,19 +106,19 @@ class Staffing:
 
     def text(self) -> list[str | Table]:
         """The table, and how to read it."""
-        names, cells = list(self._advice.staffing_figures(self.rows[0].optimum)), []
+        names, cells = list(self._advice.staffing_metrics(self.rows[0].optimum)), []
         for row in self.rows:
-            now, *others = self._advice.staffing_figures(row.optimum).values()
+            now, *others = self._advice.staffing_metrics(row.optimum).values()
             savings = [
-                _figure(_saving(now, self._advice.staffing_figures(more)[names[0]]), 3)
+                _number(_saving(now, self._advice.staffing_metrics(more)[names[0]]), 3)
                 if more
                 else "?"
                 for more in row.more.values()
             ]
             cells.append(
                 [f"{row.problem.arguments()[name]:.12g}" for name in self.lists]
-                + ["*" * (row.turned_away > OVERLOAD) + _figure(now, 5)]
-                + [_figure(value, 4) for value in others]
+                + ["*" * (row.turned_away > OVERLOAD) + _number(now, 5)]
+                + [_number(value, 4) for value in others]
                 + [*savings, row.rule, percent(row.rule_gap)]
             )
         names += ["+1 c1 saves", "+1 c2 saves", "Best simple rule", "Its gap"]
@@ -131,7 +131,7 @@ class Staffing:
         return [Table(header, cells, labels=0), *notes]
 
     def figure(self) -> "Figure":
-        """Each figure against the longest list, with a line for each combination of the rest."""
+        """Each metric against the longest list, with a line for each combination of the rest."""
         from collab_env.baselines.explaining.planning_plots import (
             MOST_LINES,
             Point,
@@ -146,9 +146,9 @@ class Staffing:
             )
         lines: dict[str, list[Point]] = {}
         for row in self.rows:
-            figures = self._advice.staffing_figures(row.optimum)
-            figures["Best simple rule's gap, %"] = round(100 * row.rule_gap, 4)
-            point = Point(row.problem.arguments()[across], figures, row.turned_away > OVERLOAD)
+            metrics = self._advice.staffing_metrics(row.optimum)
+            metrics["Best simple rule's gap, %"] = round(100 * row.rule_gap, 4)
+            point = Point(row.problem.arguments()[across], metrics, row.turned_away > OVERLOAD)
             lines.setdefault(self._name(row, but=across), []).append(point)
         return staffing_figure(lines, across, self.title)
 
@@ -180,5 +180,5 @@ def _saving(now: float, then: float) -> float:
     return now - then if abs(now - then) > _ROUNDING * now else 0.0
 
 
-def _figure(value: float, digits: int) -> str:
+def _number(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"

@@ -30,8 +30,8 @@ for _command in (compare, train, solve, evaluate, report, leaderboard, paper):
     app.command()(_command)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(given: bool) -> None:
+    if given:
         print("collab-env", __version__)
         raise typer.Exit
 

@@ -1,4 +1,4 @@
-"""The Markov chain of a system with arrivals, and a policy's long-run figures on it.
+"""The Markov chain of a system with arrivals, and a policy's long-run metrics on it.
 
 In state ``(i, k, l)`` there are ``n = i + k + l`` jobs, and ``(n, l)`` names it. Each event but an
 arrival to the queue and a completion with no queue leads through a decision, and so to one of two
@@ -21,7 +21,7 @@ _LEAF = 16  # states that are not worth dissecting
 
 
 @dataclass(frozen=True)
-class Figures:
+class Metrics:
     """A policy's long-run means. ``ArrivalsEvaluation`` says what each is."""
 
     cost: float
@@ -33,9 +33,9 @@ class Figures:
 
 
 class Followed(NamedTuple):
-    """What comes of a policy: its figures, and the share of the jobs that meet each decision."""
+    """What comes of a policy: its metrics, and the share of the jobs that meet each decision."""
 
-    figures: Figures
+    metrics: Metrics
     visits: np.ndarray
 
 
@@ -56,7 +56,7 @@ def check_solvable(system: System, arrival_rate: float, room: int) -> None:
 
 
 class ArrivalsChain:
-    """Every state and event. A policy is a probability of collaborating at each of ``decisions``."""
+    """Every state and event. A policy is its probability of collaborating at ``decisions``."""
 
     def __init__(
         self, system: System, arrival_rate: float, room: int, decisions: np.ndarray
@@ -106,7 +106,7 @@ class ArrivalsChain:
         visits = np.zeros(len(self._stay))
         visits[reached] = run.visits
         flows = np.bincount(self._decision.ravel(), (visits[:, None] * self._events).ravel())
-        return Followed(self._figures(visits), flows[: self._none] / (visits @ self._served))
+        return Followed(self._metrics(visits), flows[: self._none] / (visits @ self._served))
 
     def savings(self, collaborate: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """A policy's ``g`` and ``D``, in units of ``unit``, and the size of the terms of ``D``."""
@@ -128,11 +128,11 @@ class ArrivalsChain:
         jumps.sum_duplicates()
         return jumps
 
-    def _figures(self, visits: np.ndarray) -> Figures:
+    def _metrics(self, visits: np.ndarray) -> Metrics:
         system, time = self.system, visits @ self._stay
         shares, served = visits * self._stay / time, visits @ self._served
         cost, throughput = self.unit * (visits @ self._cost) / served, system.mu1 * served / time
-        return Figures(
+        return Metrics(
             cost=float(cost),
             cost_rate=float(cost * throughput),
             mean_wait=float(shares @ self._i / throughput),  # Little's law

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, Figures, check_solvable
+from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, Metrics, check_solvable
 from collab_env.baselines.exact.sign_changes import TIE_RULES
 from collab_env.checks import one_of
 from collab_env.model.arrivals import ArrivalsProblem
@@ -51,31 +51,33 @@ class Optimum:
         return self.difference >= 0 if tied else self.difference > 0
 
     @cached_property
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         """The optimal policy's long-run means."""
-        return self.chain.follow(self.collaborates()).figures
+        return self.chain.follow(self.collaborates()).metrics
+
+    figures = property(lambda self: self.metrics)
 
     @property
     def cost(self) -> float:
         """The least long-run cost for each job served."""
-        return self.figures.cost
+        return self.metrics.cost
 
     def warn_of_overload(self) -> None:
         """Give an ``OverloadWarning`` if over ``OVERLOAD`` of the jobs find the room full."""
-        if message := describe_overload(self.figures.turned_away):
+        if message := describe_overload(self.metrics.turned_away):
             warnings.warn(message, OverloadWarning, stacklevel=2)
 
-    def compare(self, collaborate: np.ndarray) -> tuple[Figures, np.ndarray, np.ndarray]:
-        """A policy's figures, its visits to each decision, and each one's share of its excess cost.
+    def compare(self, collaborate: np.ndarray) -> tuple[Metrics, np.ndarray, np.ndarray]:
+        """A policy's metrics, its visits to each decision, and each one's share of its excess cost.
 
         The excess gives the policy's cost a second way, and the two must agree.
         """
-        figures, visits = self.chain.follow(collaborate)
+        metrics, visits = self.chain.follow(collaborate)
         saved = self.difference
         excess = visits * np.where(saved > 0, saved * (1 - collaborate), abs(saved) * collaborate)
-        if not abs(self.cost + excess.sum() - figures.cost) <= _AGREEMENT * figures.cost:
+        if not abs(self.cost + excess.sum() - metrics.cost) <= _AGREEMENT * metrics.cost:
             raise _inaccurate()
-        return figures, visits, excess
+        return metrics, visits, excess
 
 
 def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
@@ -90,7 +92,7 @@ def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
     chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions)
     # From a poor start, an improvement may spread by only one length of the queue in each round.
     starts = [decisions[:, 2] < limit for limit in (system.c2, 0, system.c1)]
-    collaborate = min(starts, key=lambda start: chain.follow(start).figures.cost)
+    collaborate = min(starts, key=lambda start: chain.follow(start).metrics.cost)
     tie = _TIE
     for _ in range(_MOST_ROUNDS):
         with np.errstate(over="ignore", invalid="ignore"):

@@ -103,7 +103,7 @@ def test_two_traps_too_deep_to_compare_are_refused():
 def test_in_overload_the_optimum_lets_the_room_fill():
     optimum = solve_arrivals(SCENARIOS["large"].system, 60, 50)
     # Every server is at station 2, where 6 specialists finish 9 jobs of the 60.
-    assert optimum.figures.turned_away == pytest.approx(1 - 9 / 60, rel=1e-9)
+    assert optimum.metrics.turned_away == pytest.approx(1 - 9 / 60, rel=1e-9)
     assert optimum.cost == pytest.approx((0.2 * (50 - 9 / 51) + 0.2 * 20) / 9, rel=1e-9)
 
 
@@ -143,7 +143,7 @@ def test_a_problem_past_the_limits_is_refused_with_nothing_allocated(c1, rate, r
         tracemalloc.stop()
 
 
-def test_a_ciw_simulation_finds_the_same_figures():
+def test_a_ciw_simulation_finds_the_same_metrics():
     """Node 1 is the room. It holds each job, in order, until a flexible server is free."""
     problem = ArrivalsProblem(System(3, 1, 1.0, 1.5, 0.4, 1, 0.3), 2.6, room=4)
     system, horizon, batches = problem.system, 12_000, 30
