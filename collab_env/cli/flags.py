@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from collab_env.cli.output import note
-from collab_env.files.number_lists import parse_numbers
+from collab_env.files.number_lists import parse_numbers, refuse_time
 from collab_env.files.text_input import parse_number
 from collab_env.model.catalogue import PROBLEMS, make_problem, problem_class
 from collab_env.model.population import make_population
@@ -37,6 +37,7 @@ _HELP = {
 }
 _WORDS = ("env", "test", "clock")
 _COUNTS = ("c1", "c2", "queue", "start", "room")
+_RATES = ("mu0", "mu1", "mu2", "arrival_rate")
 _METAVARS = {**dict.fromkeys(_WORDS, "NAME"), "servers": "PAIRS", "population": "FILE"}
 _SCENARIOS = dict.fromkeys(name for kind in PROBLEMS.values() for name in kind.SCENARIOS)
 SCENARIO_HELP = f"One of {', '.join(_SCENARIOS)}. The flags from --c1 to --clock override it."
@@ -132,9 +133,12 @@ def _value(name: str, text: str, is_range: bool) -> Any:
         if not all(pairs):
             raise ValueError(f"write pairs of c1 and c2 such as 4x2,3x1, got {text!r}")
         return [[int(pair[1]), int(pair[2])] for pair in pairs if pair]
-    may_be_two = re.fullmatch(r"[1-9]\d*,\d+", text.strip())
-    several = is_range or bool(may_be_two and name == "arrival_rate")
+    if name in _RATES:
+        refuse_time(text)
+    two_whole = re.fullmatch(r"[1-9]\d*,\d+", text.strip())
+    several = is_range or bool(two_whole and name == "arrival_rate")
     numbers = parse_numbers(text, whole=name in _COUNTS, several=several)
+    may_be_two = re.fullmatch(r"[1-9][\d./]*,[\d./]+", text.strip())
     if may_be_two and len(numbers) == 1 and name not in _COUNTS:
         note(f"read {name} = {text} as {numbers[0]}; for a list of two, end it with a comma")
     return numbers if len(numbers) > 1 else numbers[0]
