@@ -15,7 +15,7 @@ class DecisionEnv(SingleEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start an episode and run it up to the first decision."""
-        _, queue, start = self._draw_episode(seed, options)
+        _, queue, start, _ = self._draw_episode(seed, options)
         i, k, ell, cost, time, _ = begin(self._chain, queue, start, self.np_random)
         self._owed = cost, time
         return self._start((i, k, ell))

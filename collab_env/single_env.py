@@ -9,8 +9,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from collab_env.checks import one_of
+from collab_env.counting import join_trial
 from collab_env.live import HasProblem, with_parameter
-from collab_env.model.dynamics import Chain, choose, draw_chain
+from collab_env.model.dynamics import Chain, choose, draw_chain, shown_parameters
 from collab_env.model.problem import Episode, Problem
 from collab_env.rendering import Frame, Window, draw
 
@@ -23,7 +24,7 @@ class SingleEnv(HasProblem, gym.Env[Observation, Any]):
     """One copy of a problem.
 
     Attributes:
-        step_counter: None, or a function that is told of each step before it is taken, and may refuse.
+        step_counter: None, or a function that is told of each step beforehand, and may refuse it.
     """
 
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -41,6 +42,7 @@ class SingleEnv(HasProblem, gym.Env[Observation, Any]):
             overrides = {**scenario, **overrides}
             render_mode = overrides.pop("render_mode", render_mode)
             scenario = str(overrides.pop("scenario", "default"))
+        trial = overrides.pop("trial", None)
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])
         self._set_problem(self.kind.make(scenario, **overrides))
@@ -57,6 +59,7 @@ class SingleEnv(HasProblem, gym.Env[Observation, Any]):
         self._cost = 0.0
         self._whole_returns: list[float] = []
         self._window = Window(self.metadata["render_fps"])
+        join_trial(self, trial)
 
     @property
     def problems(self) -> set[Problem]:
@@ -98,7 +101,7 @@ class SingleEnv(HasProblem, gym.Env[Observation, Any]):
 
     def _enter(self, chain: Chain) -> None:
         self._chain = chain
-        self._shown = tuple(getattr(chain, name) for name in self._problem.COLUMNS[3:])
+        self._shown = () if self._problem.one_system else shown_parameters(chain)
 
     def _check_step(self, action: Any) -> int:
         """Return the action as an int, or raise before anything has changed."""

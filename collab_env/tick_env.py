@@ -47,7 +47,7 @@ class CollabClearingTickEnv(SingleEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start an episode with every server busy."""
-        _, queue, start = self._draw_episode(seed, options)
+        _, queue, start, _ = self._draw_episode(seed, options)
         if start == RANDOM_START:
             start = int(self.np_random.integers(self._chain.c1 + 1))
         return self._start((queue, self._chain.c1 - start, start))

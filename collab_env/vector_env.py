@@ -12,10 +12,9 @@ from gymnasium.vector.utils import batch_space
 from collab_env.batch.core import RENDER_MODES, Batch, Batched
 from collab_env.batch.kernels import DISABLED, NEXT_STEP, SAME_STEP
 from collab_env.checks import one_of
+from collab_env.counting import join_trial
 from collab_env.live import has_parameter, read_parameter
-from collab_env.model.arrivals import ArrivalsProblem
-from collab_env.model.clearing import ClearingProblem
-from collab_env.model.family import FamilyProblem
+from collab_env.model.catalogue import PROBLEMS
 from collab_env.model.problem import Problem
 
 _KERNEL_MODES = {
@@ -32,6 +31,7 @@ class NativeVectorEnv(Batched, VectorEnv):
         autoreset_mode: Any of Gymnasium's three.
         max_episode_steps: Where to truncate an episode; -1 for never.
         group: This many neighbouring copies draw the same systems, each with its own events.
+        trial: The key of the trial that counts its steps. A ``Trial`` sets it.
     """
 
     kind: ClassVar[type[Problem]]
@@ -50,6 +50,7 @@ class NativeVectorEnv(Batched, VectorEnv):
         max_episode_steps: int | None = None,
         group: int = 1,
         render_mode: str | None = None,
+        trial: str | None = None,
         **overrides: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -65,6 +66,7 @@ class NativeVectorEnv(Batched, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)
+        join_trial(self, trial)
 
     def reset(
         self,
@@ -81,15 +83,17 @@ class NativeVectorEnv(Batched, VectorEnv):
         reset = self.batch.plan(chosen, options)
         self._seed(chosen, seed)
         observations = reset()
-        return observations, _info(np.zeros(self.num_envs), np.zeros(self.num_envs), mask)
+        info = {key: np.full(self.num_envs, zero) for key, zero in self.batch.reset_info.items()}
+        return observations, _masked(info, mask)
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Take one decision in every environment."""
-        observations, costs, times, terminated, truncated, finals = self.batch.step(actions)
-        rewards = -costs
-        info = _info(costs, times, self._everyone)
+        steps = self.batch.step(actions)
+        observations, costs, _, terminated, truncated, finals, _ = steps
+        rewards, values = -costs, steps.info()
+        info = _masked(values, self._everyone)
         if (
             self.autoreset_mode is AutoresetMode.SAME_STEP
             and (ended := terminated | truncated).any()
@@ -98,9 +102,10 @@ class NativeVectorEnv(Batched, VectorEnv):
             for n in np.flatnonzero(ended):
                 final[n] = finals[n]
             info["final_obs"], info["_final_obs"] = final, ended.copy()
-            info["final_info"] = _info(costs * ended, times * ended, ended)
+            info["final_info"] = _masked({key: each * ended for key, each in values.items()}, ended)
             info["_final_info"] = ended.copy()
-            costs[ended] = times[ended] = 0.0  # what is left is the info of the reset
+            for each in values.values():
+                each[ended] = 0  # what is left is the info of the reset
         return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
@@ -138,23 +143,24 @@ class NativeVectorEnv(Batched, VectorEnv):
                     self.batch.seed([n], seeding.np_random(int(seed[n]))[0])
 
 
-class CollabClearingVectorEnv(NativeVectorEnv):
-    """Copies of ``CollabClearing-v0``."""
-
-    kind = ClearingProblem
-
-
-class CollabArrivalsVectorEnv(NativeVectorEnv):
-    """Copies of ``CollabArrivals-v0``."""
-
-    kind = ArrivalsProblem
+def _masked(values: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:
+    """Gymnasium's vector ``info``: under ``_key``, which copies have ``key``."""
+    info = {}
+    for key, each in values.items():
+        info[key], info["_" + key] = each, mask.copy()
+    return info
 
 
-class CollabFamilyVectorEnv(NativeVectorEnv):
-    """Copies of ``CollabFamily-v0``, each with its own system."""
+def _vector_class(kind: type[Problem]) -> type[NativeVectorEnv]:
+    members = {"kind": kind, "__doc__": f"Copies of ``{kind.env_id}``.", "__module__": __name__}
+    return type(f"Collab{kind.name.title()}VectorEnv", (NativeVectorEnv,), members)
 
-    kind = FamilyProblem
+
+_CLASSES = {each.__name__: each for each in map(_vector_class, PROBLEMS.values())}
 
 
-def _info(costs: np.ndarray, times: np.ndarray, mask: np.ndarray) -> dict[str, Any]:
-    return {"cost": costs, "_cost": mask.copy(), "time": times, "_time": mask.copy()}
+def __getattr__(name: str) -> type[NativeVectorEnv]:
+    """Each problem has a class here, named like ``CollabClearingVectorEnv``."""
+    if name not in _CLASSES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _CLASSES[name]

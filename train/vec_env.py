@@ -41,7 +41,7 @@ def make_vec_env(
         group: This many neighbouring copies draw the same systems, each with its own events.
         max_episode_steps: Where to truncate an episode; -1 for never.
         render_mode: ``"ansi"``, ``"rgb_array"`` or None.
-        arguments: ``env`` (clearing, arrivals or family), ``scenario`` and the other arguments.
+        arguments: ``env`` (the problem's name), ``scenario`` and the other arguments.
     """
     problem = make_problem(**arguments)
     env = NativeVecEnv(problem, n_envs, stagger, render_mode, group, max_episode_steps)
@@ -86,7 +86,7 @@ class NativeVecEnv(Batched, VecEnv):
         if self._seeds[0] is not None:
             self.batch.set_streams(everyone, np.array(self._seeds, np.uint64))
         observations = reset()
-        self.reset_infos = [{"cost": 0.0, "time": 0.0} for _ in everyone]
+        self.reset_infos = [dict(self.batch.reset_info) for _ in everyone]
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -95,12 +95,16 @@ class NativeVecEnv(Batched, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, costs, times, terminated, truncated, finals = self.step_arrays(self._actions)
+        steps = self.step_arrays(self._actions)
+        observations, costs, times, terminated, truncated, finals, mistakes = steps
         ended = terminated | truncated
         infos: list[dict[str, Any]] = [
             {"cost": cost, "time": time, "TimeLimit.truncated": False}
             for cost, time in zip(costs.tolist(), times.tolist(), strict=True)
         ]
+        if mistakes is not None:
+            for info, mistake in zip(infos, mistakes.tolist(), strict=True):
+                info["mistake"] = mistake
         for n in np.flatnonzero(ended).tolist():
             infos[n]["terminal_observation"] = finals[n]
             infos[n]["TimeLimit.truncated"] = not terminated[n]
@@ -164,8 +168,8 @@ class NativeVecEnv(Batched, VecEnv):
 
     def _reset_one(
         self, n: int, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, float]]:
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         reset = self.batch.plan([n], options)
         if seed is not None:
             self.batch.seed([n], np.random.default_rng(seed))
-        return reset()[n], {"cost": 0.0, "time": 0.0}
+        return reset()[n], dict(self.batch.reset_info)

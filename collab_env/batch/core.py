@@ -1,30 +1,35 @@
 """The batched core under both the Gymnasium and the stable-baselines3 vector environment."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from collab_env.batch import kernels
+from collab_env.batch.plans import Jobs, Options, make_plans
+from collab_env.batch.records import CHAIN, RNG, STATE
 from collab_env.checks import one_of, whole_number
 from collab_env.live import HasProblem, with_parameter
 from collab_env.model.dynamics import Chain
-from collab_env.model.problem import Episode, Problem
+from collab_env.model.problem import Problem
 from collab_env.rendering import Frame, draw
 
 MAX_ENVIRONMENTS = 10**6
 RENDER_MODES = ("ansi", "rgb_array")
-_SYSTEM_SEED_OFFSET = np.uint64(
-    0xD1B54A32D192ED03
-)  # any constant takes a seed to an unrelated stream
+_SYSTEM_SEED_OFFSET = np.uint64(0xD1B54A32D192ED03)  # any constant gives an unrelated stream
 
 Indices = Sequence[int] | np.ndarray
-Options = Mapping[str, Any] | None
 
 
 class Steps(NamedTuple):
-    """New arrays with one step of each environment. ``finals`` is filled where an episode ended."""
+    """New arrays with one step of each environment.
+
+    Attributes:
+        costs: Minus the rewards, so with the cost of any mistake.
+        finals: The last observation, filled in only where an episode ended.
+        mistakes: Whether each step made one; None in a problem that has none.
+    """
 
     observations: np.ndarray
     costs: np.ndarray
@@ -32,6 +37,12 @@ class Steps(NamedTuple):
     terminated: np.ndarray
     truncated: np.ndarray
     finals: np.ndarray
+    mistakes: np.ndarray | None
+
+    def info(self) -> dict[str, np.ndarray]:
+        """An array for each key of a single environment's ``info``."""
+        info = {"cost": self.costs, "time": self.times}
+        return info if self.mistakes is None else info | {"mistake": self.mistakes}
 
 
 class Batch:
@@ -39,7 +50,8 @@ class Batch:
 
     Attributes:
         problems: The problem that each copy will have from its next reset.
-        step_counter: None, or a function that is told how many steps are to be taken, and may refuse.
+        step_counter: None, or a function that is told of the steps to come, and may refuse them.
+        reset_info: The ``info`` of one copy after a reset.
     """
 
     def __init__(
@@ -61,14 +73,26 @@ class Batch:
             time_limit = problem.TIME_LIMIT or -1
         if time_limit != -1:  # Gymnasium's word for none
             time_limit = whole_number("max_episode_steps", time_limit, 1, 10**15)
-        self.states = np.zeros(self.size, kernels.STATE)
+        self.states = np.zeros(self.size, STATE)
         self.states["whole_cost"] = np.nan
-        self.system_rngs = np.zeros(self.size, kernels.RNG)
+        self.chains = np.zeros(self.size, CHAIN)
+        self.system_rngs = np.zeros(self.size, RNG)
         self.started = False
         self.step_counter: Callable[[int], None] | None = None
         self._autoreset, self._time_limit, self._render_mode = autoreset, time_limit, render_mode
-        self._shape = (self.size, len(problem.COLUMNS))
-        self._set_problems([problem] * self.size)
+        self._shape = (self.size, len(problem.columns))
+        usual = problem.episode(None)
+        self._shared = tuple(usual.draws[0][0]) if problem.one_system else None
+        self._jobs = Jobs([usual.population])
+        self.reset_info: dict[str, Any] = {"cost": 0.0, "time": 0.0}
+        if usual.population:
+            self.reset_info["mistake"] = False
+        self.problems = [problem] * self.size
+        self._pool, self._plans = make_plans(self.problems, [None] * self.size, self._jobs)
+
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """All that changes from step to step, to be saved or written to."""
+        return self.states, self.chains, self.system_rngs
 
     def assign(self, chosen: Indices, name: str, values: Iterable[Any]) -> None:
         """Set a parameter in the chosen copies, each to its own value."""
@@ -82,7 +106,12 @@ class Batch:
             leader = problems[n - n % self.group]
             if problems[n] is not leader and problems[n] != leader:
                 raise ValueError(f"{name} must be the same throughout a group of {self.group}")
-        self._set_problems(problems)
+        self.problems, self._shared = problems, None
+        if self._jobs.first:
+            distinct = {id(each): each for each in problems}.values()
+            populations = [each.episode(None).population for each in distinct]
+            self._jobs = self._jobs.replaced(populations, self.states)
+        self._pool, self._plans = make_plans(problems, [None] * self.size, self._jobs)
 
     def seed(self, chosen: Indices, generator: np.random.Generator) -> None:
         """Give each chosen environment a new random stream, drawn from ``generator``."""
@@ -93,10 +122,8 @@ class Batch:
         chosen = np.asarray(chosen, np.int64)
         self.states["stream"][chosen] = streams
         leaders = chosen[chosen % self.group == 0]
-        system_rngs = self.system_rngs["stream"].reshape(-1, self.group)
-        system_rngs[leaders // self.group] = (self.states["stream"][leaders] ^ _SYSTEM_SEED_OFFSET)[
-            :, None
-        ]
+        seeds = self.states["stream"][leaders] ^ _SYSTEM_SEED_OFFSET
+        self.system_rngs["stream"].reshape(-1, self.group)[leaders // self.group] = seeds[:, None]
 
     def plan(
         self, chosen: Indices, options: Options | Sequence[Options]
@@ -111,12 +138,13 @@ class Batch:
         if (np.bincount(chosen // self.group) % self.group).any():
             raise ValueError(f"a group of {self.group} shares its system, so reset it as a whole")
         each = options if isinstance(options, Sequence) else [options] * len(chosen)
-        pool, plans = _plans([self.problems[n] for n in chosen.tolist()], each)
+        pool, plans = make_plans([self.problems[n] for n in chosen.tolist()], each, self._jobs)
 
         def reset() -> np.ndarray:
             observations = np.empty(self._shape, np.float32)
-            whole = plans["queue"] == self._plans["queue"][chosen]
-            kernels.restart(self.states, self.system_rngs, chosen, pool, plans, whole, observations)
+            jobs = self._jobs.table, self._jobs.features
+            kernels.restart(*self.arrays(), *jobs, pool, plans, chosen, observations)
+            self.states["whole"][chosen] = plans["queue"] == self._plans["queue"][chosen]
             self.started = True
             return observations
 
@@ -125,12 +153,13 @@ class Batch:
     def place(self, observations: np.ndarray) -> None:
         """Go on from raw observations, as if each episode had just come to its own."""
         observations = np.asarray(observations, np.float32).reshape(self._shape)
+        pairs = list(zip(self.problems, observations, strict=True))
+        chains = [tuple(problem.chain_at(seen)) for problem, seen in pairs]
+        jobs = [problem.job_at(seen) for problem, seen in pairs]
         if not self.started:
             self.plan(range(self.size), None)()
-        chains = [
-            each.chain_at(seen) for each, seen in zip(self.problems, observations, strict=True)
-        ]
-        self.states[list(Chain._fields)] = np.array(list(map(tuple, chains)), kernels.CHAIN)
+        self.chains[:], self.states["job"] = np.array(chains, CHAIN), jobs
+        self.states[["first_job", "jobs"]] = self._plans[["first_job", "jobs"]]
         self.states["i"], self.states["k"], self.states["ell"] = observations.T[:3]
         self.states[["running", "whole", "owed_cost", "owed_time", "steps"]] = True, False, 0, 0, 0
 
@@ -151,7 +180,9 @@ class Batch:
                 raise ResetNeeded(f"environment {n} has ended; reset it with options['reset_mask']")
             raise ValueError(f"action must be 0 or 1, got {actions.item(n)!r} for environment {n}")
         if self.step_counter is not None:
-            self.step_counter(size)
+            resets = self._autoreset == kernels.NEXT_STEP  # where a copy has ended; that is no step
+            self.step_counter(int(np.count_nonzero(self.states["running"])) if resets else size)
+        jobs = self._jobs
         steps = Steps(
             np.empty(self._shape, np.float32),
             np.empty(size),
@@ -159,9 +190,10 @@ class Batch:
             np.empty(size, np.bool_),
             np.empty(size, np.bool_),
             np.empty(self._shape, np.float32),
+            None if jobs.table is None else np.empty(size, np.bool_),
         )
-        state = (self.states, self.system_rngs, self._pool, self._plans)
-        kernels.step(*state, codes, self._autoreset, self._time_limit, *steps)
+        problems = jobs.table, jobs.features, self._pool, self._plans, self._shared
+        kernels.step(*self.arrays(), *problems, codes, self._autoreset, self._time_limit, *steps)
         return steps
 
     def render(self, n: int) -> Any:
@@ -170,13 +202,9 @@ class Batch:
             return None
         if not self.started:
             raise ResetNeeded("render() was called before reset(); call reset() first")
-        chain = Chain(*self.states[list(Chain._fields)][n].item())
+        chain = Chain(*self.chains[n].item())
         state = self.states[["i", "k", "ell", "running", "cost"]][n].item()
         return draw(Frame(chain, self.problems[n].sizes.queue, *state), self._render_mode)
-
-    def _set_problems(self, problems: list[Problem]) -> None:
-        self._pool, self._plans = _plans(problems, [None] * self.size)
-        self.problems = problems
 
 
 class Batched(HasProblem):
@@ -207,27 +235,3 @@ class Batched(HasProblem):
 
     def _assign(self, name: str, value: Any) -> None:
         self.batch.assign(range(self.batch.size), name, [value] * self.batch.size)
-
-
-def _plans(
-    problems: Sequence[Problem], options: Sequence[Options]
-) -> tuple[np.ndarray, np.ndarray]:
-    """A pool of chains, and for each problem a ``PLAN`` that points into it."""
-    rows: dict[tuple[int, int], int] = {}
-    episodes: list[Episode] = []
-    which = []
-    for problem, given in zip(problems, options, strict=True):
-        key = id(problem), id(given or None)
-        if key not in rows:
-            rows[key] = len(episodes)
-            episodes.append(problem.episode(given))
-        which.append(rows[key])
-    pool: list[list[tuple]] = []
-    firsts: dict[int, int] = {}
-    for draws, _, _ in episodes:
-        if id(draws) not in firsts:
-            firsts[id(draws)] = len(pool)
-            pool += [[tuple(low), tuple(high)] for low, high in draws]
-    plans = [(firsts[id(draws)], len(draws), queue, start) for draws, queue, start in episodes]
-    chains = np.array(pool, kernels.CHAIN).reshape(-1, 2)
-    return chains, np.array(plans, kernels.PLAN)[np.array(which, np.int64)]

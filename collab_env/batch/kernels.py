@@ -1,56 +1,32 @@
-"""Compiled loops that apply the rule in ``model.dynamics`` to many environments.
+"""Compiled loops that apply the rule in ``model.dynamics`` to the records of many environments.
 
-An environment is one record of ``STATE``. It carries its own SplitMix64 stream (Steele, Lea and
-Flood, 2014), so it can be seeded, reset and saved apart from its neighbours. Systems are drawn from
-a second stream, its ``RNG``: environments whose system_rngs agree draw the same systems.
+Two kinds of argument may be None, and numba compiles each case apart. ``jobs`` and ``features`` are
+None where jobs are all alike. ``shared`` is None unless every environment has the same chain, which
+the step then keeps in registers and need not read for each.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
 from numba.extending import overload
 
 from collab_env.compilation import inlined, kernel
 from collab_env.model import dynamics
-from collab_env.model.dynamics import Chain, begin, choose, draw_chain, next_decision
-
-_CHAIN_FIELDS = [
-    (name, np.dtype(kind.__name__ + "64")) for name, kind in Chain.__annotations__.items()
-]
-CHAIN = np.dtype(_CHAIN_FIELDS)
-RNG = np.dtype([("stream", np.uint64)])
-STATE = np.dtype(
-    [
-        ("stream", np.uint64),
-        *((name, np.int64) for name in ("i", "k", "ell", "steps")),
-        ("running", np.bool_),
-        ("whole", np.bool_),  # whether the episode began as the automatic ones do
-        ("owed_cost", np.float64),  # from before the first decision, paid by the first step
-        ("owed_time", np.float64),
-        ("cost", np.float64),  # of the episode so far
-        ("whole_cost", np.float64),  # of the last whole episode; NaN before there is one
-        *_CHAIN_FIELDS,
-    ],
-    align=True,
-)
-# How an episode begins. Its chain is drawn from `count` rows of a pool, from row `first` on.
-PLAN = np.dtype([(name, np.int64) for name in ("first", "count", "queue", "start")])
+from collab_env.model.dynamics import Chain
 
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
 NO_FAULT = -1
 
-inlined(dynamics.fastest_rate)
-inlined(choose)
-inlined(dynamics.log_uniform)
-inlined(draw_chain)
-inlined(dynamics.next_event)
-inlined(next_decision)
-inlined(begin)
+for _function in dynamics.COMPILED:
+    inlined(_function)
 
 
 @overload(dynamics.uniform, jit_options={"forceinline": True})
 def _uniform_from_record(source: Any) -> Callable[[Any], float]:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
+
     def draw(source: Any) -> float:
         z = source["stream"] + np.uint64(0x9E3779B97F4A7C15)
         source["stream"] = z
@@ -61,50 +37,73 @@ def _uniform_from_record(source: Any) -> Callable[[Any], float]:
     return draw
 
 
+def _chain(shared: Any, own: Any) -> Any:
+    """The shared chain comes as a plain tuple, on which numba dispatches faster."""
+    return own if shared is None else Chain(*shared)
+
+
+@overload(_chain, jit_options={"forceinline": True})
+def _chain_by_type(shared: Any, own: Any) -> Callable[[Any, Any], Any]:
+    def its_own(shared: Any, own: Any) -> Any:
+        return own
+
+    def the_shared(shared: Any, own: Any) -> Any:
+        return Chain(*shared)
+
+    return its_own if isinstance(shared, types.NoneType) else the_shared
+
+
 @inlined
-def _chain_in(r: Any) -> Chain:
-    return Chain(
-        r.c1, r.c2, r.mu1, r.mu2, r.h0, r.h1, r.h2, r.arrival_rate, r.room, r.clock, r.tick_rate
+def _restart(
+    state: Any, chains: np.ndarray, n: int, system_rng: Any, pool: np.ndarray, plan: Any, jobs: Any
+) -> None:
+    row = plan.first + dynamics.choose(plan["count"], system_rng)
+    chains[n] = pool[row, 0]
+    chain = chains[n]
+    chain.mu2, chain.h0, chain.h2 = dynamics.draw_parameters(chain, pool[row, 1], system_rng)
+    chain.tick_rate = dynamics.fastest_rate(chain)
+    state.i, state.k, state.ell, state.owed_cost, state.owed_time, _ = dynamics.begin(
+        chain, plan.queue, plan.start, state
     )
+    state.steps, state.cost, state.running = 0, 0.0, True
+    if jobs is not None:
+        state.first_job, state.jobs = plan.first_job, plan.jobs
+        state.job = dynamics.draw_job(jobs, state.first_job, state.jobs, state)
 
 
 @inlined
-def _restart(r: Any, system_rng: Any, pool: np.ndarray, plan: Any, whole: bool) -> None:
-    row = plan["first"] + choose(plan["count"], system_rng)
-    chain = draw_chain(_chain_in(pool[row, 0]), _chain_in(pool[row, 1]), system_rng)
-    r.c1, r.c2, r.mu1, r.mu2, r.h0, r.h1, r.h2, r.arrival_rate, r.room, r.clock, r.tick_rate = chain
-    r.i, r.k, r.ell, r.owed_cost, r.owed_time, _ = begin(chain, plan["queue"], plan["start"], r)
-    r.steps, r.cost, r.running, r.whole = 0, 0.0, True, whole
-
-
-@inlined
-def _observe(state: Any, observations: np.ndarray, n: int) -> None:
-    observations[n, 0], observations[n, 1], observations[n, 2] = state.i, state.k, state.ell
-    if observations.shape[1] > 3:
-        observations[n, 3], observations[n, 4] = state.c1, state.c2
-        observations[n, 5], observations[n, 6], observations[n, 7] = state.mu2, state.h0, state.h2
+def _observe(state: Any, chain: Any, features: Any, out: np.ndarray, n: int) -> None:
+    out[n, 0], out[n, 1], out[n, 2] = state.i, state.k, state.ell
+    if features is not None:
+        row = np.uint64(state.first_job + state.job)  # an unsigned index needs no check of its sign
+        for column in range(np.uint64(features.shape[1])):
+            out[n, np.uint64(3) + column] = features[row, column]
+    elif out.shape[1] > 3:
+        out[n, 3], out[n, 4], out[n, 5], out[n, 6], out[n, 7] = dynamics.shown_parameters(chain)
 
 
 @kernel
 def restart(
     states: np.ndarray,
+    chains: np.ndarray,
     system_rngs: np.ndarray,
-    chosen: np.ndarray,
+    jobs: np.ndarray | None,
+    features: np.ndarray | None,
     pool: np.ndarray,
     plans: np.ndarray,
-    whole: np.ndarray,
+    chosen: np.ndarray,
     observations: np.ndarray,
 ) -> None:
-    """Start a new episode in each chosen state, and fill in the observations of all."""
-    for n in range(len(chosen)):
-        _restart(states[chosen[n]], system_rngs[chosen[n]], pool, plans[n], whole[n])
+    """Start a new episode in each chosen environment, and fill in the observations of all."""
+    for place, n in enumerate(chosen):
+        _restart(states[n], chains, n, system_rngs[n], pool, plans[place], jobs)
     for n in range(len(states)):
-        _observe(states[n], observations, n)
+        _observe(states[n], chains[n], features, observations, n)
 
 
 @kernel
 def first_fault(states: np.ndarray, actions: np.ndarray, autoreset: int) -> int:
-    """The first state that cannot take its action, or ``NO_FAULT``."""
+    """The first environment that cannot take its action, or ``NO_FAULT``."""
     for n in range(len(states)):
         if actions[n] >> 1 or (autoreset == DISABLED and not states[n].running):
             return n
@@ -114,9 +113,13 @@ def first_fault(states: np.ndarray, actions: np.ndarray, autoreset: int) -> int:
 @kernel
 def step(
     states: np.ndarray,
+    chains: np.ndarray,
     system_rngs: np.ndarray,
+    jobs: np.ndarray | None,
+    features: np.ndarray | None,
     pool: np.ndarray,
     plans: np.ndarray,
+    shared: tuple[Any, ...] | None,
     actions: np.ndarray,
     autoreset: int,
     time_limit: int,
@@ -126,35 +129,45 @@ def step(
     terminated: np.ndarray,
     truncated: np.ndarray,
     finals: np.ndarray,
+    mistakes: Any,
 ) -> None:
-    """Step every state and fill the last six arrays; ``finals`` only where an episode ends."""
+    """Step every environment and fill the last seven arrays; ``finals`` where an episode ends."""
     stopped, count = np.empty(len(states), np.int64), 0
     for n in range(len(states)):
-        state = states[n]
-        cost, time, done, cut = 0.0, 0.0, False, False
+        state, chain = states[n], _chain(shared, chains[n])
+        cost, time, done, cut, mistake = 0.0, 0.0, False, False, False
         if state.running:
             k, ell = state.k + 1 - actions[n], state.ell + actions[n]
-            state.i, state.k, state.ell, cost, time, done = next_decision(
-                _chain_in(state), state.i, k, ell, state
+            state.i, state.k, state.ell, cost, time, done = dynamics.next_decision(
+                chain, state.i, k, ell, state
             )
             cost += state.owed_cost
             time += state.owed_time
+            if jobs is not None:
+                risk = jobs[state.first_job + state.job].risk
+                mistake = dynamics.is_mistake(risk, actions[n], state)
+                cost += mistake * chain.mistake_cost
+                job = dynamics.draw_job(jobs, state.first_job, state.jobs, state)
+                state.job = state.jobs if done else job  # the blank job follows the last
             state.owed_cost = state.owed_time = 0.0
             state.cost += cost
             state.steps += 1
             cut = state.steps == time_limit
             state.running = not (done or cut)
         costs[n], times[n], terminated[n], truncated[n] = cost, time, done, cut
-        _observe(state, observations, n)
+        if jobs is not None:
+            mistakes[n] = mistake
+        _observe(state, chain, features, observations, n)
         stopped[count] = n
         count += not state.running
     # What is rare has a loop of its own, which keeps the one above small and fast.
     for n in stopped[:count]:
         state, ended = states[n], terminated[n] or truncated[n]
         if ended:
-            _observe(state, finals, n)
+            _observe(state, chains[n], features, finals, n)
             if state.whole:
                 state.whole_cost = state.cost
         if autoreset == SAME_STEP or not ended:
-            _restart(state, system_rngs[n], pool, plans[n], True)
-            _observe(state, observations, n)
+            _restart(state, chains, n, system_rngs[n], pool, plans[n], jobs)
+            state.whole = True
+            _observe(state, chains[n], features, observations, n)

@@ -78,7 +78,7 @@ class ArrivalsProblem(Problem):
     @cached_property
     def chain(self) -> Chain:
         """The system, as the transition rule reads it."""
-        return make_chain(self.system, self.clock, self.arrival_rate, self.room)
+        return make_chain(self.system, self.clock, arrival_rate=self.arrival_rate, room=self.room)
 
     def decisions(self) -> np.ndarray:
         """The ``(room, c1)`` table, then the decisions with idle servers by ``k + l`` and ``l``."""

@@ -1,7 +1,8 @@
 """The transition rule, written once for every problem.
 
 These are plain functions. The single environments run them in Python, and ``batch.kernels``
-compiles the same ones with numba. A clearing system is one whose arrival rate is zero.
+compiles the same ones with numba. Besides a completion at either station, a chain may have one more
+kind of event: an arrival, or the end of a screening. A clearing system has neither.
 """
 
 import math
@@ -24,27 +25,38 @@ class Chain(NamedTuple):
     h0: float
     h1: float
     h2: float
-    arrival_rate: float
-    room: int
-    clock: int
-    tick_rate: float
+    arrival_rate: float = 0.0
+    room: int = 0
+    clock: int = UNIFORMISED
+    tick_rate: float = 0.0
+    mu0: float = 0.0  # zero where jobs are not screened
+    mistake_cost: float = 0.0
 
 
-def make_chain(
-    system: System, clock: str = "uniformised", arrival_rate: float = 0.0, room: int = 0
-) -> Chain:
-    """Attach arrivals, a clock and the tick rate to a system."""
-    chain = Chain(
-        **vars(system), arrival_rate=arrival_rate, room=room, clock=CLOCKS.index(clock), tick_rate=0
-    )
+def make_chain(system: System, clock: str = "uniformised", **extension: Any) -> Chain:
+    """Attach a clock and its tick rate to a system, and any fields of arrivals or screening."""
+    return _with_tick_rate(Chain(**vars(system), clock=CLOCKS.index(clock), **extension))
+
+
+def _with_tick_rate(chain: Chain) -> Chain:
     return chain._replace(tick_rate=fastest_rate(chain))
 
 
 def fastest_rate(chain: Chain) -> float:
-    """``Λ = λ + max d(k, ell)``. ``d`` is linear on either side of ``c2``, so two points do."""
-    ell = min(chain.c1, chain.c2)
-    alone, (rate1, rate2) = chain.c1 * chain.mu1, service_rates(chain, chain.c1 - ell, ell)
-    return chain.arrival_rate + max(alone, rate1 + rate2)
+    """``Λ``, the highest total rate of events. It is linear on either side of ``ell = c2``."""
+    ell, alone = min(chain.c1, chain.c2), max(chain.mu0, chain.mu1)
+    rate2 = service_rates(chain, 0, ell)[1]
+    return chain.arrival_rate + max(chain.c1 * alone, (chain.c1 - ell) * alone + rate2)
+
+
+def being_screened(chain: Chain, i: int, k: int, ell: int) -> int:
+    """In triage, each server at neither station screens one of the ``i`` jobs."""
+    return min(i, chain.c1 - k - ell)
+
+
+def shown_parameters(chain: Chain) -> tuple[int, int, float, float, float]:
+    """What an observation shows of a system that was drawn for the episode."""
+    return chain.c1, chain.c2, chain.mu2, chain.h0, chain.h2
 
 
 def uniform(source: Any) -> float:
@@ -62,32 +74,52 @@ def log_uniform(low: float, high: float, source: Any) -> float:
     return low if low == high else low * (high / low) ** uniform(source)
 
 
-def draw_chain(low: Chain, high: Chain, source: Any) -> Chain:
-    """Draw a chain between two that differ at most in ``mu2``, ``h0`` and ``h2``."""
+def draw_parameters(low: Chain, high: Chain, source: Any) -> tuple[float, float, float]:
+    """Draw ``mu2``, ``h0`` and ``h2`` from between two chains."""
     mu2 = log_uniform(low.mu2, high.mu2, source)
     h0 = log_uniform(low.h0, high.h0, source)
-    h2 = log_uniform(low.h2, high.h2, source)
-    fields = (low.c1, low.c2, low.mu1, mu2, h0, low.h1, h2, low.arrival_rate, low.room, low.clock)
-    return Chain(*fields, fastest_rate(Chain(*fields, 0.0)))
+    return mu2, h0, log_uniform(low.h2, high.h2, source)
+
+
+def draw_chain(low: Chain, high: Chain, source: Any) -> Chain:
+    """Draw a chain between two that differ at most in ``mu2``, ``h0`` and ``h2``."""
+    mu2, h0, h2 = draw_parameters(low, high, source)
+    return _with_tick_rate(low._replace(mu2=mu2, h0=h0, h2=h2))
+
+
+def draw_job(table: Any, first: int, count: int, source: Any) -> int:
+    """Draw one of ``count`` jobs, whose ``draw_table`` starts at row ``first``."""
+    point = uniform(source) * count
+    job = int(point)
+    row = table[first + job]
+    alias = int(row["alias"])
+    return job if point - job < row["keep"] else alias
+
+
+def is_mistake(risk: float, action: int, source: Any) -> bool:
+    """Working alone errs with the job's risk. Collaborating never does."""
+    return (uniform(source) < risk) & (action == 0)
 
 
 def next_event(
     chain: Chain, i: int, k: int, ell: int, source: Any
 ) -> tuple[int, int, bool, float, float]:
-    """Run from ``(i, k, ell)`` until a job finishes or is let in.
+    """Run from ``(i, k, ell)`` until a job finishes, is let in, or has been screened.
 
-    Returns ``k, ell``, whether it was an arrival, and the cost and time. A job that is turned away
-    changes nothing, so it is no event.
+    Returns ``k, ell``, whether the event was other than a completion, and the cost and time. A job
+    that is turned away changes nothing, so it is no event.
     """
     rate1, rate2 = service_rates(chain, k, ell)
     d = total = rate1 + rate2
-    if i < chain.room:
+    if chain.mu0:
+        total += being_screened(chain, i, k, ell) * chain.mu0
+    elif i < chain.room:
         total += chain.arrival_rate
     # One draw picks the event. Where it falls within that event's share is a second uniform
     # number, on (0, 1] and independent of the first, which sets the time.
     point = uniform(source) * total
-    arrival = point >= d
-    if arrival:
+    other = point >= d
+    if other:
         u = (total - point) / (total - d)
     else:
         station2 = point < rate2
@@ -105,7 +137,7 @@ def next_event(
     else:
         time = (1.0 if clock == EMBEDDED else -math.log(u)) / total
     cost = holding_cost(chain, i, k, ell) * time
-    if arrival:
+    if other:
         return k, ell, True, cost, time
     return k - 1 + station2, ell - station2, False, cost, time
 
@@ -119,15 +151,18 @@ def next_decision(
     """
     cost = time = 0.0
     while True:
-        k, ell, arrival, more_cost, more_time = next_event(chain, i, k, ell, source)
+        k, ell, other, more_cost, more_time = next_event(chain, i, k, ell, source)
         cost += more_cost
         time += more_time
-        if arrival:
+        if other:
+            if chain.mu0:
+                return i - 1, k, ell, cost, time, False
             if k + ell < chain.c1:
                 return 0, k, ell, cost, time, False
             i += 1
         elif i > 0:
-            return i - 1, k, ell, cost, time, False
+            if not chain.mu0:
+                return i - 1, k, ell, cost, time, False
         elif k + ell == 0 and chain.arrival_rate == 0:
             return 0, 0, 0, cost, time, True
 
@@ -140,3 +175,10 @@ def begin(
         start = choose(chain.c1 + 1, source)
     k, ell = (0, 0) if start == EMPTY_START else (chain.c1 - start, start)
     return next_decision(chain, queue, k, ell, source)
+
+
+# What compiled code may call.
+COMPILED = (
+    *(fastest_rate, being_screened, shown_parameters, choose, log_uniform, draw_parameters),
+    *(draw_job, is_mistake, next_event, next_decision, begin),
+)

@@ -84,6 +84,25 @@ class Population:
         return jobs
 
     @cached_property
+    def draw_table(self) -> np.ndarray:
+        """Each job's risk, and its entry for Walker's alias method, which draws in constant time.
+
+        Pick a job uniformly. Take it with probability ``keep``, or else take its ``alias``.
+        """
+        keep, alias = (self.share * len(self)).tolist(), list(range(len(self)))
+        rare = [job for job in alias if keep[job] < 1]
+        common = [job for job in alias if keep[job] >= 1]
+        while rare and common:
+            job = rare.pop()
+            alias[job] = donor = common[-1]
+            keep[donor] = (keep[donor] + keep[job]) - 1
+            if keep[donor] < 1:
+                rare.append(common.pop())
+        table = np.empty(len(self), [("risk", "f8"), ("keep", "f8"), ("alias", "i8")])
+        table["risk"], table["keep"], table["alias"] = self.risk, keep, alias
+        return table
+
+    @cached_property
     def _sorted_keys(self) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(_keys(self.features), return_index=True)
 

@@ -11,6 +11,7 @@ from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, suggestion, whole_number
 from collab_env.model.dynamics import CLOCKS, RANDOM_START, Chain
+from collab_env.model.population import Population
 from collab_env.model.system import System
 
 MAX_QUEUE = 10**7  # below 2**24, so a float32 observation holds every count exactly
@@ -31,6 +32,7 @@ class Episode(NamedTuple):
     draws: tuple[tuple[Chain, Chain], ...]
     queue: int
     start: int
+    population: Population | None = None  # None where jobs are all alike
 
 
 class Problem(ABC):
@@ -86,6 +88,10 @@ class Problem(ABC):
     def chain_at(self, observation: np.ndarray) -> Chain:
         """The chain of an episode in which this is observed."""
         return self.episode(None).draws[0][0]
+
+    def job_at(self, observation: Any) -> int:
+        """The index in the population of the job that is observed; 0 where jobs are all alike."""
+        return 0
 
     def observation_space(self) -> "Box[np.float32]":  # older Gymnasiums cannot subscript Box
         """Bounds on ``[i, k, l]``. They include the start state, so low never equals high."""

@@ -30,6 +30,7 @@ from collab_env.model.problem import (
 from collab_env.model.scenarios import SCENARIOS
 from collab_env.model.system import System
 
+_BOUNDS = np.array([0, *(f"1e{power}" for power in range(-30, 31))], np.float32)
 _CLINIC = System(4, 1, 1, 0.7, 0.2, 0.2, 0.2)
 _ACUITY = {"acuity": [1, 2, 3], "risk": [0.03, 0.2, 0.7], "share": [0.55, 0.3, 0.15]}
 _SCENARIOS: dict[str, tuple[Any, ...]] = {
@@ -94,12 +95,14 @@ class TriageProblem(Problem):
     @cached_property
     def chain(self) -> Chain:
         """The system, as the transition rule reads it."""
-        return make_chain(self.system, self.clock)
+        return make_chain(self.system, self.clock, mu0=self.mu0, mistake_cost=self.mistake_cost)
 
     def observation_space(self) -> "Box[np.float32]":
-        """A feature spans its values and 0, which is what the last observation shows."""
+        """A feature's bounds are 0 or a power of ten, so that like populations share a space."""
         counts, features = super().observation_space(), self.population.features
-        low, high = features.min(axis=0, initial=0), features.max(axis=0, initial=0)
+        extremes = np.abs([features.min(axis=0, initial=0), features.max(axis=0, initial=0)])
+        below, high = _BOUNDS[np.searchsorted(_BOUNDS, extremes)]
+        low = 0 - below
         high[low == high] = 1
         return Box(np.append(counts.low, low), np.append(counts.high, high), dtype=np.float32)
 
@@ -137,10 +140,13 @@ class TriageProblem(Problem):
         pair = k * self.system.c1 - k * (k - 1) // 2 + ell
         return (i * pairs + pair) * jobs + self.population.locate(observations[:, 3:])
 
+    def job_at(self, observation: Any) -> int:
+        return int(self.population.locate(np.asarray(observation)[None, 3:])[0])
+
     def episode(self, options: Mapping[str, Any] | None) -> Episode:
         check_options(options, "queue", "start")
         queue, start = backlog(options, self.queue, self.start, self.system.c1)
-        return Episode(((self.chain, self.chain),), queue, start)
+        return Episode(((self.chain, self.chain),), queue, start, self.population)
 
     def example_systems(self) -> tuple[System, ...]:
         return (self.system,)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from collab_env.model.dynamics import Chain
+from collab_env.model.dynamics import Chain, being_screened
 
 TEXT_BAR = 40
 
@@ -32,8 +32,15 @@ class Frame(NamedTuple):
         c1 = self.system.c1
         specialists = min(c1, self.system.c2)
         served = min(self.ell, specialists)
+        queue = [Row("Queue", self.i, self.queue, "#6b7280")]
+        if self.system.mu0:
+            screened = being_screened(self.system, self.i, self.k + self.in_hand, self.ell)
+            queue = [
+                queue[0]._replace(jobs=self.i - screened),
+                Row("Being screened", screened, c1, "#009e73"),
+            ]
         return [
-            Row("Queue", self.i, self.queue, "#6b7280"),
+            *queue,
             Row("In hand, to be placed", int(self.in_hand), 1, "#111827"),
             Row("Station 1, alone", self.k, c1, "#e69f00"),
             Row("Station 2, with a specialist", served, specialists, "#0072b2"),

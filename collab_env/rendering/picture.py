@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-WIDTH, HEIGHT = 768, 272
+WIDTH = 768
 MARGIN, ROW_HEIGHT, TRACK_LEFT = 20, 40, 296
 MOST_DISCS = 30
 INK, EMPTY = "#111827", "#e5e7eb"
@@ -15,7 +15,8 @@ ZOOM = 2  # drawn large and reduced, which smooths the edges
 
 def paint(rows: Sequence[tuple[str, int, int, str]], caption: str) -> NDArray[np.uint8]:
     """Draw rows of (label, jobs, capacity, colour) above a caption."""
-    image = Image.new("RGB", (WIDTH * ZOOM, HEIGHT * ZOOM), "white")
+    height = -(-(MARGIN + ROW_HEIGHT * (len(rows) + 1)) // 16) * 16  # as video encoders like it
+    image = Image.new("RGB", (WIDTH * ZOOM, height * ZOOM), "white")
     pen = ImageDraw.Draw(image)
     font = ImageFont.load_default(15 * ZOOM)
     left, right = TRACK_LEFT * ZOOM, (WIDTH - MARGIN) * ZOOM
