@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from collab_env.checks import one_of
 from collab_env.counting import join_trial
-from collab_env.live import HasProblem, with_parameter
+from collab_env.live import REPORTED_COUNTS, HasProblem, with_parameter
 from collab_env.model.dynamics import Chain, choose, draw_chain, shown_parameters
 from collab_env.model.problem import Episode, Problem
 from collab_env.rendering import Frame, Window, draw
@@ -77,7 +77,8 @@ class SingleEnv(HasProblem, gym.Env[Observation, Any]):
     @property
     def counts(self) -> tuple[int, int, int] | None:
         """The current ``(i, k, l)``, whatever wrappers make of it; None before the first reset."""
-        return self._state
+        report = REPORTED_COUNTS.get()
+        return self._state if report is None else report(self)
 
     def whole_returns(self) -> np.ndarray:
         """The return of the latest episode that ran from the whole queue to the end, if any."""

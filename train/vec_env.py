@@ -5,19 +5,17 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from collab_env.batch.core import Batch, Batched, Steps
 from collab_env.batch.kernels import SAME_STEP
 from collab_env.checks import one_of
-from collab_env.live import has_parameter, pass_parameters_down, read_parameter, warn_unused
+from collab_env.live import PARAMETERS, has_parameter, read_parameter, warn_unused
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
 
 _FIXED = ("observation_space", "action_space", "render_mode")
-
-pass_parameters_down(VecEnvWrapper, "venv")
 
 
 def make_vec_env(
@@ -47,7 +45,17 @@ def make_vec_env(
     env = NativeVecEnv(problem, n_envs, stagger, render_mode, group, max_episode_steps)
     if seed is not None:
         env.seed(seed)
-    return VecMonitor(env)
+    return ParameterVecMonitor(env)
+
+
+class ParameterVecMonitor(VecMonitor):
+    """A ``VecMonitor`` that passes an assignment such as ``envs.h0 = 2`` on to its environments."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in PARAMETERS:
+            setattr(self.venv, name, value)
+        else:
+            super().__setattr__(name, value)
 
 
 class NativeVecEnv(Batched, VecEnv):
