@@ -1,4 +1,4 @@
-"""What the libraries expect, held against the environments with arrivals and with many systems."""
+"""What the libraries expect, held against the environments that extend the paper's."""
 
 import copy
 import pickle
@@ -14,8 +14,8 @@ from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 from collab_env import System
 from collab_env.train import make_vec_env
 
-ARRIVALS, FAMILY = "CollabArrivals-v0", "CollabFamily-v0"
-each_environment = pytest.mark.parametrize("name", [ARRIVALS, FAMILY])
+ARRIVALS, FAMILY, TRIAGE = "CollabArrivals-v0", "CollabFamily-v0", "CollabTriage-v0"
+each_environment = pytest.mark.parametrize("name", [ARRIVALS, FAMILY, TRIAGE])
 
 
 @pytest.mark.filterwarnings("error")
@@ -27,6 +27,9 @@ each_environment = pytest.mark.parametrize("name", [ARRIVALS, FAMILY])
         (ARRIVALS, {"scenario": "large", "clock": "continuous"}),
         (FAMILY, {}),
         (FAMILY, {"systems": [System(1, 1, 1, 1, 0, 1, 1)], "queue": 2}),
+        (TRIAGE, {}),
+        (TRIAGE, {"scenario": "two-stage", "c1": 1, "queue": 2}),
+        (TRIAGE, {"population": {"none": [0, 0], "debt": [-3, -1e4], "risk": [0, 1]}}),
     ],
 )
 def test_both_checkers_pass_without_a_warning(name, arguments):
@@ -70,7 +73,7 @@ def test_the_spec_survives_json(name):
     assert again.unwrapped.problem == env.unwrapped.problem
 
 
-@each_environment
+@pytest.mark.parametrize("name", [ARRIVALS, FAMILY])
 def test_a_frame_shows_the_state_of_its_own_copy(name):
     def shown(text):
         queue, in_hand, k, served, waiting = map(int, re.findall(r"  (\d+)(?:  |\n)", text))
