@@ -12,7 +12,9 @@ from collab_env.train import make_vec_env
 
 OURS, CARTPOLE = "collab_env:CollabClearing-v0", "CartPole-v1"
 ARRIVALS = "collab_env:CollabArrivals-v0"
+TRIAGE = "collab_env:CollabTriage-v0"
 SINGLE_STEPS = 5000
+VECTORS = ((64, 620), (4096, 124))  # copies, and steps: whole episodes, each with its reset
 TURNS = 10  # for each repeat: short turns let both meet the same moments of a shared machine
 
 
@@ -20,43 +22,35 @@ def rows(repeats: int) -> Iterator[Row]:
     """Time per environment step, with random actions and resets included."""
     repeats *= TURNS
     times = race(_single(OURS), _single(CARTPOLE), repeats)
-    yield _row("`step` through `gym.make`", "CartPole-v1", times, SINGLE_STEPS, 2.5)
-    for size, steps, target in ((64, 600, 3), (4096, 120, 2.5)):
-        ours, peer = (
-            _vector(gym.make_vec(name, size, "vector_entry_point"), steps)
-            for name in (OURS, CARTPOLE)
-        )
-        times = race(ours, peer, repeats)
-        yield _row(
-            f"Vector step, {size} environments",
-            "native vector CartPole",
-            times,
-            size * steps,
-            target,
-        )
+    yield _faster("`step` through `gym.make`", "CartPole-v1", times, SINGLE_STEPS)
+    for size, steps in VECTORS:
+        times = race(_native(OURS, size, steps), _native(CARTPOLE, size, steps), repeats)
+        work = f"Vector step, {size} environments"
+        yield _faster(work, "native vector CartPole", times, size * steps)
     dummy = DummyVecEnv([lambda: gym.make(OURS)] * 256)
     times = race(_vector(make_vec_env(256), 60), _vector(dummy, 60), repeats)
-    yield _row("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", times, 256 * 60, 10)
+    yield _faster("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", times, 256 * 60)
 
     for label, change in (("queue 10⁷", {"queue": 10**7}), ("mu2/mu1 = 10⁶", {"mu2": 1e6})):
-        changed, plain = race(_single(OURS, **change), _single(OURS), repeats)
-        yield _growth(f"`step`, {label}", "`default`", (changed, plain), SINGLE_STEPS, "no growth")
+        times = race(_single(OURS, **change), _single(OURS), repeats)
+        yield _slower(f"`step`, {label}", "`default`", times, SINGLE_STEPS)
 
-    times = race(_single(ARRIVALS), _single(OURS), repeats)
-    yield _growth("`step` with arrivals", "clearing", times, SINGLE_STEPS, "at most 2×")
-    ours, peer = (_vector(gym.make_vec(name, 4096), 30) for name in (ARRIVALS, OURS))
-    work = "Vector step with arrivals, 4096 environments"
-    yield _growth(work, "clearing", race(ours, peer, repeats), 4096 * 30, "at most 2×")
+    for label, name in (("with arrivals", ARRIVALS), ("in triage", TRIAGE)):
+        times = race(_single(name), _single(OURS), repeats)
+        yield _slower(f"`step` {label}", "clearing", times, SINGLE_STEPS)
+        for size, steps in VECTORS:
+            times = race(_native(name, size, steps), _native(OURS, size, steps), repeats)
+            work = f"Vector step {label}, {size} environments"
+            yield _slower(work, "clearing", times, size * steps)
 
 
-def _growth(work: str, peer: str, times: tuple[float, float], steps: int, target: str) -> Row:
+def _slower(work: str, peer: str, times: tuple[float, float], steps: int) -> Row:
     ours, theirs = (duration(each / steps) for each in times)
-    return Row(work, ours, f"{peer}: {theirs}", f"{times[0] / times[1]:.2f}× the time", target)
+    return Row(work, ours, f"{peer}: {theirs}", f"{times[0] / times[1]:.2f}× the time")
 
 
-def _row(work: str, peer: str, times: tuple[float, float], steps: int, target: float) -> Row:
-    ours, theirs = (duration(each / steps) for each in times)
-    return Row(work, ours, f"{peer}: {theirs}", f"{times[1] / times[0]:.1f}× as fast", f"{target}×")
+def _faster(work: str, peer: str, times: tuple[float, float], steps: int) -> Row:
+    return _slower(work, peer, times, steps)._replace(ratio=f"{times[1] / times[0]:.1f}× as fast")
 
 
 def _single(name: str, **arguments: Any) -> Work:
@@ -71,6 +65,10 @@ def _single(name: str, **arguments: Any) -> Work:
                 env.reset()
 
     return work
+
+
+def _native(name: str, size: int, steps: int) -> Work:
+    return _vector(gym.make_vec(name, size, "vector_entry_point"), steps)
 
 
 def _vector(envs: Any, steps: int) -> Work:

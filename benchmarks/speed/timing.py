@@ -16,7 +16,7 @@ class Row(NamedTuple):
     ours: str
     peer: str
     ratio: str
-    target: str
+    target: str = ""
 
 
 def seconds(work: Work, calls: int = 1) -> float:
