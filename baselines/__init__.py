@@ -13,9 +13,11 @@ Notation, after Lu, Lewis and Pender (2026), whose equation numbers the comments
 from collab_env.baselines.exact.arrivals.optimum import OverloadWarning
 from collab_env.baselines.exact.solver import Solution, solve
 from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
+from collab_env.baselines.exact.triage import TriageOptimum
+from collab_env.baselines.scoring.acting import make_policy, solve_triage
 from collab_env.baselines.scoring.evaluation import evaluate
 from collab_env.baselines.scoring.policy_files import read_policy_table, write_policy_table
-from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, make_policy
+from collab_env.baselines.scoring.reference_policies import POLICY_NAMES
 from collab_env.baselines.scoring.regret import ExactRegret
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 
@@ -28,10 +30,12 @@ __all__ = [
     "Solution",
     "ThresholdLimitError",
     "Thresholds",
+    "TriageOptimum",
     "evaluate",
     "make_policy",
     "read_policy_table",
     "solve",
+    "solve_triage",
     "thresholds",
     "write_policy_table",
 ]

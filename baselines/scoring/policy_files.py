@@ -1,6 +1,5 @@
 """Policy tables as CSV: a row for each decision, with the columns that name it and ``action``."""
 
-import io
 import math
 from os import PathLike
 from pathlib import Path
@@ -36,6 +35,10 @@ def format_policy_table(table: Any, problem: Problem | None = None) -> str:
             probabilities = check_table(table, scorer.table_shape)
         else:
             probabilities = scorer.from_table(table)(problem.decisions())
+    return _format(names, keys, probabilities)
+
+
+def _format(names: tuple[str, ...], keys: np.ndarray, probabilities: np.ndarray) -> str:
     columns = [_cells(column, ",") for column in keys.T]
     columns.append(_cells(probabilities.astype(np.float64).ravel(), "\n"))
     # Each column is bytes of one width, padded with zeros.
@@ -67,7 +70,7 @@ def load_policy_table(path: str | PathLike[str], problem: Problem) -> np.ndarray
         raise ValueError(f"{size:,} decisions are past the limit of {MAX_ROWS:,} for a policy file")
     text = read_text(Path(path), max(MAX_BYTES, size * len(names) * _CELL_BYTES))
     keys = scorer.table_keys()
-    if (actions := _as_written(text, names, keys)) is None:
+    if (actions := _as_written(text, names[:-1], keys)) is None:
         try:
             columns, lines, rows = read_columns(text, names, _OPTIONAL)
             keys = keys[:, [names.index(name) for name in columns[:-1]]]
@@ -79,16 +82,12 @@ def load_policy_table(path: str | PathLike[str], problem: Problem) -> np.ndarray
 
 def _as_written(text: str, names: tuple[str, ...], keys: np.ndarray) -> np.ndarray | None:
     """The actions, read quickly, if the file is just as ``format_policy_table`` makes it."""
-    if not text.startswith(",".join(names) + "\n0,"):
-        return None
     try:
-        rows = np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, ndmin=2, comments=None)
+        actions = np.array([float(line.rpartition(",")[2]) for line in text.split("\n")[1:-1]])
     except ValueError:
         return None
-    with np.errstate(over="ignore"):
-        same = np.array_equal(rows[:, :-1].astype(np.float32), keys)
-    actions = rows[:, -1].copy()
-    return actions if same and np.all((actions >= 0) & (actions <= 1)) else None
+    fits = len(actions) == len(keys) and np.all((actions >= 0) & (actions <= 1))
+    return actions if fits and _format(names, keys, actions) == text else None
 
 
 def _arrange(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from collab_env.baselines.exact.heuristic import heuristic_crossings
 from collab_env.baselines.exact.optimum import optimal_crossings
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.sign_changes import NEVER, TIE_RULES, to_thresholds
-from collab_env.baselines.scoring.arrivals_policy import ArrivalsOptimum
 from collab_env.checks import one_of
-from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
 from collab_env.model.limits import MAX_PASS, check_size
 from collab_env.model.problem import MAX_QUEUE
 from collab_env.model.system import System
@@ -107,36 +105,3 @@ class ReferencePolicy:
             "no-wait": [always if ell < exact.c2 else never for ell in range(c1)],
         }
         return fixed[self.name], math.inf
-
-
-@overload
-def make_policy(name: str, system: System, ties: str = ...) -> ReferencePolicy: ...
-@overload
-def make_policy(
-    name: str,
-    system: System,
-    ties: str = ...,
-    *,
-    arrival_rate: float | None,
-    room: int | None = ...,
-) -> ReferencePolicy | ArrivalsOptimum: ...
-def make_policy(
-    name: str,
-    system: System,
-    ties: str = "collaborate",
-    *,
-    arrival_rate: float | None = None,
-    room: int | None = None,
-) -> ReferencePolicy | ArrivalsOptimum:
-    """Return one of ``POLICY_NAMES`` for a system, good for a queue of any length.
-
-    With an ``arrival_rate``, ``optimal`` is the optimum under those arrivals and that ``room``.
-    ``clearing-optimal`` is always the paper's optimal rule, and the others never change.
-    """
-    if arrival_rate is not None:
-        problem = ArrivalsProblem(system, arrival_rate, DEFAULT_ROOM if room is None else room)
-        if name == "optimal":
-            return ArrivalsOptimum(system, problem.arrival_rate, problem.room, ties)
-    elif room is not None:
-        raise ValueError(f"room={room!r} needs an arrival_rate")
-    return ReferencePolicy("optimal" if name == "clearing-optimal" else name, system, ties)

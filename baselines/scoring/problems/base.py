@@ -58,6 +58,11 @@ class Scorer(ABC, Generic[ProblemT]):
         """Each decision's values in those columns, as float32, one to a row."""
         return self.problem.decisions()
 
+    def decides_at(self, i: np.ndarray, k: np.ndarray, ell: np.ndarray) -> np.ndarray:
+        """Whether a policy can be shown these counts. While jobs queue, no other server is free."""
+        c1, _, queue = self.problem.sizes
+        return (i < queue) & (k + ell < c1) & ((i == 0) | (k + ell == c1 - 1))
+
     @abstractmethod
     def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         """One of ``policy_names``."""

@@ -50,7 +50,11 @@ class _ByJob:
     population: Population
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        jobs = self.population.locate(observations[:, 3:])
+        features, blank = observations[:, 3:].copy(), ~observations.any(axis=1)
+        if blank.any():  # an episode's last observation, which a vector environment passes on
+            known = self.population.features
+            features[blank] = known[known.any(axis=1).argmin()]
+        jobs = self.population.locate(features)
         return self.probability(*observations[:, :3].astype(np.int64).T, jobs).astype(np.float64)
 
 
@@ -86,6 +90,9 @@ class TriageScorer(Scorer[TriageProblem]):
         keys[..., 1:3] = self._pairs[:, None]
         keys[..., 3] = np.arange(len(self._risk))
         return keys.reshape(-1, 4)
+
+    def decides_at(self, i: np.ndarray, k: np.ndarray, ell: np.ndarray) -> np.ndarray:
+        return (i < self.problem.queue) & (k + ell < self.problem.system.c1)
 
     @cached_property
     def optimum(self) -> triage.TriageOptimum:

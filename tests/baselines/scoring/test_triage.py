@@ -1,11 +1,17 @@
 """Scoring on triage: policies of observations, tables, the breakdown and policy files."""
 
+import pickle
+
 import numpy as np
 import pytest
 
+from collab_env.baselines import evaluate, make_policy, solve_triage
 from collab_env.baselines.scoring.policy_files import format_policy_table, load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.model.clearing import ClearingProblem
+from collab_env.model.family import FamilyProblem
 from collab_env.model.triage import TriageProblem
+from tests.simulation import assert_mean
 
 ACUITY = TriageProblem.make("acuity")
 
@@ -59,7 +65,7 @@ def test_a_policy_file_names_jobs_by_number_and_comes_back_whole(tmp_path):
     header, *rows = format_policy_table(table, ACUITY).splitlines()
     assert [header, *rows[:3]] == ["i,k,l,job,action", "0,0,0,0,0", "0,0,0,1,0.25", "0,0,0,2,1"]
     for order in (rows, rows[::-1]):
-        path.write_text("\n".join([header, *order]))
+        path.write_text("\n".join([header, *order, ""]))
         assert np.array_equal(load_policy_table(path, ACUITY), table)
     for wrong, cause in (
         (rows[:-1], "i=29, k=3, l=0, job=2 is missing"),
@@ -67,7 +73,7 @@ def test_a_policy_file_names_jobs_by_number_and_comes_back_whole(tmp_path):
         ([*rows[:-1], "29,3,0,2,1.5"], "line 901.*action 1.5"),
         ([*rows[:-1], "29,3,0,2,nan"], "line 901, column action"),
     ):
-        path.write_text("\n".join([header, *wrong]))
+        path.write_text("\n".join([header, *wrong, ""]))
         with pytest.raises(ValueError, match=cause):
             load_policy_table(path, ACUITY)
 
@@ -76,3 +82,32 @@ def test_a_file_without_k_or_job_holds_for_each(tmp_path):
     path, states = tmp_path / "policy.csv", list(np.ndindex(30, 4))
     path.write_text("i,l,action\n" + "".join(f"{i},{ell},{ell < 1}\n" for i, ell in states))
     assert np.array_equal(load_policy_table(path, ACUITY), tabulate(ACUITY, "no-wait"))
+
+
+@pytest.mark.parametrize("name", ["optimal", "queue-blind", "heuristic"])
+def test_a_reference_policy_acts_in_the_environment_at_its_exact_cost(name):
+    envs = TriageProblem.make(queue=8).make_vec(4000)
+    policy = pickle.loads(pickle.dumps(make_policy(name, envs)))
+    exact, (observations, _), costs, mistakes = evaluate(name, envs), envs.reset(seed=0), 0, 0
+    assert evaluate(policy, envs) == exact
+    for _ in range(9):  # the last step acts on the observation that ends the episode
+        observations, rewards, *_, info = envs.step(policy.predict(observations)[0])
+        costs, mistakes = costs - rewards, mistakes + info["mistake"] / 8
+    assert_mean(costs, exact.cost, within=0.05 * exact.cost)
+    assert_mean(mistakes, exact.mistakes_per_job, within=0.01)
+
+
+def test_the_optimum_of_an_environment_acts_by_its_thresholds():
+    env = ACUITY.make_env()
+    policy, thresholds = make_policy("optimal", env), solve_triage(env).thresholds
+    for i, ell in np.ndindex(30, 4):
+        assert policy.predict([i, 0, ell, 2])[0] == (thresholds[i, 0, ell] <= 0.2)
+    for wrong in ([30, 0, 0, 2], [1, 2, 2, 2], [1, 0, 0], [0.5, 0, 0, 2], [np.nan, 0, 0, 2]):
+        with pytest.raises(ValueError, match="raw counts"):
+            policy.predict(wrong)
+    with pytest.raises(ValueError, match="no job"):
+        policy.predict([1, 0, 0, 2.5])
+    with pytest.raises(ValueError, match="must be a CollabTriage-v0"):
+        solve_triage(ClearingProblem.make().make_env())
+    with pytest.raises(ValueError, match="has many"):
+        make_policy("optimal", FamilyProblem().make_env())

@@ -1,0 +1,102 @@
+"""The reference policies and the optimum of triage, as a user makes them."""
+
+from typing import Any, overload
+
+import numpy as np
+
+from collab_env.baselines.exact.triage import TriageOptimum
+from collab_env.baselines.scoring.environments import problem_of
+from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL
+from collab_env.baselines.scoring.problems.triage import TriageScorer
+from collab_env.baselines.scoring.reference_policies import ReferencePolicy
+from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
+from collab_env.model.problem import Problem
+from collab_env.model.system import System
+from collab_env.model.triage import TriageProblem
+
+
+class ProblemPolicy:
+    """A reference policy of one problem, with stable-baselines3's ``predict``."""
+
+    def __init__(self, name: str, problem: Problem, ties: str) -> None:
+        if not problem.one_system:
+            raise ValueError(f"a reference policy is for one system, and {problem.env_id} has many")
+        self.name, (self.system,) = name, problem.example_systems()
+        self._problem, self._ties = problem, ties
+        self._scorer = scorer_for.__wrapped__(problem)  # a new one, which gives its warnings anew
+        self._rule = self._scorer.reference(name, ties)
+
+    def __repr__(self) -> str:
+        return f"<{self.name} policy of {self._problem}, ties={self._ties!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ProblemPolicy, (self.name, self._problem, self._ties)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """Return the action for one raw observation, or an array for a batch, and None."""
+        given, problem = np.asarray(observation, dtype=np.float64), self._problem
+        if given.shape[-1:] == (len(problem.columns),):
+            rows = given.reshape(-1, given.shape[-1])
+            counts = rows[:, :3]
+            whole = np.all((counts >= 0) & (counts == np.floor(counts)))
+            if whole and self._scorer.decides_at(*counts.T).all():
+                actions = self._rule(rows.astype(np.float32))
+                return actions.astype(np.int64).reshape(given.shape[:-1]), None
+        c1, _, queue = problem.sizes
+        raise ValueError(
+            f"observation must be raw counts [i, k, l], then any features, at a decision of "
+            f"{problem.env_id} with c1={c1} and i < {queue}, got {observation!r}"
+        )
+
+
+@overload
+def make_policy(name: str, system: System, ties: str = ...) -> ReferencePolicy: ...
+@overload
+def make_policy(
+    name: str,
+    system: Any,
+    ties: str = ...,
+    *,
+    arrival_rate: float | None = ...,
+    room: int | None = ...,
+) -> ReferencePolicy | ProblemPolicy: ...
+def make_policy(
+    name: str,
+    system: Any,
+    ties: str = "collaborate",
+    *,
+    arrival_rate: float | None = None,
+    room: int | None = None,
+) -> ReferencePolicy | ProblemPolicy:
+    """Return a reference policy, for a ``System`` or for an environment.
+
+    For a system it is one of ``POLICY_NAMES``, good for a queue of any length. With an
+    ``arrival_rate``, ``optimal`` is the optimum under those arrivals and that ``room``.
+    ``clearing-optimal`` is always the paper's optimal rule, and the others never change.
+
+    For an environment it is any that ``evaluate`` knows there, such as triage's ``job-blind``.
+    """
+    if arrival_rate is not None:
+        problem = ArrivalsProblem(system, arrival_rate, DEFAULT_ROOM if room is None else room)
+        if name == "optimal":
+            return ProblemPolicy(name, problem, ties)
+    elif room is not None:
+        raise ValueError(f"room={room!r} needs an arrival_rate")
+    elif hasattr(system, "step"):
+        return ProblemPolicy(name, problem_of(system), ties)
+    return ReferencePolicy("optimal" if name == CLEARING_OPTIMAL else name, system, ties)
+
+
+def solve_triage(env: Any) -> TriageOptimum:
+    """The optimum of a triage environment: its least costs, and its thresholds on risk."""
+    problem = problem_of(env)
+    if not isinstance(problem, TriageProblem):
+        raise ValueError(f"env must be a {TriageProblem.env_id}, got a {problem.env_id}")
+    return TriageScorer(problem).optimum
