@@ -19,6 +19,7 @@ def fit_blindly(problem, steps, seed=0):
         steps=steps,
         seed=seed,
         env=problem.name,
+        continuing=problem.continuing,
         make_env=lambda: SimpleNamespace(reset=env.reset, step=env.step),
         watch=watched.append,
     )

@@ -1,0 +1,1 @@
+"""How ``fit-and-solve`` plays each problem, and what it estimates from the steps."""
