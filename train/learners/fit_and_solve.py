@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 from collab_env.checks import one_of
 from collab_env.model.problem import Sizes
-from collab_env.train.learners.fitting import one_stage
+from collab_env.train.learners.fitting import one_stage, triage
 from collab_env.train.trials.trial import Trial
 
 NAME = "fit-and-solve"
 NEEDS = ()
 
 MIN_QUEUE = 4  # any shorter, and its length hardly varies, so h0 cannot be told from h1 and h2
-_BY_PROBLEM = {"clearing": one_stage.learn, "arrivals": one_stage.learn}
+_BY_PROBLEM = {"clearing": one_stage.learn, "arrivals": one_stage.learn, "triage": triage.learn}
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,30 @@ import numpy as np
 import pytest
 
 from collab_env import SCENARIOS
+from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.catalogue import make_problem
 from collab_env.model.dynamics import CLOCKS
 from collab_env.train import Trial
 from collab_env.train.learners.fit_and_solve import learn
+from collab_env.train.learners.fitting.risk import Classifier
 from tests.train.trials.running import final_gap, run_built_in
 
 
 def fit_blindly(problem, steps, seed=0):
     """Learn from a stand-in that has the sizes, ``reset`` and ``step``, and nothing else."""
-    env, watched = Trial(problem, steps, seed).make_env(), []
+    real, watched = Trial(problem, steps, seed), []
+
+    def bare(env):
+        return SimpleNamespace(reset=env.reset, step=env.step)
+
     trial = SimpleNamespace(
         **problem.sizes._asdict(),
         steps=steps,
         seed=seed,
         env=problem.name,
         continuing=problem.continuing,
-        make_env=lambda: SimpleNamespace(reset=env.reset, step=env.step),
+        make_env=lambda: bare(real.make_env()),
+        make_vec=lambda n: bare(real.make_vec(n)),
         watch=watched.append,
     )
     learn(trial)
@@ -71,3 +78,60 @@ def test_being_scored_on_the_way_changes_nothing():
     problem = make_problem()
     scored = run_built_in("fit-and-solve", 5000, problem).state.policy.__self__
     assert scored.estimate() == fit_blindly(problem, 5000).estimate()
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("arguments", [{}, {"c1": 2, "queue": 4}, {"c2": 3, "h0": 0}], ids=str)
+def test_with_screening_it_finds_the_costs_exactly_and_the_rates_closely(arguments, clock):
+    problem = make_problem("acuity", h1=0.3, h2=0.7, **arguments, clock=clock)
+    ((system, mu0, mistake_cost), _), true = (
+        fit_blindly(problem, 100_000).estimate(),
+        problem.system,
+    )
+    costs = (system.h0, system.h1, system.h2, mistake_cost)
+    assert costs == pytest.approx((true.h0, 0.3, 0.7, 10), abs=1e-6)
+    assert (mu0, system.mu1, system.mu2) == pytest.approx((4, 1, 0.7), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "steps", "most"),
+    [
+        ({"population": 2000}, 10_000, 0.025),  # counting mistakes job by job is 6% off
+        ({"scenario": "acuity"}, 10_000, 0.005),
+        ({"scenario": "two-stage"}, 10_000, 0.005),
+        ({"scenario": "acuity", "c1": 1, "h2": 1.5}, 10_000, 0.005),  # no step's cost is exact
+        ({"scenario": "acuity", "mu0": 1e6, "clock": "continuous"}, 30_000, 0.005),
+    ],
+    ids=str,
+)
+def test_it_all_but_solves_triage(arguments, steps, most):
+    problem = make_problem(env="triage", **arguments)
+    assert score(fit_blindly(problem, steps).policy, problem).gap < most
+
+
+def test_any_budget_gives_a_policy_for_triage_and_scoring_it_changes_nothing():
+    problem = make_problem("acuity")
+    runs = [run_built_in("fit-and-solve", n, problem) for n in (1, 2, 3, 10, 3000)]
+    assert final_gap(runs[-1]) < 0.01 < final_gap(runs[0])
+    scored = runs[-1].state.policy.__self__
+    assert scored.estimate()[0] == fit_blindly(problem, 3000).estimate()[0]
+
+
+def test_the_classifier_predicts_new_jobs_whatever_the_units():
+    generator = np.random.default_rng(0)
+    age, pulse = generator.uniform([20, 40], [90, 140], (4000, 2)).T
+    risk = np.where((np.abs(pulse - 90) > 30) & (age > 50), 0.8, 0.1)
+    features, mistakes = np.column_stack([age, pulse, 0 * age + 7]), generator.binomial(1, risk)
+    classifier = Classifier(features[:3000], np.ones(3000), mistakes[:3000])
+    assert np.mean((classifier.predict(features[3000:]) > 0.45) == (risk[3000:] > 0.45)) > 0.93
+
+
+def test_a_long_record_outweighs_features_that_say_nothing():
+    generator = np.random.default_rng(0)
+    features, risk, tries = (
+        generator.normal(size=(200, 1)),
+        generator.random(200),
+        np.full(200, 400),
+    )
+    record = tries, generator.binomial(tries, risk)
+    assert np.abs(Classifier(features, *record).update(features, *record) - risk).max() < 0.1
