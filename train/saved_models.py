@@ -9,12 +9,13 @@ import gymnasium as gym
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.model.catalogue import PROBLEMS, make_problem
-from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem
 from collab_env.train.learners.networks import RampFeatures
 
 _PAIRS = gym.spaces.Discrete(4)
+_WRAPPERS = "if it was trained behind wrappers, score it from Python with evaluate(model, env)"
 
 
 class SavedModel:
@@ -22,11 +23,13 @@ class SavedModel:
 
     Attributes:
         trained_on: The problem, if the model is from one of our runs and says so.
-        env: The name of that problem, or else of the first kind that has its observations.
+        env: The name of that problem, or else of the first kind that by default has its
+            observations; None if none has.
         c2: The specialists that its network was made for, if it is one of ours.
     """
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         if not zipfile.is_zipfile(path):
             raise ValueError(f"{path} is truncated, or is not a zip file")
         try:
@@ -47,19 +50,16 @@ class SavedModel:
             self.trained_on = make_problem(**stored) if stored else None
         except Exception as error:
             raise ValueError(f"cannot load {path} as a stable-baselines3 model: {error}") from None
-        kinds = [name for name, kind in PROBLEMS.items() if self._observes(kind)]
-        if not kinds or self.action_space not in (gym.spaces.Discrete(2), _PAIRS):
-            raise ValueError(
-                f"{path} has other spaces, {self.observation_space} and {self.action_space}; "
-                "if it was trained behind wrappers, score it from Python with evaluate(model, env)"
-            )
-        self.env = self.trained_on.name if self.trained_on else kinds[0]
+        if self.action_space not in (gym.spaces.Discrete(2), _PAIRS):
+            raise ValueError(f"{self._other_spaces()}; {_WRAPPERS}")
+        usual = (name for name, kind in PROBLEMS.items() if self._observes(kind.make()))
+        self.env = self.trained_on.name if self.trained_on else next(usual, None)
         sizes = data["policy_kwargs"].get("features_extractor_kwargs") or {}
         extractor = data["policy_kwargs"].get("features_extractor_class")
         self.c2 = sizes.get("c2") if extractor is RampFeatures else None
         self.predict = self.policy.predict
         self.num_timesteps = data.get("num_timesteps", 0)
-        self._path, self._last_obs = path, data.get("_last_obs")
+        self._last_obs = data.get("_last_obs")
         if "exploration_rate" in data:
             self.exploration_rate = data["exploration_rate"]
 
@@ -69,11 +69,15 @@ class SavedModel:
     def environment(self, problem: Problem, statistics: Path | None) -> Any:
         """The environment that suits its actions, under any saved ``VecNormalize``."""
         paired = self.action_space == _PAIRS
-        if not self._observes(type(problem)) or (paired and type(problem) is not ClearingProblem):
+        env_id = scorer_for(problem).paired_env_id if paired else problem.env_id
+        if env_id is None or not self._observes(problem):
+            raise ValueError(self._misfit(problem))
+        if self.trained_on and self.trained_on.columns != problem.columns:
             raise ValueError(
-                f"{self._path} has the spaces of --env {self.env}, not those of {problem.env_id}"
+                f"{self._path} observes {', '.join(self.trained_on.columns)}, but this environment "
+                f"shows {', '.join(problem.columns)}"
             )
-        env = gym.make("CollabClearingTick-v0" if paired else problem.env_id, **problem.arguments())
+        env = gym.make(env_id, **problem.arguments())
         if statistics is None:
             return env
         try:
@@ -83,5 +87,16 @@ class SavedModel:
                 f"cannot load {statistics} as VecNormalize statistics: {error}"
             ) from None
 
-    def _observes(self, kind: type[Problem]) -> bool:
-        return bool(self.observation_space.shape == (len(kind.COLUMNS),))
+    def _observes(self, problem: Problem) -> bool:
+        return bool(self.observation_space.shape == (len(problem.columns),))
+
+    def _other_spaces(self) -> str:
+        return f"{self._path} has other spaces, {self.observation_space} and {self.action_space}"
+
+    def _misfit(self, problem: Problem) -> str:
+        if self.env not in (None, problem.name):
+            return f"{self._path} has the spaces of --env {self.env}, not those of {problem.env_id}"
+        return (
+            f"{self._other_spaces()}, where {problem.env_id} shows {len(problem.columns)} numbers; "
+            f"name its environment with --scenario, --population or the other flags, or {_WRAPPERS}"
+        )

@@ -8,15 +8,15 @@ import typer
 
 from collab_env.cli.flags import Json, Scenarios, Ties, environment_flags, split_names, word
 from collab_env.cli.output import say, scores, show_json, show_table, warn
-from collab_env.model.catalogue import make_problem, problem_class
+from collab_env.model.catalogue import implied_env, problem_class
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 
 _POLICY_HELP = (
     "A reference policy (optimal, heuristic, independent, cutoff, collaborative, no-wait; with "
-    "arrivals, clearing-optimal), a run folder, a policy table in CSV, or a stable-baselines3 "
-    "model zip."
+    "arrivals, clearing-optimal; on triage, job-blind and queue-blind), a run folder, a policy "
+    "table in CSV, or a stable-baselines3 model zip."
 )
-_SHARES = ("gap", "busy", "turned_away")  # the endings of the details that are fractions
+_SHARES = ("gap", "busy", "turned_away", "collaborated")  # the endings of details shown in percent
 
 
 @environment_flags
@@ -65,10 +65,9 @@ def _problems(
 ) -> dict[str | None, Problem]:
     """The problems to score on, by scenario. A run's own has no such name."""
     flags = dict(flags)
-    env = flags.pop("env", None)
-    if env is None and (usual is None or flags.keys() - set(problem_class(usual).ARGUMENTS)):
-        env = make_problem(**flags).name if flags.keys() & {"arrival_rate", "room"} else usual
-    kind = problem_class(env or usual or "clearing")
+    plain = implied_env(())
+    implied = [env for name in names or ["default"] if (env := implied_env(flags, name)) != plain]
+    kind = problem_class(flags.pop("env", None) or next(iter(implied), usual or plain))
     if run and not names:
         stored, shared = run.arguments(), set(run.ARGUMENTS) & set(kind.ARGUMENTS)
         if type(run) is kind or shared >= set(SYSTEM_ARGUMENTS):

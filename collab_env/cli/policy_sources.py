@@ -63,6 +63,11 @@ class PolicySource:
         if self._model:
             result = self._score_model(self._model, problem, chosen)
         else:
+            if self.run and not scorer.shares_decisions_with(self.run):
+                raise ValueError(
+                    f"{path} holds choices for other jobs than this environment's; to score what "
+                    f"was learned on these, give the run's {records.MODEL}"
+                )
             table = load_policy_table(
                 self._table_of_run(problem) if path.is_dir() else path, problem
             )
@@ -100,10 +105,11 @@ class PolicySource:
         env, high = model.environment(problem, self._statistics), model.observation_space.high
         if np.isfinite(high).all() and not np.array_equal(high, problem.observation_space().high):
             sizes = f"queue={high[0]:.0f} and c1={high[1]:.0f}"
+            here = f"queue={problem.sizes.queue} and c1={problem.sizes.c1}"
             mismatch = (
                 f"{self._path} was trained with "
                 f"{describe_problem(self._trained_on) if self._trained_on else sizes}, but this "
-                f"environment has queue={problem.sizes.queue} and c1={problem.sizes.c1}"
+                f"environment has {'other bounds on what it shows' if here == sizes else here}"
             )
             if not chosen:
                 raise ValueError(
@@ -116,12 +122,8 @@ class PolicySource:
                 f"{self._path} was trained on another system, with c2={model.c2}", stacklevel=1
             )
         result = baselines.evaluate(model, env, deterministic=not self._sampled)
-        own = self._record and self._record["source"] and problem == self.run and not self._sampled
-        if (
-            self._record
-            and own
-            and not math.isclose(result.cost, self._record["cost"], rel_tol=1e-4)
-        ):
+        own = self._record if problem == self.run and not self._sampled else None
+        if own and own["source"] and not math.isclose(result.cost, own["cost"], rel_tol=1e-4):
             raise ValueError(
                 f"{self._path} does not act here as it did in its run, so its learner must have "
                 "used wrappers; score the run's folder, or use evaluate(model, env) from Python"

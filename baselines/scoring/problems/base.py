@@ -40,6 +40,7 @@ class Scorer(ABC, Generic[ProblemT]):
     """
 
     policy_names: ClassVar[tuple[str, ...]] = POLICY_NAMES
+    paired_env_id: ClassVar[str | None] = None  # the environment whose policies score_pairs takes
 
     def __init__(self, problem: ProblemT) -> None:
         self.problem = problem
@@ -86,6 +87,10 @@ class Scorer(ABC, Generic[ProblemT]):
         if policy.system.c1 != (c1 := self.problem.sizes.c1):
             raise ValueError(f"the policy has c1={policy.system.c1}, the environment {c1}")
         return ByLevel(policy.collaborates)
+
+    def shares_decisions_with(self, other: Problem) -> bool:
+        """Whether a row of another problem's policy file means the same here."""
+        return True
 
     def label(self, name: str) -> str:
         """A reference policy's name for display, with the paper's symbol if it has one."""

@@ -29,6 +29,8 @@ _Reader = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 class ClearingScorer(Scorer[ClearingProblem]):
     """The expected total cost of emptying the system, over the start distribution."""
 
+    paired_env_id = "CollabClearingTick-v0"
+
     def __init__(self, problem: ClearingProblem) -> None:
         check_scorable(problem.system, problem.queue)
         super().__init__(problem)

@@ -22,6 +22,7 @@ from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.checks import one_of
 from collab_env.model.limits import MAX_PASS
 from collab_env.model.population import Population
+from collab_env.model.problem import Problem
 from collab_env.model.triage import TriageProblem
 
 JOB_BLIND, QUEUE_BLIND = "job-blind", "queue-blind"
@@ -90,6 +91,13 @@ class TriageScorer(Scorer[TriageProblem]):
         keys[..., 1:3] = self._pairs[:, None]
         keys[..., 3] = np.arange(len(self._risk))
         return keys.reshape(-1, 4)
+
+    def shares_decisions_with(self, other: Problem) -> bool:
+        features = self.problem.population.features
+        return isinstance(other, TriageProblem) and (
+            other.columns == self.problem.columns
+            and np.array_equal(other.population.features, features)
+        )
 
     def decides_at(self, i: np.ndarray, k: np.ndarray, ell: np.ndarray) -> np.ndarray:
         return (i < self.problem.queue) & (k + ell < self.problem.system.c1)
