@@ -3,10 +3,10 @@
 A learner is a module of this package that can be imported without torch, and holds:
 
 - ``NAME = "..."``, and ``NEEDS``, the optional modules that it imports when it runs.
-- ``default_hyperparameters(preset, env, sizes, steps)``, which returns its settings (see ``settings``), or raises
-  ``ValueError`` for a problem that it cannot take. ``steps`` is None for its default budget.
+- ``default_hyperparameters(preset, task, steps)``, which returns its settings (see ``settings``),
+  or raises ``ValueError`` for a task that it cannot take. ``steps`` is None for its default budget.
 - ``learn(trial)``; or ``build(trial)``, which returns an untrained stable-baselines3 model, to be
-  trained in slices with checkpoints.
+  trained with checkpoints.
 - Optionally ``EARLIER``: for each setting that an older results folder lacks, the value that
   gives the behaviour of that time.
 """
@@ -23,7 +23,7 @@ from typing import Any
 from collab_env.checks import one_of
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
-from collab_env.train.learners.settings import check_steps, override
+from collab_env.train.learners.settings import Task, check_steps, override
 
 PRESETS = ("tuned", "library")
 
@@ -47,28 +47,30 @@ def needs(algorithm: str) -> tuple[str, ...]:
 def settings_for(
     algorithm: str, preset: str, problem: Problem, changes: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Every setting of a run: the recipe for these sizes and this budget, then the changes."""
-    return asdict(override(_recipe(algorithm, preset, problem, changes), changes))
+    """Every setting of a run: the defaults for these sizes and this budget, then the changes."""
+    return asdict(override(_defaults(algorithm, preset, problem, changes), changes))
 
 
 def complete(
     algorithm: str, preset: str, stored: Mapping[str, Any], problem: Problem | None = None
 ) -> dict[str, Any]:
     """The settings with which a stored run goes on as it began; today's defaults play no part."""
-    recipe = _recipe(algorithm, preset, problem or make_problem(), stored)
+    defaults = _defaults(algorithm, preset, problem or make_problem(), stored)
     earlier = getattr(module(algorithm), "EARLIER", {})
-    known = {**{name: earlier[name] for name in earlier if name in vars(recipe)}, **stored}
-    if missing := [name for name in vars(recipe) if name not in known]:
+    known = {**{name: earlier[name] for name in earlier if name in vars(defaults)}, **stored}
+    if missing := [name for name in vars(defaults) if name not in known]:
         raise ValueError(f"the stored settings of {algorithm} lack {', '.join(missing)}")
-    return asdict(override(recipe, known))
+    return asdict(override(defaults, known))
 
 
-def _recipe(algorithm: str, preset: str, problem: Problem, changes: Mapping[str, Any]) -> Any:
+def _defaults(algorithm: str, preset: str, problem: Problem, changes: Mapping[str, Any]) -> Any:
     learner = module(algorithm)
     steps = check_steps(changes["steps"]) if "steps" in changes else None
-    return learner.default_hyperparameters(
-        one_of("preset", preset, PRESETS), problem.name, problem.sizes, steps
-    )
+    features = len(problem.columns) - 3
+    task = Task(problem.name, *problem.sizes, problem.continuing, problem.one_system, features)
+    if learner.default_hyperparameters.__code__.co_argcount == 4:
+        return learner.default_hyperparameters(preset, problem.name, problem.sizes, steps)
+    return learner.default_hyperparameters(one_of("preset", preset, PRESETS), task, steps)
 
 
 @cache

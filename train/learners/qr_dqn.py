@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 from collab_env.checks import one_of
-from collab_env.model.problem import Sizes
 from collab_env.train.extras import STABLE_BASELINES
-from collab_env.train.learners.settings import amount, count, share
+from collab_env.train.learners.settings import Task, amount, count, discount, share
 from collab_env.train.trials.trial import Trial
 
 NAME = "qr-dqn"
@@ -32,13 +31,12 @@ class Settings:
     exploration_final_eps: float = share(0.2, or_zero=True)
 
 
-def default_hyperparameters(preset: str, env: str, sizes: Sizes, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, task: Task, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps
     n_envs = min(max(round(steps**0.5 / 5), 1), 1024)
-    gamma = 0.9 if env == "arrivals" else 1.0
-    return Settings(steps, n_envs, gamma=gamma, target_update_interval=32 * n_envs)
+    return Settings(steps, n_envs, gamma=discount(task), target_update_interval=32 * n_envs)
 
 
 def learn(trial: Trial) -> None:

@@ -7,7 +7,7 @@ Settings are a frozen dataclass with a field ``steps``. A field made by ``count`
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import field, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from collab_env.checks import one_of, positive_number, whole_number
 
@@ -15,6 +15,25 @@ MAX_STEPS = 10**12
 MAX_COUNT = 10**5
 
 Check = Callable[[str, Any], Any]
+
+
+class Task(NamedTuple):
+    """All that default hyperparameters may depend on. It holds no rate, cost or risk.
+
+    Attributes:
+        env: The kind of problem.
+        continuing: Whether episodes never terminate.
+        one_system: Whether every episode has the same rates and costs.
+        features: How many columns of an observation follow the three counts.
+    """
+
+    env: str
+    c1: int
+    c2: int
+    queue: int
+    continuing: bool
+    one_system: bool
+    features: int
 
 
 def count(default: int, low: int = 1, high: int = MAX_COUNT) -> Any:
@@ -35,6 +54,11 @@ def amount(default: float, or_zero: bool = False) -> Any:
 def choice(default: str, options: Collection[str]) -> Any:
     """One of some words."""
     return _setting(default, partial(one_of, choices=options))
+
+
+def discount(task: Task) -> float:
+    """The gamma of a learner that maximises a return, which must be finite."""
+    return 0.9 if task.continuing else 1.0
 
 
 def check_steps(steps: Any) -> int:
