@@ -13,7 +13,7 @@ RULES = ("independent", "cutoff", "collaborative", "no-wait")
 
 @pytest.fixture(autouse=True)
 def only_the_final_score(monkeypatch):
-    monkeypatch.setattr("collab_env.train.trials.evaluator.POINTS", 1)
+    monkeypatch.setattr("collab_env.train.trials.curve.POINTS", 1)
 
 
 def best_rule(problem):

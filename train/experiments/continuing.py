@@ -128,11 +128,11 @@ def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> list[R
 
 
 def _departures(plain: Learner, cells: list[Entry]) -> set[str]:
-    """The settings in which the stored learner differs, anywhere, from today's recipe."""
+    """The settings in which the stored learner differs, anywhere, from today's defaults."""
     found: set[str] = set()
     for cell in cells:
-        recipe = plain.settings(problem_of(cell), cell["settings"]["steps"])
-        found |= {k for k, v in cell["settings"].items() if k not in recipe or recipe[k] != v}
+        defaults = plain.settings(problem_of(cell), cell["settings"]["steps"])
+        found |= {k for k, v in cell["settings"].items() if k not in defaults or defaults[k] != v}
     return found
 
 

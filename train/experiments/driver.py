@@ -10,10 +10,10 @@ from typing import Protocol
 from collab_env.train.experiments import records
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import Pool
-from collab_env.train.experiments.pools.slices import Failure, Task
+from collab_env.train.experiments.pools.tasks import Failure, Task
 from collab_env.train.experiments.run_folder import RunFolder
 
-ATTEMPTS = 3  # at one slice, when its worker is lost; and at one run, when it must start over
+ATTEMPTS = 3  # at one task, when its worker is lost; and at one run, when it must start over
 FIRST_SLICE_SECONDS = 3.0  # so that a fault in saving shows soon
 LOOK_SECONDS = 0.25  # between looks at how far the runs have come
 
@@ -111,7 +111,7 @@ def _prepare(job: _Job, observer: Observer) -> _Job:
 
 
 def _settle(job: _Job, future: Future, observer: Observer) -> bool:
-    """Store what a slice brought, and say whether the run has ended."""
+    """Store what a task brought, and say whether the run has ended."""
     try:
         result = future.result()
     except ConnectionError:

@@ -1,4 +1,4 @@
-"""Advancing one run by one slice. This is all that a worker does.
+"""Advancing one run by one task. This is all that a worker does.
 
 torch is imported only for a learner that uses it.
 """
@@ -36,7 +36,7 @@ def advance(
     saved: bytes | None,
     seconds: float,
     report: Callable[[int, float | None], None] = lambda steps, gap: None,
-) -> records.Slice:
+) -> records.TaskResult:
     """Train for about ``seconds``, from a checkpoint or from the start.
 
     Only a built-in learner with ``build`` can be paused; any other runs to its end. ``report`` is
@@ -58,7 +58,7 @@ def advance(
             else:
                 files = _final_files(run, evaluator)
     files = {records.events_name(first_step): events.file.getvalue(), **files}
-    return records.Slice(files, evaluator.state.budget.used, evaluator.gap)
+    return records.TaskResult(files, evaluator.state.budget.used, evaluator.gap)
 
 
 def _load(run: Run) -> tuple[Any, Any]:
@@ -130,8 +130,8 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
         "versions": records.versions(),
         "steps": evaluator.state.budget.used,
         "seconds": evaluator.seconds,
-        **_figures(result),
-        "other_tests": {name: _figures(other) for name, other in others.items()},
+        **_metrics(result),
+        "other_tests": {name: _metrics(other) for name, other in others.items()},
         "notes": [],
         "never_updated": is_model(policy) and policy._n_updates == 0,
         "curve": [point._asdict() for point in evaluator.curve],
@@ -140,7 +140,7 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
     return {**files, records.RUN: records.format_json(record).encode()}
 
 
-def _figures(result: Evaluation) -> dict[str, Any]:
+def _metrics(result: Evaluation) -> dict[str, Any]:
     costs = {"cost": result.cost, "optimal_cost": result.optimal_cost, "gap": result.gap}
     return {**costs, "details": result.details()}
 

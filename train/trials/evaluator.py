@@ -63,7 +63,7 @@ class Evaluator:
         return self.curve[-1].gap if self.curve else None
 
     def resume(self, steps: int, seconds: float, curve: Sequence[Sequence[Any]]) -> None:
-        """Go on from where an earlier slice of the run paused."""
+        """Go on from where an earlier task of the run paused."""
         self.state.budget.used = steps
         self.seconds, self.curve = seconds, [CurvePoint(*point) for point in curve]
 

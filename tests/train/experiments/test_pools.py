@@ -11,7 +11,7 @@ from collab_env.train.experiments import records, run_folder, worker
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.driver import drive
 from collab_env.train.experiments.pools import cluster, open_pool
-from collab_env.train.experiments.pools.slices import Task, try_slice
+from collab_env.train.experiments.pools.tasks import Task, run_task
 from collab_env.train.experiments.progress import Bars
 from tests.commands import python, wait_until
 from tests.train.folders import trained
@@ -99,7 +99,7 @@ class InThisProcess:
         future = Future()
         with self.monkeypatch.context() as patch:
             patch.setattr(records, "versions", lambda: self.versions)
-            future.set_result(try_slice(task, report))
+            future.set_result(run_task(task, report))
         return future
 
 
@@ -119,7 +119,7 @@ def test_a_checkpoint_is_the_workers_to_judge_and_never_fails_a_run_for_ever(
         if saved == b"unfit":
             raise KeyError("unfit")
         name = records.RUN if seconds else records.CHECKPOINT
-        return records.Slice({name: saved or (b"anew" if seconds else state)}, 5, 0.0)
+        return records.TaskResult({name: saved or (b"anew" if seconds else state)}, 5, 0.0)
 
     monkeypatch.setattr(worker, "advance", advance)
     runs = define_experiment({}, {"learners": "q-learning"})

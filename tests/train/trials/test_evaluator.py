@@ -8,7 +8,7 @@ from stable_baselines3 import A2C
 
 from collab_env.baselines import evaluate
 from collab_env.model.catalogue import make_problem
-from collab_env.train.trials import evaluator as evaluatoring
+from collab_env.train.trials import evaluator as evaluator_module
 from collab_env.train.trials.evaluator import scoring_steps
 from tests.train.trials.running import final_gap, run_trial, spend, walk
 
@@ -135,7 +135,7 @@ def test_the_log_has_returns_and_the_model_s_values_and_the_model_has_no_score()
 
 def test_progress_is_reported_by_the_clock(monkeypatch):
     now, reported = [0.0], []
-    monkeypatch.setattr(evaluatoring, "monotonic", lambda: now[0])
+    monkeypatch.setattr(evaluator_module, "monotonic", lambda: now[0])
     monkeypatch.setattr("collab_env.train.trials.budget.monotonic", lambda: now[0])
 
     def learn(trial):

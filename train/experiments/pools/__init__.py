@@ -1,6 +1,6 @@
-"""Where slices run: in local processes, or on a Dask cluster. Start at ``pool``.
+"""Where tasks run: in local processes, or on a Dask cluster. Start at ``pool``.
 
-Either way a slice runs in a ``process`` of ours, so a learner that crashes takes nothing with it.
+Either way a task runs in a ``process`` of ours, so a learner that crashes takes nothing with it.
 """
 
 from contextlib import AbstractContextManager

@@ -13,7 +13,7 @@ from typing import Any
 import collab_env
 from collab_env.train.experiments.pools.pool import Notice, Pool
 from collab_env.train.experiments.pools.process import LostError, Processes
-from collab_env.train.experiments.pools.slices import Report, Task
+from collab_env.train.experiments.pools.tasks import Report, Task
 from collab_env.train.extras import require
 
 CONNECT_SECONDS = 15
@@ -83,7 +83,7 @@ class _DaskPool:
 def _entry_point() -> Callable[[str, bytes], bytes]:
     """A nested function travels as code, so it also runs where collab-env is absent, to say so."""
 
-    def collab_env_slice(version: str, message: bytes) -> bytes:
+    def collab_env_task(version: str, message: bytes) -> bytes:
         from distributed import get_worker
 
         try:
@@ -97,7 +97,7 @@ def _entry_point() -> Callable[[str, bytes], bytes]:
             return pickle.dumps(ConnectionError(f"{unfit}; install it on every worker"))
         return on_worker(get_worker(), message)
 
-    return collab_env_slice
+    return collab_env_task
 
 
 class _Host:
@@ -130,7 +130,7 @@ _HOSTS: list[_Host] = []
 
 
 def on_worker(worker: Any, message: bytes) -> bytes:
-    """Carry out one slice, as a task of a Dask worker."""
+    """Carry out one task, as a task of a Dask worker."""
     task, topic, number = pickle.loads(message)
 
     def report(steps: int, gap: float | None) -> None:

@@ -6,19 +6,19 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from collab_env.train.experiments.pools.process import Processes
-from collab_env.train.experiments.pools.slices import Report, Task
+from collab_env.train.experiments.pools.tasks import Report, Task
 
 Notice = Callable[[str], None]
 
 
 class Pool(Protocol):
-    """Somewhere to run slices."""
+    """Somewhere to run tasks."""
 
     def width(self) -> int:
-        """How many slices can run at once just now."""
+        """How many tasks can run at once just now."""
 
     def submit(self, task: Task, report: Report) -> Future:
-        """Start ``try_slice``; ``report`` is called from another thread as it goes.
+        """Start ``run_task``; ``report`` is called from another thread as it goes.
 
         The future raises only if its worker was lost, or ``ConnectionError`` if the pool is unfit.
         """

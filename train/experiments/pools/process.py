@@ -17,8 +17,8 @@ import time
 from contextlib import suppress
 from typing import IO, Any
 
-from collab_env.train.experiments.pools.slices import Failure, Report, Task, try_slice
-from collab_env.train.experiments.records import Slice
+from collab_env.train.experiments.pools.tasks import Failure, Report, Task, run_task
+from collab_env.train.experiments.records import TaskResult
 
 REPORT_SECONDS = 0.1  # the least time between two messages of progress
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -30,7 +30,7 @@ _START = (  # Ctrl-C is the parent's to handle
 
 
 class LostError(Exception):
-    """A worker was killed, or went out of reach, in the middle of a slice."""
+    """A worker was killed, or went out of reach, in the middle of a task."""
 
 
 class _Process:
@@ -43,10 +43,10 @@ class _Process:
         pipe = subprocess.PIPE
         self.child: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
 
-    def carry_out(self, task: Task, report: Report) -> Slice | Failure:
+    def carry_out(self, task: Task, report: Report) -> TaskResult | Failure:
         try:
             _send(self.child.stdin, task)
-            while not isinstance(message := pickle.load(self.child.stdout), Slice | Failure):
+            while not isinstance(message := pickle.load(self.child.stdout), TaskResult | Failure):
                 report(*message)
         except (EOFError, OSError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
@@ -74,7 +74,7 @@ def _ending(status: int | None) -> str:
 
 
 class Processes:
-    """Keeps processes between slices, since importing torch takes longer than a short run.
+    """Keeps processes between tasks, since importing torch takes longer than a short run.
 
     A user's learner may change anything in its process, so it shares one with no other learner.
     """
@@ -84,8 +84,8 @@ class Processes:
         self._idle: list[_Process] = []
         self._busy: set[_Process] = set()
 
-    def carry_out(self, task: Task, report: Report) -> Slice | Failure:
-        """Run a slice to its end, or raise ``LostError``. Several threads may call this at once."""
+    def carry_out(self, task: Task, report: Report) -> TaskResult | Failure:
+        """Run a task to its end, or raise ``LostError``. Several threads may call this at once."""
         process, result = self._take(task.run.own.source if task.run.own else None), None
         try:
             return (result := process.carry_out(task, report))
@@ -158,7 +158,7 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        send(try_slice(tasks.get(), report))
+        send(run_task(tasks.get(), report))
 
 
 def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:

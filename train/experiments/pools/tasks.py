@@ -1,4 +1,4 @@
-"""One slice, as the worker process sees it."""
+"""One task, as the worker process sees it."""
 
 import traceback
 from collections.abc import Callable
@@ -19,13 +19,13 @@ class Task(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """A slice that raised. If the checkpoint is to blame, ``text`` says in what way."""
+    """A task that raised. If the checkpoint is to blame, ``text`` says in what way."""
 
     text: str
     of_checkpoint: bool = False
 
 
-def try_slice(task: Task, report: Report) -> records.Slice | Failure:
+def run_task(task: Task, report: Report) -> records.TaskResult | Failure:
     """Advance a run. Checkpoints are stamped and checked here, where the packages are."""
     run, saved, seconds = task
     try:
