@@ -70,7 +70,7 @@ def restore(model: Any, checkpoint: bytes) -> dict[str, Any]:
 def _arrays(model: Any) -> list[np.ndarray]:
     """Every array that carries over from one rollout to the next."""
     envs, batch = model.env, model.env.unwrapped.batch
-    arrays = [model._last_obs, model._last_episode_starts, batch.states, batch.system_rngs]
+    arrays = [model._last_obs, model._last_episode_starts, *batch.arrays()]
     if isinstance(envs, VecMonitor):
         arrays += [envs.episode_returns, envs.episode_lengths]
     if hasattr(model, "carried"):
