@@ -84,7 +84,7 @@ def test_a_model_is_scored_only_on_the_features_that_it_observes(tmp_path):
 
 
 def test_a_triage_run_is_scored_only_on_its_own_jobs(tmp_path):
-    flags = ("--scenario", "acuity", "--steps", 500, "--out", tmp_path)
+    flags = ("--env", "triage", "--scenario", "acuity", "--steps", 500, "--out", tmp_path)
     assert run("train", "fit-and-solve", *flags).status == 0
     (record,) = tmp_path.rglob("run.json")
     cost = json.loads(record.read_text())["cost"]
