@@ -40,6 +40,7 @@ def capture(model: Any, extras: dict[str, Any]) -> bytes:
         "plain": json.dumps(plain),
         "parameters": model.get_parameters(),
         "arrays": [torch.from_numpy(_bytes_of(array)) for array in _arrays(model)],
+        "growing": [torch.from_numpy(array) for array in getattr(model, "growing", [])],
         "torch": torch.get_rng_state(),
     }
     file = io.BytesIO()
@@ -61,6 +62,8 @@ def restore(model: Any, checkpoint: bytes) -> dict[str, Any]:
     model._last_episode_starts = np.zeros(model.n_envs, bool)
     for array, saved in zip(_arrays(model), state["arrays"], strict=True):
         _bytes_of(array)[:] = saved.numpy()
+    if state["growing"]:  # arrays whose length a new model cannot know
+        model.growing = [saved.numpy() for saved in state["growing"]]
     np.random.set_state(tuple(plain["numpy"]))
     torch.set_rng_state(state["torch"])
     model.action_space.np_random.bit_generator.state = plain["action_space"]
