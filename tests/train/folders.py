@@ -4,13 +4,55 @@ import json
 import zipfile
 from pathlib import Path
 
+import psutil
+import pytest
 import torch
 
+from collab_env import SCENARIOS
 from collab_env.train.comparing import carried_out
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.results_folder import claim, read_entries
+from tests import rational_solver
 
 STORED = Path(__file__).parents[1] / "data" / "format-1"
+NO_WAIT = pytest.approx(rational_solver.cost(*SCENARIOS["default"], lambda i, ell: ell < 2))
+LAB = {  # a learner in a package, with relative imports, a data file and a spawned pool
+    "lab/__init__.py": "",
+    "lab/data/limit.txt": "1",
+    "lab/parts/rule.py": "def below(limit): return lambda seen: seen[:, 2] < limit",
+    "lab/agent.py": """
+import multiprocessing, pathlib
+from importlib import resources
+from . import parts
+from .parts.rule import below
+
+def double(number):
+    return 2 * number
+
+def learn(trial):
+    pathlib.Path("imported from").write_text(__file__)
+    assert __name__ == "lab.agent"
+    limit = int(resources.files("lab").joinpath("data/limit.txt").read_text())
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return below(pool.apply_async(double, [limit]).get(60))
+""",
+}
+
+
+def write_files(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+
+
+def all_gone(processes):
+    def gone(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(gone, processes))
 
 
 def claimed(folder, runs, notice=print, single=False):

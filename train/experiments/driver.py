@@ -3,18 +3,17 @@
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
 from collab_env.train.experiments import records
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import Pool
-from collab_env.train.experiments.pools.tasks import Failure, Task
+from collab_env.train.experiments.pools.tasks import Failure, News, Task
 from collab_env.train.experiments.run_folder import RunFolder
 
 ATTEMPTS = 3  # at one task, when its worker is lost; and at one run, when it must start over
-FIRST_SLICE_SECONDS = 3.0  # so that a fault in saving shows soon
 LOOK_SECONDS = 0.25  # between looks at how far the runs have come
 
 
@@ -43,9 +42,19 @@ class _Job:
     losses: int = 0
     restarts: int = 0
     reached: tuple[int, float | None] = (0, None)
+    notes: list[str] = field(default_factory=list)
+    told: int = 0  # how many of the notes have been shown
 
-    def hear(self, steps: int, gap: float | None) -> None:
-        self.reached = steps, self.reached[1] if gap is None else gap
+    def hear(self, news: News) -> None:
+        if isinstance(news, str):
+            self.notes += [] if news in self.notes else [news]
+        else:
+            self.reached = news[0], self.reached[1] if news[1] is None else news[1]
+
+    def tell(self, observer: Observer) -> None:
+        for note in self.notes[self.told :]:
+            observer.notice(f"note: {self.run.label}: {note}")
+            self.told += 1
 
 
 def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, observer: Observer) -> None:
@@ -55,8 +64,7 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, observer: Observ
     running: dict[Future, _Job] = {}
 
     def submit(job: _Job) -> None:
-        length = seconds if job.saved else min(seconds, FIRST_SLICE_SECONDS)
-        running[pool.submit(Task(job.run, job.saved, length), job.hear)] = job
+        running[pool.submit(Task(job.run, job.saved, seconds), job.hear)] = job
 
     while waiting or running:
         width = pool.width()
@@ -64,11 +72,13 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, observer: Observ
             submit(_prepare(waiting.popleft(), observer))
         for future in wait(running, timeout=LOOK_SECONDS, return_when=FIRST_COMPLETED).done:
             job = running.pop(future)
+            job.tell(observer)
             if _settle(job, future, observer):
                 job.saved = None
             else:
                 submit(job)
         for job in running.values():
+            job.tell(observer)
             observer.progress(job.run, *job.reached)
 
 
@@ -127,7 +137,9 @@ def _settle(job: _Job, future: Future, observer: Observer) -> bool:
         return _fail_or_start_over(job, result, observer)
     job.folder.store(result)
     job.saved, job.untried, job.losses = result.files.get(records.CHECKPOINT), False, 0
-    job.hear(result.steps, result.gap)
+    for news in ((result.steps, result.gap), *result.notes):  # a cluster's news may be late
+        job.hear(news)
+    job.tell(observer)
     if job.saved is None:
         observer.ended(job.run, result.gap)
     return job.saved is None

@@ -5,7 +5,7 @@ import hashlib
 import json
 import platform
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -41,6 +41,7 @@ class TaskResult(NamedTuple):
     files: dict[str, bytes]
     steps: int
     gap: float | None
+    notes: Sequence[str] = ()
 
 
 class DamagedError(ValueError):

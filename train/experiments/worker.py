@@ -1,15 +1,13 @@
-"""Advancing one run by one task. This is all that a worker does.
+"""One task: advancing a run to its next checkpoint, or its end. This is all that a worker does.
 
-torch is imported only for a learner that uses it.
+torch is imported only for a learner that may use it.
 """
 
 import importlib
 import io
 import math
 import pickle
-import threading
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -18,13 +16,13 @@ from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
 from collab_env.train.experiments.events import EventRecorder
+from collab_env.train.experiments.listener import SILENT, Listener
 from collab_env.train.experiments.plan import Run
 from collab_env.train.learners import catalogue
-from collab_env.train.trials.evaluator import Evaluator, is_model
+from collab_env.train.trials import notes
+from collab_env.train.trials.evaluator import Evaluator
 from collab_env.train.trials.process_state import seeded_process
 from collab_env.train.trials.trial import Trial
-
-_ONE_AT_A_TIME = threading.Lock()  # learners draw from the process's global generators
 
 
 class _PausedError(Exception):
@@ -32,42 +30,47 @@ class _PausedError(Exception):
 
 
 def advance(
-    run: Run,
-    saved: bytes | None,
-    seconds: float,
-    report: Callable[[int, float | None], None] = lambda steps, gap: None,
+    run: Run, saved: bytes | None, seconds: float, listener: Listener = SILENT
 ) -> records.TaskResult:
     """Train for about ``seconds``, from a checkpoint or from the start.
 
-    Only a built-in learner with ``build`` can be paused; any other runs to its end. ``report`` is
-    given the steps taken and the latest gap, a few times a second.
+    Only a built-in learner with ``build`` can be paused; any other runs to its end.
     """
     settings = dict(run.settings)
     trial = Trial(run.problem, settings.pop("steps"), run.seed, settings)
     events = EventRecorder()
-    evaluator = Evaluator(trial, events.write, report)
-    with _ONE_AT_A_TIME:
-        learn, build = _load(run)
-        with seeded_process(run.seed):
-            model = build and _start(build, trial, evaluator, saved)
-            first_step = evaluator.state.budget.used
-            try:
-                evaluator.run(learn or (lambda _: _learn_until(model, trial.steps, seconds)))
-            except _PausedError:
-                files = {records.CHECKPOINT: _capture(model, evaluator)}
-            else:
-                files = _final_files(run, evaluator)
-    files = {records.events_name(first_step): events.file.getvalue(), **files}
-    return records.TaskResult(files, evaluator.state.budget.used, evaluator.gap)
+    evaluator = Evaluator(trial, events.write, listener.progress, listener.note)
+    learn, build = _load(run)
+
+    def result(files: dict[str, bytes]) -> records.TaskResult:
+        files = {records.events_name(first_step): events.file.getvalue(), **files}
+        return records.TaskResult(
+            files, evaluator.state.budget.used, evaluator.gap, evaluator.notes
+        )
+
+    def finish() -> records.TaskResult:
+        return result(_final_files(run, evaluator))
+
+    with seeded_process(run.seed):
+        model = build and _start(build, trial, evaluator, saved)
+        first_step = evaluator.state.budget.used
+        learn = learn or (lambda _: _learn_until(model, trial.steps, seconds))
+        try:
+            evaluator.run(learn, lambda: listener.give_up(finish))
+        except _PausedError:
+            from collab_env.train.experiments import checkpoint
+
+            return result({records.CHECKPOINT: checkpoint.capture(model, evaluator.capture())})
+        return finish()
 
 
 def _load(run: Run) -> tuple[Any, Any]:
     """The learner's ``learn`` and ``build``, one of them None. Imports are not training time."""
+    for name in run.own.needs() if run.own else catalogue.needs(run.algorithm):
+        importlib.import_module(name)
     if run.own is not None:
         with seeded_process(run.seed):  # its module may draw as it is imported
             return run.own.load(), None
-    for name in catalogue.needs(run.algorithm):
-        importlib.import_module(name)
     module = catalogue.module(run.algorithm)
     return (None, module.build) if hasattr(module, "build") else (module.learn, None)
 
@@ -86,7 +89,7 @@ def _start(
     trial.watch(model)
     if saved is not None:
         extras = checkpoint.restore(model, saved)
-        evaluator.resume(model.num_timesteps, extras["seconds"], extras["curve"])
+        evaluator.resume(model.num_timesteps, extras)
     return model
 
 
@@ -106,24 +109,18 @@ def _learn_until(model: Any, steps: int, seconds: float) -> None:
     model.learn(steps - first_step, Pause(), log_interval=None, reset_num_timesteps=False)
 
 
-def _capture(model: Any, evaluator: Evaluator) -> bytes:
-    from collab_env.train.experiments import checkpoint
-
-    return checkpoint.capture(model, {"curve": evaluator.curve, "seconds": evaluator.seconds})
-
-
 def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
     result, others = evaluator.finish()
     files = {records.POLICY: _table(result, run.problem)}
     for name, test in run.problem.other_tests().items():
         files[records.policy_name(name)] = _table(others[name], test)
-    if is_model(policy := evaluator.state.policy):
+    if notes.is_model(policy := evaluator.state.policy):
         try:
+            if run.own:
+                run.own.pickle_by_value()
             files |= _model_files(policy, run.problem)
         except Exception as error:
-            warnings.warn(
-                f"{run.label}: scored, but its model was not saved: {error}", stacklevel=1
-            )
+            evaluator.note(f"its model was not saved: {notes.cause(error)}")
     record = {
         "format": records.FORMAT,
         **run.describe(),
@@ -132,8 +129,8 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
         "seconds": evaluator.seconds,
         **_metrics(result),
         "other_tests": {name: _metrics(other) for name, other in others.items()},
-        "notes": [],
-        "never_updated": is_model(policy) and policy._n_updates == 0,
+        "notes": evaluator.notes,
+        "never_updated": notes.never_updated(evaluator.model),
         "curve": [point._asdict() for point in evaluator.curve],
         "sha256": {name: records.digest(content) for name, content in files.items()},
     }

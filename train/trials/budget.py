@@ -9,10 +9,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-ELSEWHERE = (
-    "a trial's environments step only in the process that runs the trial, where the steps are "
-    "counted; for many at once, use trial.make_vec(n) or trial.make_sb3_vec(n)"
-)
+from collab_env.counting import refuse
 
 
 class BudgetSpent(BaseException):
@@ -20,7 +17,7 @@ class BudgetSpent(BaseException):
 
 
 class Budget:
-    """The ``step_counter`` of a trial's environments: ``budget(n)`` pays for ``n`` steps, or raises.
+    """The ``step_counter`` of a trial's environments: ``budget(n)`` pays for n steps, or raises.
 
     A copy is the budget itself, and in another process it refuses every step.
 
@@ -29,21 +26,26 @@ class Budget:
         used: The steps taken.
         attend: Called with the count that a step is about to bring, when that passes the count
             that it last returned, or the ``monotonic`` time does. No step is taken meanwhile.
+        barred: The threads that may not step, as they are scoring.
+        refused: Whether a step would have passed the limit.
+        ended: Set when a step is refused, or the budget is closed.
     """
 
     def __init__(self, limit: float) -> None:
         self.limit = limit
         self.used = 0
         self.attend: Callable[[int], tuple[float, float]] = lambda _: (math.inf, math.inf)
+        self.barred: set[threading.Thread] = set()
+        self.refused, self.ended = False, threading.Event()
+        self.lock, self.key = threading.RLock(), uuid.uuid4().hex
         self._free_until: float = 0  # up to this count, and this time, a step needs no attention
-        self._due = 0.0
-        self._refusal: Callable[[], BaseException] | None = None
-        self._lock = threading.RLock()
-        self._key = uuid.uuid4().hex
-        _HERE[self._key] = self
+        self._due, self._elsewhere = 0.0, False
+        _HERE[self.key] = self
 
     def __call__(self, steps: int) -> None:
-        with self._lock:
+        if self.barred and threading.current_thread() in self.barred:
+            raise BudgetSpent
+        with self.lock:
             used = self.used + steps
             if used > self._free_until or monotonic() > self._due:
                 self._admit(used)
@@ -51,26 +53,23 @@ class Budget:
 
     def close(self) -> None:
         """End the run: no further step is taken, by any thread."""
-        with self._lock:
-            self._refuse(BudgetSpent)
+        with self.lock:
+            self._free_until = -1
+            self.ended.set()
 
     def _admit(self, used: int) -> None:
-        if used > self.limit and not self._refusal:
-            self._refuse(BudgetSpent)
-        if self._refusal:
-            raise self._refusal()
-        self._refuse(BudgetSpent)  # a policy that is being scored gets no steps
-        try:
-            count, self._due = self.attend(used)
-        finally:
-            self._refusal = None
+        if self._elsewhere:
+            refuse(used)
+        if used > self.limit and not self.ended.is_set():
+            self.refused = True
+            self.close()
+        if self.ended.is_set():
+            raise BudgetSpent
+        count, self._due = self.attend(used)
         self._free_until = min(count, self.limit)
 
-    def _refuse(self, refusal: Callable[[], BaseException]) -> None:
-        self._refusal, self._free_until = refusal, -1
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _find, (self._key,)
+        return _find, (self.key,)
 
 
 _HERE: "weakref.WeakValueDictionary[str, Budget]" = weakref.WeakValueDictionary()
@@ -81,8 +80,8 @@ def _find(key: str) -> Budget:
 
 
 def _disown(budget: Budget) -> Budget:
-    budget._lock = threading.RLock()  # a fork may have copied it while another thread held it
-    budget._refuse(lambda: RuntimeError(ELSEWHERE))
+    budget.lock = threading.RLock()  # a fork may have copied it while another thread held it
+    budget._elsewhere, budget._free_until = True, -1
     return budget
 
 

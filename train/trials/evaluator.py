@@ -1,33 +1,27 @@
 """Running a learner through a trial, and scoring its policy where it cannot see."""
 
 import math
-import sys
-import threading
-import warnings
+import traceback
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from time import monotonic, perf_counter
+from collections.abc import Callable, Mapping
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
-from collab_env.baselines import OverloadWarning
-from collab_env.baselines.scoring.evaluation import score
+from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.model.problem import Problem
-from collab_env.train.trials.budget import ELSEWHERE, BudgetSpent
+from collab_env.counting import ELSEWHERE
+from collab_env.train.trials import notes, returned
+from collab_env.train.trials.budget import BudgetSpent
+from collab_env.train.trials.clock import TrainingClock
 from collab_env.train.trials.curve import CurvePoint, scoring_steps
-from collab_env.train.trials.process_state import kept_generators
+from collab_env.train.trials.ending import GRACE_SECONDS, Watchdog
+from collab_env.train.trials.scoring import RunScorer
 from collab_env.train.trials.trial import Trial
 
 REPORT_SECONDS = 0.25
-
-
-def is_model(policy: Any) -> bool:
-    """Whether a policy is a stable-baselines3 model, found without importing that library."""
-    library = sys.modules.get("stable_baselines3.common.base_class")
-    return library is not None and isinstance(policy, library.BaseAlgorithm)
+_DROPPED = "a point of the curve was dropped"
 
 
 class Evaluator:
@@ -37,11 +31,13 @@ class Evaluator:
         trial: The trial to evaluate.
         log: Given a count of steps and some named values, at each score.
         report: Given the steps taken and the latest gap, a few times a second.
+        tell: Given each note as it is made.
 
     Attributes:
         state: The problem, the budget and the watched policy.
         curve: The scores so far.
-        seconds: The time spent in training, from the first step.
+        notes: What a reader of the result should know.
+        model: Once finished, the returned or watched stable-baselines3 model, if there is one.
     """
 
     def __init__(
@@ -49,70 +45,112 @@ class Evaluator:
         trial: Trial,
         log: Callable[[int, dict[str, Any]], None] = lambda steps, values: None,
         report: Callable[[int, float | None], None] = lambda steps, gap: None,
+        tell: Callable[[str], None] = lambda note: None,
     ) -> None:
         self.state = trial._state
         self.curve: list[CurvePoint] = []
-        self.seconds = 0.0
-        self._trial, self._log, self._report = trial, log, report
-        self._marks = [*scoring_steps(trial.steps, len(self.state.problem.decisions())), math.inf]
-        self._clock = self._due = 0.0
+        self.notes: list[str] = []
+        self.model: Any = None
+        self._trial, self._steps = trial, trial.steps
+        self._log, self._report, self._tell = log, report, tell
+        decisions = math.prod(scorer_for(self.state.problem).table_shape)
+        self._marks = [*scoring_steps(trial.steps, decisions), math.inf]
+        self._clock, self._scorer, self._due = TrainingClock(), RunScorer(self.state), 0.0
+        self._returned: Any = None
 
     @property
     def gap(self) -> float | None:
         """The latest gap, if there is one."""
         return self.curve[-1].gap if self.curve else None
 
-    def resume(self, steps: int, seconds: float, curve: Sequence[Sequence[Any]]) -> None:
-        """Go on from where an earlier task of the run paused."""
-        self.state.budget.used = steps
-        self.seconds, self.curve = seconds, [CurvePoint(*point) for point in curve]
+    @property
+    def seconds(self) -> float:
+        """The time spent in training, from the first step."""
+        return self._clock.seconds
 
-    def run(self, learn: Callable[[Trial], Any]) -> None:
-        """Call a learner, until it returns or its budget is spent. No step is taken afterwards."""
+    def capture(self) -> dict[str, Any]:
+        """What a checkpoint keeps of the evaluator, as plain data."""
+        return {"curve": self.curve, "seconds": self.seconds, "notes": self.notes}
+
+    def resume(self, steps: int, captured: Mapping[str, Any]) -> None:
+        """Go on from a checkpoint."""
+        self.state.budget.used, self.notes = steps, list(captured.get("notes", ()))
+        self.curve = [CurvePoint(*point) for point in captured["curve"]]
+        self._clock.set(captured["seconds"])
+
+    def run(
+        self, learn: Callable[[Trial], Any], give_up: Callable[[], None] = lambda: None
+    ) -> None:
+        """Call a learner, until it returns or its budget is spent. No step is taken afterwards.
+
+        If the learner will not end, another thread calls ``give_up``, which may ``finish``.
+        """
         budget = self.state.budget
-        budget.attend, self._clock = self._attend, perf_counter()
+        budget.attend = self._attend
+        watchdog = Watchdog(budget, self._stop, give_up)
+        watchdog.start()
         try:
-            with _quiet_threads():
-                returned = learn(self._trial)
-            if returned is not None:
-                self.state.policy = returned
-        except* BudgetSpent:
-            pass
-        finally:
-            budget.close()
-            self.seconds += perf_counter() - self._clock
-            if isinstance(error := sys.exception(), EOFError | ConnectionError):
-                error.add_note(f"A subprocess may have failed: {ELSEWHERE}")
+            try:
+                with self._clock.running():
+                    self._returned = learn(self._trial)
+            finally:
+                watchdog.stand_down()
+        except BaseException as error:
+            watchdog.stand_down()  # in case the interruption fell within the first call
+            if not budget.refused:
+                if isinstance(error, EOFError | ConnectionError):
+                    error.add_note(f"A subprocess may have failed: {ELSEWHERE}")
+                raise
+            # By name, since a library may wrap an exception and keep only its text.
+            expected = BudgetSpent.__name__ in "".join(traceback.format_exception(error))
+            if not (expected or watchdog.interrupted):
+                self.note(f"after its last step, the learner failed: {notes.cause(error)}")
 
     def finish(self) -> tuple[Evaluation, dict[str, Evaluation]]:
         """Score the result with its breakdown: on the problem, and on each of its other tests."""
-        policy, problem = self.state.policy, self.state.problem
+        state, final = self.state, self._scorer.final
+        self.model = next(filter(notes.is_model, (self._returned, state.policy)), None)
+        if self._returned is not None:
+            self._adopt(self._returned)
+        policy, env = state.policy, state.env
         if policy is None:
             raise ValueError(
                 "the learner named no policy: call trial.watch(policy) before the budget is "
                 "spent, or return the policy without asking for a step too many"
             )
-        if is_model(policy) and not all(w.isfinite().all() for w in policy.policy.parameters()):
+        if policy is self.model and not all(w.isfinite().all() for w in policy.policy.parameters()):
             raise ArithmeticError("training diverged: the weights are no longer finite")
-        result = self._score(problem, breakdown=True)
-        self.curve = [point for point in self.curve if point.steps < self.state.budget.used]
+        result = final(policy, env, state.problem)
+        self.curve = [point for point in self.curve if point.steps < state.budget.used]
         self._record(result)
-        others = problem.other_tests().items()
-        return result, {name: self._score(test, breakdown=True) for name, test in others}
+        for note in notes.on_steps(state.budget.used, self._steps, self.model):
+            self.note(note)
+        tests = state.problem.other_tests()
+        return result, {name: final(policy, env, test) for name, test in tests.items()}
+
+    def note(self, note: str) -> None:
+        """Keep a note with the result, and tell it at once."""
+        self.notes.append(note)
+        self._tell(note)
+
+    def _adopt(self, policy: Any) -> None:
+        """Put the returned policy in the place of the watched one."""
+        state = self.state
+        if state.env is not None and policy is not state.policy:
+            raw = returned.takes_raw(policy, state.policy, state.env, self._scorer.table)
+            if raw is None:
+                self.note(returned.UNCLEAR)
+            elif raw:
+                state.env = None
+        state.policy = policy
 
     def _attend(self, after: int) -> tuple[float, float]:
         used = self.state.budget.used
         if not used:  # setting up is left out: a process's first optimiser takes seconds to import
-            self._clock = perf_counter()
+            self._clock.set(0.0)
         elif self._next_mark(used) < after and self.state.policy is not None:
-            self.seconds += perf_counter() - self._clock
-            try:
-                result = self._score(self.state.problem)
-            except Exception:  # it may not be ready; a lasting fault shows in the final score
-                pass
-            else:
-                self._record(result)
-            self._clock = perf_counter()
+            with self._clock.paused():
+                self._add_point()
         if monotonic() >= self._due:
             self._report(used, self.gap)
             self._due = monotonic() + REPORT_SECONDS
@@ -121,16 +159,19 @@ class Evaluator:
     def _next_mark(self, steps: int) -> float:
         return self._marks[bisect_left(self._marks, steps)]
 
-    def _score(self, problem: Problem, breakdown: bool = False) -> Evaluation:
-        quietly = warnings.catch_warnings(action="ignore", category=OverloadWarning)
+    def _add_point(self) -> None:
         try:
-            with kept_generators(), quietly:  # the report warns of an overload, once for all runs
-                return score(self.state.policy, problem, env=self.state.env, breakdown=breakdown)
-        except BudgetSpent:
-            raise ValueError(
-                "the policy steps one of the trial's environments when it is asked; "
-                "it must choose from the observation alone"
-            ) from None
+            result = self._scorer.point()
+        except Exception as error:  # it may not be ready; a lasting fault fails the final score
+            if not any(note.startswith(_DROPPED) for note in self.notes):
+                self.note(f"{_DROPPED}, at step {self.state.budget.used:,}: {notes.cause(error)}")
+        else:
+            if result is not None:
+                self._record(result)
+
+    def _stop(self) -> None:
+        self._clock.stop(discount=GRACE_SECONDS)
+        self.note(f"it was stopped, as it had not returned {GRACE_SECONDS:g} s after its last step")
 
     def _record(self, result: Evaluation) -> None:
         steps, policy = self.state.budget.used, self.state.policy
@@ -139,24 +180,8 @@ class Evaluator:
         returns = [core.whole_returns() for core in list(self.state.cores)]
         if any(map(len, returns)):
             values["rollout/ep_rew_mean"] = np.concatenate(returns).mean()
-        if is_model(policy) and (logger := getattr(policy, "_logger", None)):
+        if notes.is_model(policy) and (logger := getattr(policy, "_logger", None)):
             for name, value in list(logger.name_to_value.items()):
                 if name.startswith("train/") and "tensorboard" not in logger.name_to_excluded[name]:
                     values[name] = value
         self._log(steps, values)
-
-
-@contextmanager
-def _quiet_threads() -> Iterator[None]:
-    """A learner's thread that reaches the end of the budget ends without a traceback."""
-    usual = threading.excepthook
-
-    def hook(failure: Any) -> None:
-        if failure.exc_type is not BudgetSpent:
-            usual(failure)
-
-    threading.excepthook = hook
-    try:
-        yield
-    finally:
-        threading.excepthook = usual

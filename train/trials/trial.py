@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.checks import one_of
+from collab_env.counting import TRIALS
 from collab_env.model.problem import Problem
 from collab_env.train.extras import STABLE_BASELINES, require
 from collab_env.train.trials.budget import Budget
@@ -26,13 +27,28 @@ class TrialState:
 
     problem: Problem
     budget: Budget
+    seeds: np.random.SeedSequence = field(default_factory=np.random.SeedSequence)
     policy: Any = None
     env: Any = None
+    check: bool = True
     cores: deque[Any] = field(default_factory=lambda: deque(maxlen=CORES_KEPT))
+
+    def enter(self, env: Any) -> None:
+        """Put a new, unwrapped environment on the budget, and seed it and its spaces."""
+        (seeds,) = self.seeds.spawn(1)
+        stream, actions, observations = seeds.generate_state(3, np.uint64).tolist()
+        env.action_space.seed(actions)
+        env.observation_space.seed(observations)
+        if isinstance(env, gym.Env | gym.vector.VectorEnv):
+            env.np_random = np.random.default_rng(stream)
+        else:
+            env.seed(stream)
+        env.step_counter = self.budget
+        self.cores.append(env)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave the policy behind: a model that refers to its trial must not be saved twice."""
-        return TrialState, (self.problem, self.budget)
+        return TrialState, (self.problem, self.budget, self.seeds)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TrialState":
         return self
@@ -49,10 +65,11 @@ class Trial:
     budget is not taken: it ends the run normally, with the watched policy.
 
     Attributes:
-        steps: The budget, shared by all environments. A step of ``n`` copies counts ``n``.
+        steps: The budget, shared by all environments. A step of ``n`` copies counts ``n``,
+            less those that it only resets.
         seed: The run's seed. The global generators of Python, NumPy and torch start from it.
         settings: What ``--set`` or the experiment file gave.
-        env: The kind of problem: ``"clearing"``, ``"arrivals"`` or ``"family"``.
+        env: The name of the kind of problem, such as ``"clearing"``.
         continuing: Whether episodes never terminate, so that the aim is the long-run mean reward.
         c1: The number of flexible servers; in a family, the largest.
         c2: The number of specialists; in a family, the largest.
@@ -68,15 +85,14 @@ class Trial:
         self.env = problem.name
         self.continuing = problem.continuing
         self.c1, self.c2, self.queue = problem.sizes
-        self._state = TrialState(problem, Budget(steps))
         # The key keeps these streams apart from a generator that the learner makes from the seed.
-        self._seeds = np.random.SeedSequence(seed, spawn_key=(2**32,))
+        seeds = np.random.SeedSequence(seed, spawn_key=(2**32,))
+        self._state = TrialState(problem, Budget(steps), seeds)
+        TRIALS[self._state.budget.key] = self._state
 
     def make_env(self) -> gym.Env:
         """A new Gymnasium environment. Each one has a random stream of its own."""
-        env = self._state.problem.make_env()
-        env.unwrapped.np_random = np.random.default_rng(self._enter(env))
-        return env
+        return self._state.problem.make_env(trial=self._state.budget.key)
 
     def make_vec(self, n: int, **options: Any) -> gym.vector.VectorEnv:
         """A Gymnasium vector environment of ``n`` copies.
@@ -85,9 +101,7 @@ class Trial:
         """
         for name in options:
             one_of("option", name, ("autoreset_mode", "group", "render_mode"))
-        envs = self._state.problem.make_vec(n, **options)
-        envs.unwrapped.np_random = np.random.default_rng(self._enter(envs))
-        return envs
+        return self._state.problem.make_vec(n, trial=self._state.budget.key, **options)
 
     def make_sb3_vec(
         self, n: int, *, stagger: bool = False, group: int = 1, monitor: bool = True
@@ -98,31 +112,20 @@ class Trial:
         ``VecMonitor``, for speed.
         """
         require("train", *STABLE_BASELINES)
-        from stable_baselines3.common.vec_env import VecMonitor
-
-        from collab_env.train.vec_env import NativeVecEnv
+        from collab_env.train.vec_env import NativeVecEnv, ParameterVecMonitor
 
         envs = NativeVecEnv(self._state.problem, n, stagger, None, group)
-        envs.seed(self._enter(envs))
-        return VecMonitor(envs) if monitor else envs
+        self._state.enter(envs)
+        return ParameterVecMonitor(envs) if monitor else envs
 
-    def watch(self, policy: Any, env: Any = None) -> None:
+    def watch(self, policy: Any, env: Any = None, *, check: bool = True) -> None:
         """Name the live policy, to be scored as the steps go by. It may be named again.
 
         Args:
             policy: In any form that ``evaluate`` takes. A table may be changed in place.
             env: The environment that it acts in, if that has wrappers.
+            check: As for ``evaluate``: False vouches for the wrappers, so that none is stepped.
         """
         if policy is None:
             raise ValueError("watch() needs a policy, in any form that evaluate takes; got None")
-        self._state.policy, self._state.env = policy, env
-
-    def _enter(self, env: Any) -> int:
-        """Put a new environment on the budget, seed its spaces, and return a seed for it."""
-        (seeds,) = self._seeds.spawn(1)
-        stream, actions, observations = seeds.generate_state(3, np.uint64).tolist()
-        env.action_space.seed(actions)
-        env.observation_space.seed(observations)
-        env.unwrapped.step_counter = self._state.budget
-        self._state.cores.append(env.unwrapped)
-        return int(stream)
+        self._state.policy, self._state.env, self._state.check = policy, env, check

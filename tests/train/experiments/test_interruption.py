@@ -4,13 +4,12 @@ import os
 import signal
 from unittest.mock import patch
 
-import psutil
 import pytest
 from distributed import Client, LocalCluster
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from tests.commands import refusal, run, run_json, started, wait_until
-from tests.train.folders import outcomes, truncate
+from tests.train.folders import all_gone, outcomes, truncate
 
 # The small replay buffer wraps round.
 EXPERIMENT = "seeds = 1\nsteps = 30_000\n[learner]\nppo = {}\ndqn = { buffer_size = 5_000 }"
@@ -34,16 +33,6 @@ def uninterrupted(compare, tmp_path_factory):
 
 def checkpoint(out, learner):
     return out / "runs" / "default" / learner / "seed-0" / "checkpoint.bin"
-
-
-def all_gone(processes):
-    def gone(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(gone, processes))
 
 
 def test_each_learner_goes_on_after_sigkill(compare, uninterrupted, tmp_path):

@@ -9,16 +9,13 @@ from pathlib import Path
 import pytest
 from stable_baselines3 import A2C
 
-from collab_env import SCENARIOS
 from collab_env.train.experiments import own
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.definition.learners import Typed
 from collab_env.train.experiments.pools.tasks import Task, run_task
-from tests import rational_solver
 from tests.commands import python, run_json
-from tests.train.folders import trained
+from tests.train.folders import NO_WAIT, trained
 
-NO_WAIT = pytest.approx(rational_solver.cost(*SCENARIOS["default"], lambda i, ell: ell < 2))
 MINE = """
 import os, sys
 from Parts.rule import LIMIT
@@ -132,9 +129,9 @@ def test_each_way_of_failing_spoils_one_run_and_exit_needs_no_other_program(monk
 
 def test_an_algorithm_class_gets_the_seed_and_the_settings(tmp_path):
     run = one_run("stable_baselines3:A2C", seed=4, steps=20, set={"gamma": 0.5})
-    path = list(sys.path), list(sys.meta_path)
-    files = run_task(Task(run, None, 0), lambda steps, gap: None).files
-    sys.path[:], sys.meta_path[:] = path
+    path = list(sys.path)
+    files = run_task(Task(run, None, 0)).files
+    sys.path[:] = path
     Path("model.zip").write_bytes(files["model.zip"])
     model = A2C.load("model.zip")
     assert (model.seed, model.gamma, model.num_timesteps) == (4, 0.5, 20)

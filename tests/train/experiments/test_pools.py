@@ -1,5 +1,7 @@
 """Worker processes and Dask clusters, and the checkpoints that pass through them."""
 
+import json
+import shutil
 from concurrent.futures import Future
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from collab_env.train.experiments.pools import cluster, open_pool
 from collab_env.train.experiments.pools.tasks import Task, run_task
 from collab_env.train.experiments.progress import Bars
 from tests.commands import python, wait_until
-from tests.train.folders import trained
+from tests.train.folders import LAB, NO_WAIT, trained, write_files
 
 MINE = """
 import os, pathlib, time
@@ -40,6 +42,8 @@ def dask(tmp_path, monkeypatch):
     one = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
     with LocalCluster(host="127.0.0.1", **one, **here) as started:
         yield started
+    while cluster._IDLE:
+        cluster._IDLE.popitem()[0].close()
 
 
 def test_a_dask_worker_needs_no_file_outlives_a_crash_and_reports_as_it_goes(dask, tmp_path):
@@ -49,16 +53,25 @@ def test_a_dask_worker_needs_no_file_outlives_a_crash_and_reports_as_it_goes(das
     heard = set()
     with open_pool(1, dask.scheduler_address, print) as pool:
         assert "exited with status 3" in pool.submit(crashing, print).result(120).text
-        future = pool.submit(others[0], lambda steps, gap: heard.add(steps))
+        future = pool.submit(others[0], heard.add)
         wait_until(lambda: len(heard) >= 3 or future.done())
         assert not future.done()
         Path("enough").touch()
         assert records.RUN in future.result(120).files
         Path("enough").unlink()
         heard.clear()
-        pool.submit(others[1], lambda steps, gap: heard.add(steps))
+        pool.submit(others[1], heard.add)
         wait_until(lambda: heard)
-    wait_until(lambda: not cluster._HOSTS, seconds=20)  # the abandoned run is stopped
+    wait_until(lambda: cluster._IDLE, seconds=20)  # the abandoned run is stopped
+
+
+def test_a_package_with_a_data_file_and_a_spawned_pool_is_unpacked_on_a_worker(dask):
+    write_files(LAB)
+    (run,) = define_experiment({}, {"learners": "lab/agent.py:learn", "seeds": 1})
+    shutil.rmtree("lab")
+    with open_pool(1, dask.scheduler_address, print) as pool:
+        files = pool.submit(Task(run, None, 15), print).result(120).files
+    assert json.loads(files[records.RUN])["cost"] == NO_WAIT
 
 
 def test_a_cluster_with_no_workers_says_so_once(dask):
@@ -99,7 +112,7 @@ class InThisProcess:
         future = Future()
         with self.monkeypatch.context() as patch:
             patch.setattr(records, "versions", lambda: self.versions)
-            future.set_result(run_task(task, report))
+            future.set_result(run_task(task))
         return future
 
 
@@ -115,7 +128,7 @@ class InThisProcess:
 def test_a_checkpoint_is_the_workers_to_judge_and_never_fails_a_run_for_ever(
     tmp_path, monkeypatch, capsys, versions, state, seed, said
 ):
-    def advance(run, saved, seconds, report):
+    def advance(run, saved, seconds, listener):
         if saved == b"unfit":
             raise KeyError("unfit")
         name = records.RUN if seconds else records.CHECKPOINT

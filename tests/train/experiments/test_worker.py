@@ -27,7 +27,7 @@ def built_in(name, problem=None, preset="tuned", **changes):
 
 
 def own(learn, steps, problem=None):
-    code = SimpleNamespace(load=lambda: learn, source="0")
+    code = SimpleNamespace(load=lambda: learn, source="0", needs=tuple, pickle_by_value=tuple)
     return Run(
         "default", problem or make_problem(), "mine", "mine", "own", {"steps": steps}, 0, code
     )
@@ -77,8 +77,8 @@ def test_a_model_that_cannot_be_saved_keeps_its_score():
         model.lock = threading.Lock()
         return model
 
-    with pytest.warns(UserWarning, match="its model was not saved"):
-        record, _, _ = finish(own(learn, 10))
+    record, _, _ = finish(own(learn, 10))
+    assert ["its model was not saved" in note for note in record["notes"]] == [True]
     assert list(record["sha256"]) == [records.POLICY]
 
 
@@ -111,4 +111,5 @@ def test_only_a_built_in_that_is_told_so_finishes_its_last_rollout():
         finish(built_in("dqn", preset="library", steps=10, whole_rollouts=True))[0]["steps"] == 12
     )
     run = replace(own(learn, 10), settings={"steps": 10, "whole_rollouts": True})
-    assert finish(run)[0]["steps"] == 10
+    record = finish(run)[0]
+    assert (record["steps"], record["never_updated"]) == (10, True)

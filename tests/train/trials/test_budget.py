@@ -23,9 +23,17 @@ STEPS = 100
 
 
 def vector(envs):
+    """In next-step mode, a copy that has just ended is only reset."""
     envs.reset()
+    resets, ended = getattr(envs, "autoreset_mode", None) is gym.vector.AutoresetMode.NEXT_STEP, 0
     while True:
-        yield len(envs.step(np.zeros(envs.num_envs, int))[1])
+        step = envs.step(np.zeros(envs.num_envs, int))
+        yield envs.num_envs - ended
+        ended = (step[2] | step[3]).sum() if resets else 0
+
+
+def from_spec(trial, remake):
+    return single(remake(trial.make_env().spec))
 
 
 def single(env):
@@ -59,6 +67,11 @@ WAYS = {  # each yields the size of every step that it has taken; then the steps
     "shallow copies": (lambda t: fresh_copies(t, lambda env: copy.copy(env.unwrapped)), 100),
     "pickled copies": (lambda t: fresh_copies(t, lambda e: pickle.loads(pickle.dumps(e))), 100),
     "a copy of the trial": (lambda t: single(copy.deepcopy(t).make_env()), 100),
+    "from the spec": (lambda t: from_spec(t, gym.make), 100),
+    "from its id": (lambda t: from_spec(t, lambda spec: gym.make(spec.id, **spec.kwargs)), 100),
+    "from its JSON": (lambda t: from_spec(t, lambda s: gym.make(s.from_json(s.to_json()))), 100),
+    "vector from a spec": (lambda t: vector(gym.make_vec(t.make_env().spec, 7)), 98),
+    "vector from its spec": (lambda t: vector(gym.make_vec(t.make_vec(7).spec)), 98),
     "vector": (lambda t: vector(t.make_vec(7)), 98),
     "a copy of a vector": (lambda t: vector(copy.deepcopy(t.make_vec(7))), 98),
     "too many copies": (lambda t: vector(t.make_vec(101)), 0),
@@ -82,6 +95,20 @@ def test_a_step_that_would_pass_the_budget_ends_the_run(way, env):
             assert len(taken) <= STEPS
 
     assert run_trial(learn, STEPS, make_problem(env=env)).state.budget.used == sum(taken) == fitting
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_an_automatic_reset_is_free(mode):
+    paid = []
+
+    def learn(trial):
+        envs = trial.make_vec(10, autoreset_mode=mode)
+        envs.reset()
+        while True:
+            paid.append(np.count_nonzero(envs.step(np.zeros(10, int))[1]))
+
+    assert run_trial(learn, 1000).state.budget.used == sum(paid) == 1000
+    assert paid.count(0) == (3 if mode == "NextStep" else 0)
 
 
 def test_a_learner_can_neither_swallow_the_end_nor_move_it():
@@ -114,9 +141,9 @@ def test_a_refused_action_costs_nothing_and_no_step_follows_the_run():
     assert evaluator.state.budget.used == 0
 
 
-@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 @pytest.mark.parametrize("pooled", [False, True])
-def test_threads_share_the_budget_exactly(pooled):
+def test_threads_share_the_budget_exactly(pooled, monkeypatch):
+    monkeypatch.setattr(threading, "excepthook", lambda failure: None)
     taken = []
 
     def learn(trial):
@@ -137,19 +164,20 @@ def test_threads_share_the_budget_exactly(pooled):
         evaluator = run_trial(learn, 5000)
     finally:
         sys.setswitchinterval(interval)
-    assert len(taken) == 5000
+    assert (len(taken), evaluator.notes) == (5000, [])
     assert (np.diff([point.steps for point in evaluator.curve]) > 0).all()
 
 
 def test_a_copy_sent_to_another_process_refuses_to_step(tmp_path):
-    trial = Trial(make_problem(), STEPS)
-    (tmp_path / "env").write_bytes(pickle.dumps(trial.make_env()))
-    code = (
-        "import pickle; env = pickle.load(open('env', 'rb')); env.reset()\n"
-        "try: env.step(0)\n"
-        "except RuntimeError as error: print(error)"
-    )
-    assert "only in the process that runs the trial" in python("-c", code, cwd=tmp_path)
+    env = Trial(make_problem(), STEPS).make_env()
+    (tmp_path / "env").write_bytes(pickle.dumps((env, env.spec)))
+    code = """import pickle, gymnasium
+env, spec = pickle.load(open("env", "rb"))
+for each in (env, gymnasium.make(spec)):
+    each.reset()
+    try: each.step(0)
+    except RuntimeError as error: print(error)"""
+    assert python("-c", code, cwd=tmp_path).count("only in the process that runs the trial") == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")

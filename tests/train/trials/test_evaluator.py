@@ -9,7 +9,7 @@ from stable_baselines3 import A2C
 from collab_env.baselines import evaluate
 from collab_env.model.catalogue import make_problem
 from collab_env.train.trials import evaluator as evaluator_module
-from collab_env.train.trials.evaluator import scoring_steps
+from collab_env.train.trials.curve import scoring_steps
 from tests.train.trials.running import final_gap, run_trial, spend, walk
 
 
@@ -75,14 +75,19 @@ def test_a_policy_that_is_not_ready_loses_a_point_but_one_that_never_is_fails():
             if taken == 100:
                 known["limit"] = 2
 
-    evaluator = run_trial(learn, 1000)
+    told = []
+    evaluator = run_trial(learn, 1000, tell=told.append)
+    assert told == evaluator.notes
+    assert [("at step 10: " in note, "KeyError('limit')" in note) for note in told] == [
+        (True, True)
+    ]
     assert final_gap(evaluator) == gap_of("no-wait")
     assert 100 <= evaluator.curve[0].steps < 130
     with pytest.raises(ValueError, match=r"raised KeyError\(.limit.\)"):
         run_trial(learn, 50).finish()
 
 
-def test_a_policy_that_steps_when_asked_is_refused_and_charged_nothing():
+def test_a_policy_that_steps_when_called_is_refused_and_charged_nothing():
     def learn(trial):
         way = walk(trial.make_env())
         ahead = trial.make_env()

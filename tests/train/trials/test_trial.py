@@ -6,9 +6,9 @@ import torch
 
 from collab_env.model.catalogue import PROBLEMS, make_problem
 from collab_env.train import Trial
-from tests.commands import python
 from tests.train.trials.running import run_trial
 
+DRAWS = (random.random, np.random.random, lambda: torch.rand(1).item())
 MAKERS = {
     "single": lambda trial: trial.make_env(),
     "vector": lambda trial: trial.make_vec(2),
@@ -35,14 +35,16 @@ def test_the_seed_fixes_every_environment_and_no_two_are_alike(kind, env):
 
 
 def test_the_global_generators_start_from_the_seed_and_are_put_back():
-    def draw(_=None):
-        return random.random(), np.random.random(), torch.rand(1).item()
+    def drawn(seed):
+        draws = []
+        run_trial(lambda _: draws.extend(draw() for draw in DRAWS), 1, seed=seed)
+        return draws
 
-    first, again, other = (run_trial(draw, 1, seed=seed).state.policy for seed in (3, 3, 4))
+    first, again, other = (drawn(seed) for seed in (3, 3, 4))
     assert first == again
     assert not {*first} & {*other}
     before = random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()
-    run_trial(draw, 1)
+    drawn(0)
     assert before == (
         random.getstate(),
         np.random.get_state()[1].tolist(),
@@ -50,20 +52,10 @@ def test_the_global_generators_start_from_the_seed_and_are_put_back():
     )
 
 
-def test_torch_is_seeded_even_if_the_learner_is_the_first_to_import_it():
-    code = (
-        "from collab_env.train.trials.process_state import seeded_process\n"
-        "with seeded_process(7):\n"
-        "    import torch\n"
-        "    print(torch.initial_seed(), torch.get_num_threads())"
-    )
-    assert python("-c", code).split() == ["7", "1"]
-
-
 def test_a_trial_tells_the_sizes_and_offers_no_way_to_change_the_problem():
     trial = Trial(make_problem("large", env="arrivals", room=50), 10, 2, {"rate": 0.1})
     public = {name: value for name, value in vars(trial).items() if name[0] != "_"}
-    sizes = {"c1": 20, "c2": 6, "queue": 50}
+    sizes = {"continuing": True, "c1": 20, "c2": 6, "queue": 50}
     assert public == {"steps": 10, "seed": 2, "settings": {"rate": 0.1}, "env": "arrivals", **sizes}
     with pytest.raises(ValueError, match="unknown option 'h0'"):
         trial.make_vec(2, h0=1)

@@ -6,8 +6,9 @@ import importlib
 import pickle
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,13 @@ import cloudpickle
 
 from collab_env.checks import suggestion
 from collab_env.train.experiments.own import modules
+from collab_env.train.experiments.own.bundle import Bundle
 from collab_env.train.experiments.own.fingerprint import Fingerprint
 
 FORMS = "file.py:function or package.module:function"
-_FILE_MODULE = "own_learner"  # as a script is __main__, whatever its file is called
+_FILE_MODULE = "own_learner"  # a file's name in its hash, and in Python if it cannot have its own
+_WITHOUT_TORCH = {"collab_env", "gymnasium", "numba", "numpy", "scipy", *sys.stdlib_module_names}
+_WITHOUT_TORCH -= {"importlib"}
 
 
 @dataclass(frozen=True)
@@ -27,17 +31,27 @@ class OwnLearner:
 
     source: str
     target: tuple[str, str] | bytes = field(compare=False, repr=False)  # names, or a pickle
-    carried: dict[str, modules.Source] = field(compare=False, repr=False)
-    roots: tuple[str, ...] = field(compare=False, repr=False)
+    bundle: Bundle = field(compare=False, repr=False)
+    libraries: frozenset[str] = field(compare=False, repr=False)  # all else that it imports
+
+    def needs(self) -> tuple[str, ...]:
+        """torch, if the learner could reach it: it must be imported to be seeded before the run."""
+        return ("torch",) if self.libraries - _WITHOUT_TORCH and find_spec("torch") else ()
+
+    def pickle_by_value(self) -> None:
+        """Have a saved model hold the user's classes themselves, so that it opens without them."""
+        for name in self.bundle.sources.keys() & sys.modules.keys():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
 
     def load(self) -> Callable[[Any], Any]:
         """Run the user's code, and return the function that takes a trial."""
-        modules.install(self.carried, self.roots)
+        self.bundle.install()
         if isinstance(self.target, bytes):
             found = pickle.loads(self.target)
         else:
             module, name = self.target
             found = functools.reduce(getattr, name.split("."), importlib.import_module(module))
+        self.pickle_by_value()
         if _is_algorithm(found):
             return functools.partial(_learn_with, found)
         if not callable(found):
@@ -70,16 +84,34 @@ def from_text(text: str, folders: Sequence[Path]) -> OwnLearner:
             raise ValueError(f"there is no file {place}")
         if path.suffix.lower() == ".ipynb":
             raise ValueError("pass a notebook's function to collab_env.train.compare, from there")
-        module, roots, source = _FILE_MODULE, [path.resolve().parent], modules.read_source(path)
-        carried = modules.gather(modules.imports(source.code), roots) | {module: source}
-    else:
-        module, roots = place, [folder.absolute() for folder in folders]
-        if (path := modules.find(module, roots)) is None:
-            raise ValueError(f"there is no module {module}; install it, or write file.py:{name}")
-        source, carried = modules.read_source(path), modules.gather([module], roots)
-    _check_mentioned(name.partition(".")[0], place, source.code.decode(errors="replace"))
-    identity = name if module in carried else f"{module}:{name} {modules.installed_digest(module)}"
-    return _packed(identity, (module, name), carried, roots)
+        _check_mentioned(name, place, path)
+        return _from_file(path.resolve(), name)
+    roots = [folder.absolute() for folder in folders]
+    if (path := modules.find(place, roots)) is None:
+        raise ValueError(f"there is no module {place}; install it, or write file.py:{name}")
+    _check_mentioned(name, place, path)
+    sources = modules.gather([place], roots)
+    identity = name if place in sources else f"{place}:{name} {modules.installed_digest(place)}"
+    return _packed(_hash(identity, sources), (place, name), sources, roots, [place])
+
+
+def _from_file(path: Path, name: str) -> OwnLearner:
+    source = modules.read_source(path)
+    module, root = modules.real_name(path, source.code)
+    roots = list(dict.fromkeys([path.parent, root]))
+    # The hash is of the file as a script, whatever its name, with the modules that it finds so.
+    hashed = modules.gather(modules.imports(source.code), roots[:1]) | {_FILE_MODULE: source}
+    if module is None:
+        return _packed(_hash(name, hashed), (_FILE_MODULE, name), hashed, roots)
+    package = module if source.is_package else module.rpartition(".")[0]
+    imported = modules.imports(source.code, package)
+    sources = modules.gather([module, *imported], roots)
+    known = {each.path for each in hashed.values()}
+    for other, each in modules.gather(imported, roots).items():
+        encloses = module.startswith(f"{other}.") and other not in imported
+        if each.path not in known and not encloses:
+            hashed[other] = each
+    return _packed(_hash(name, hashed), (module, name), sources, roots, [module])
 
 
 def from_object(learner: Any) -> OwnLearner:
@@ -92,12 +124,14 @@ def from_object(learner: Any) -> OwnLearner:
             "make what it uses inside the function, or put it in a file"
         ) from None
     installed = modules.installed_digest(getattr(learner, "__module__", None) or "__main__")
-    carried = modules.gather(fingerprint.modules, ())
-    return _packed(fingerprint.digest + installed, target, carried, ())
+    sources = modules.gather(fingerprint.modules, ())
+    source = _hash(fingerprint.digest + installed, sources)
+    return _packed(source, target, sources, (), fingerprint.modules)
 
 
-def _check_mentioned(name: str, place: str, code: str) -> None:
+def _check_mentioned(name: str, place: str, path: Path) -> None:
     """Catch a misspelt name before any run starts, where the text alone shows it."""
+    name, code = name.partition(".")[0], path.read_bytes().decode(errors="replace")
     words = set(re.findall(r"\w+", code))
     if name not in words and "__getattr__" not in words and not re.search(r"import\s*\*", code):
         by_lower_case = {word.lower(): word for word in sorted(words)}
@@ -106,9 +140,19 @@ def _check_mentioned(name: str, place: str, code: str) -> None:
         raise ValueError(f"{place} has nothing named {name!r}{hint}")
 
 
+def _hash(identity: str, sources: Mapping[str, modules.Source]) -> str:
+    content = (identity, [(name, sources[name].code) for name in sorted(sources)])
+    return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
 def _packed(
-    identity: str, target: Any, carried: dict[str, modules.Source], roots: Sequence[Path]
+    source: str,
+    target: Any,
+    sources: dict[str, modules.Source],
+    roots: Sequence[Path],
+    named: Iterable[str] = (),
 ) -> OwnLearner:
-    content = (identity, [(name, carried[name].code) for name in sorted(carried)])
-    source = hashlib.sha256(repr(content).encode()).hexdigest()
-    return OwnLearner(source, target, carried, tuple(map(str, roots)))
+    imported = [name for each in sources.values() for name in modules.imports(each.code, "own")]
+    tops = {name.partition(".")[0] for name in (*named, *imported)}
+    libraries = frozenset(tops - sources.keys() - {"own"})
+    return OwnLearner(source, target, Bundle.of(sources, roots), libraries)

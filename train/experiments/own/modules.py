@@ -1,20 +1,14 @@
-"""The source files that a learner rests on: found without importing them, and imported from memory.
-
-A worker thus runs the very bytes that were hashed, whether its own copy is edited or absent.
-"""
+"""The source files that a learner rests on, found without importing them."""
 
 import ast
 import hashlib
 import os
+import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib.abc import MetaPathFinder, SourceLoader
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec, spec_from_loader
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import cloudpickle
+from typing import NamedTuple
 
 _NEVER_CARRIED = {"collab_env", "__main__", *sys.stdlib_module_names}
 
@@ -24,6 +18,11 @@ class Source(NamedTuple):
 
     path: str
     code: bytes
+
+    @property
+    def is_package(self) -> bool:
+        """Whether it is a package's own file."""
+        return self.path.endswith("__init__.py")
 
 
 def read_source(path: Path) -> Source:
@@ -99,6 +98,28 @@ def imports(code: bytes, package: str = "") -> list[str]:
     return names
 
 
+def real_name(path: Path, code: bytes) -> tuple[str | None, Path]:
+    """The name under which a file is imported, and the folder in which that name is found.
+
+    It is part of a package if its folder has an ``__init__.py``, or it imports relatively. The name
+    is None if no import could reach it, or another module has it.
+    """
+    parts, root = [path.stem], path.parent
+    relative = [len(dots) for dots in re.findall(rb"^\s*from\s+(\.+)", code, re.MULTILINE)]
+    while len(parts) <= max(relative, default=0) or (root / "__init__.py").is_file():
+        if not _is_free(root.name):
+            break
+        parts, root = [root.name, *parts], root.parent
+    if path.suffix != ".py" or "." in path.stem or not _is_free(parts[0]):
+        return None, root
+    taken = len(parts) == 1 and any(map(is_installed, _places(path.stem, ())))
+    return None if taken else ".".join(parts).removesuffix(".__init__"), root
+
+
+def _is_free(name: str) -> bool:
+    return bool(name) and "." not in name and name not in _NEVER_CARRIED
+
+
 def installed_digest(name: str) -> str:
     """A hash of all the source of the installed package that a module is part of; else nothing."""
     top = name.partition(".")[0]
@@ -108,35 +129,3 @@ def installed_digest(name: str) -> str:
     files = path.parent.rglob("*.py") if path.name == "__init__.py" else [path]
     codes = sorted(read_source(file).code for file in files)
     return hashlib.sha256(b"\0".join(codes)).hexdigest()
-
-
-class _Carried(MetaPathFinder, SourceLoader):  # type: ignore[misc]
-    def __init__(self) -> None:
-        self.sources: Mapping[str, Source] = {}
-
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return spec_from_loader(fullname, self) if fullname in self.sources else None
-
-    def get_filename(self, fullname: str | None = None) -> str:
-        return self.sources[str(fullname)].path
-
-    def get_data(self, path: str) -> bytes:
-        carried = dict(self.sources.values())
-        return carried[path] if path in carried else Path(path).read_bytes()
-
-    def exec_module(self, module: Any) -> None:
-        cloudpickle.register_pickle_by_value(module)  # so that a saved model opens without it
-        super().exec_module(module)
-
-
-_CARRIED = _Carried()
-
-
-def install(sources: Mapping[str, Source], roots: Sequence[str]) -> None:
-    """Have ``import`` run these sources, and run them afresh, so that no run affects the next."""
-    for name in (*_CARRIED.sources, *sources):
-        sys.modules.pop(name, None)
-    _CARRIED.sources = sources
-    if _CARRIED not in sys.meta_path:
-        sys.meta_path.insert(0, _CARRIED)
-    sys.path += [root for root in roots if root not in sys.path]  # for what is imported by name

@@ -3,17 +3,16 @@
 import itertools
 import pickle
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import collab_env
 from collab_env.train.experiments.pools.pool import Notice, Pool
-from collab_env.train.experiments.pools.process import LostError, Processes
-from collab_env.train.experiments.pools.tasks import Report, Task
+from collab_env.train.experiments.pools.process import LostError, Worker
+from collab_env.train.experiments.pools.tasks import News, Report, Task
 from collab_env.train.extras import require
 
 CONNECT_SECONDS = 15
@@ -75,9 +74,9 @@ class _DaskPool:
         return result
 
     def _hear(self, event: tuple[float, Any]) -> None:
-        number, steps, gap = event[1]["progress"]
+        number, news = event[1]["news"]
         if report := self._reports.get(number):
-            report(steps, gap)
+            report(news)
 
 
 def _entry_point() -> Callable[[str, bytes], bytes]:
@@ -100,51 +99,45 @@ def _entry_point() -> Callable[[str, bytes], bytes]:
     return collab_env_task
 
 
-class _Host:
-    """Our process on a Dask worker. It ends with an abandoned task, or a spell of no work."""
-
-    def __init__(self, worker: Any) -> None:
-        self.processes = Processes(1)
-        self.task: Any = None  # the key of the one in hand
-        self._worker, self.used = worker, time.monotonic()
-        threading.Thread(target=self._watch, daemon=True).start()
-
-    def is_free_on(self, worker: Any) -> bool:
-        return self._worker is worker and self.task is None
-
-    def _watch(self) -> None:
-        while True:
-            time.sleep(_WATCH_SECONDS)
-            with _LOCK:
-                if self.task is not None:
-                    self.used = time.monotonic()
-                state = getattr(self._worker.state.tasks.get(self.task), "state", None)
-                closed = self._worker.status.name == "closed"
-                if closed or state == "cancelled" or time.monotonic() - self.used > _IDLE_SECONDS:
-                    _HOSTS.remove(self)
-                    return self.processes.close()
-
-
 _LOCK = threading.Lock()
-_HOSTS: list[_Host] = []
+_IDLE: dict[Worker, threading.Timer] = {}  # our workers in this process, and what will end each
 
 
-def on_worker(worker: Any, message: bytes) -> bytes:
-    """Carry out one task, as a task of a Dask worker."""
+def on_worker(dask_worker: Any, message: bytes) -> bytes:
+    """Carry out one task on a Dask worker, and stop it if its client abandons it."""
     task, topic, number = pickle.loads(message)
+    key = dask_worker.get_current_task()
 
-    def report(steps: int, gap: float | None) -> None:
-        with suppress(Exception):  # progress is not worth a run
-            worker.log_event(topic, {"progress": (number, steps, gap)})
+    def report(news: News) -> None:
+        with suppress(Exception):  # news is not worth a run
+            dask_worker.log_event(topic, {"news": (number, news)})
 
+    with _borrowed() as worker, ThreadPoolExecutor(1) as thread:
+        future = thread.submit(worker.carry_out, task, report)
+        while not wait([future], _WATCH_SECONDS).done:
+            state = getattr(dask_worker.state.tasks.get(key), "state", None)
+            if state == "cancelled" or dask_worker.status.name == "closed":
+                worker.stop()
+        return pickle.dumps(future.exception() or future.result())
+
+
+@contextmanager
+def _borrowed() -> Iterator[Worker]:
     with _LOCK:
-        host = next((each for each in _HOSTS if each.is_free_on(worker)), None)
-        if host is None:
-            _HOSTS.append(host := _Host(worker))
-        host.task = worker.get_current_task()
+        worker, timer = _IDLE.popitem() if _IDLE else (Worker(), None)
+    if timer:
+        timer.cancel()
+
+    def expire() -> None:
+        with _LOCK:
+            if _IDLE.get(worker) is not timer:
+                return
+            del _IDLE[worker]
+        worker.stop()
+
     try:
-        return pickle.dumps(host.processes.carry_out(task, report))
-    except LostError as error:
-        return pickle.dumps(error)
+        yield worker
     finally:
-        host.used, host.task = time.monotonic(), None
+        _IDLE[worker] = timer = threading.Timer(_IDLE_SECONDS, expire)
+        timer.daemon = True
+        timer.start()

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from queue import LifoQueue
 from typing import Protocol
 
-from collab_env.train.experiments.pools.process import Processes
-from collab_env.train.experiments.pools.tasks import Report, Task
+from collab_env.train.experiments.pools.process import Worker
+from collab_env.train.experiments.pools.tasks import Outcome, Report, Task
 
 Notice = Callable[[str], None]
 
@@ -25,22 +26,31 @@ class Pool(Protocol):
 
 
 class _LocalPool:
-    def __init__(self, jobs: int) -> None:
-        self._jobs, self.threads, self.processes = jobs, ThreadPoolExecutor(jobs), Processes(jobs)
+    def __init__(self, workers: list[Worker], threads: ThreadPoolExecutor) -> None:
+        self._threads, self._idle = threads, LifoQueue[Worker](len(workers))
+        for worker in workers:
+            self._idle.put(worker)
 
     def width(self) -> int:
-        return self._jobs
+        return self._idle.maxsize
 
     def submit(self, task: Task, report: Report) -> Future:
-        return self.threads.submit(self.processes.carry_out, task, report)
+        return self._threads.submit(self._carry_out, task, report)
+
+    def _carry_out(self, task: Task, report: Report) -> Outcome:
+        worker = self._idle.get()
+        try:
+            return worker.carry_out(task, report)
+        finally:
+            self._idle.put(worker)
 
 
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Pool]:
-    """Up to ``jobs`` processes, each started when it is first needed and all killed at the end."""
-    pool = _LocalPool(jobs)
-    try:
-        yield pool
-    finally:
-        pool.processes.close()
-        pool.threads.shutdown(wait=False, cancel_futures=True)
+    """Up to ``jobs`` processes, each started when it is first needed."""
+    workers = [Worker() for _ in range(jobs)]
+    with ThreadPoolExecutor(jobs) as threads, ThreadPoolExecutor(jobs) as closing:
+        try:
+            yield _LocalPool(workers, threads)
+        finally:
+            closing.map(Worker.close, workers)

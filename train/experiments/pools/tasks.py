@@ -1,13 +1,15 @@
-"""One task, as the worker process sees it."""
+"""A task, which takes a run from one checkpoint to the next, and how it can end."""
 
 import traceback
 from collections.abc import Callable
 from typing import NamedTuple
 
 from collab_env.train.experiments import records, run_folder
+from collab_env.train.experiments.listener import SILENT, Listener
 from collab_env.train.experiments.plan import Run
 
-Report = Callable[[int, float | None], None]  # steps so far, and the latest gap
+News = tuple[int, float | None] | str  # the steps so far with the latest gap, or a note
+Report = Callable[[News], None]
 
 
 class Task(NamedTuple):
@@ -25,19 +27,31 @@ class Failure(NamedTuple):
     of_checkpoint: bool = False
 
 
-def run_task(task: Task, report: Report) -> records.TaskResult | Failure:
+Outcome = records.TaskResult | Failure
+
+
+def run_task(task: Task, listener: Listener = SILENT) -> Outcome:
     """Advance a run. Checkpoints are stamped and checked here, where the packages are."""
-    run, saved, seconds = task
-    try:
+
+    def advanced() -> Outcome:
+        from collab_env.train.experiments.worker import advance
+
+        run, saved, seconds = task
         if saved is not None:
             header, saved = run_folder.unseal(saved)
             if header.get("versions") != records.versions():
                 return Failure("from other package versions", of_checkpoint=True)
-        from collab_env.train.experiments.worker import advance
-
-        result = advance(run, saved, seconds, report)
+        result = advance(run, saved, seconds, listener)
         if state := result.files.get(records.CHECKPOINT):
             result.files[records.CHECKPOINT] = run_folder.seal(state, run, result.steps)
+        return result
+
+    return outcome_of(advanced)
+
+
+def outcome_of(work: Callable[[], Outcome]) -> Outcome:
+    """What a function returns, or else its traceback."""
+    try:
+        return work()
     except BaseException:  # a learner may call sys.exit
         return Failure(traceback.format_exc())
-    return result

@@ -1,0 +1,39 @@
+"""What a reader should know about a run before trusting its score."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+_LONGEST_CAUSE = 400  # characters
+
+
+def is_model(policy: Any) -> bool:
+    """Whether a policy is a stable-baselines3 model, found without importing that library."""
+    library = sys.modules.get("stable_baselines3.common.base_class")
+    return library is not None and isinstance(policy, library.BaseAlgorithm)
+
+
+def never_updated(model: Any) -> bool:
+    """Whether this is a stable-baselines3 model that has taken no gradient step."""
+    return is_model(model) and model._n_updates == 0
+
+
+def on_steps(used: int, budget: int, model: Any) -> Iterator[str]:
+    """The ways in which the budget was not spent on learning."""
+    if used < budget / 2:
+        yield f"it used {used:,} of its {budget:,} steps"
+    if is_model(model) and model.num_timesteps < used / 2:
+        yield (
+            f"its model saw {model.num_timesteps:,} of the {used:,} steps taken "
+            "(an EvalCallback's steps count too)"
+        )
+    if never_updated(model):
+        yield "its model never updated, as when a rollout or the warm-up takes the whole budget"
+
+
+def cause(error: BaseException) -> str:
+    """An exception in one line."""
+    text = " ".join(str(error).split())
+    text = text if len(text) <= _LONGEST_CAUSE else f"{text[:_LONGEST_CAUSE]}..."
+    ours = isinstance(error, ValueError | TimeoutError) and text
+    return text if ours else f"{type(error).__name__}: {text}".removesuffix(": ")

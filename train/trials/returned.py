@@ -1,0 +1,42 @@
+"""Whether a returned policy takes raw observations, or those of the watched environment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+TOLERANCE = 0.001  # the share of decisions at which rounding may tip a near tie
+UNCLEAR = (
+    "the returned policy agrees with the watched one neither on raw observations nor through the "
+    "watched environment, and was scored through that environment; to choose, end with "
+    "trial.watch(policy) or trial.watch(policy, env), and return nothing"
+)
+
+
+def takes_raw(
+    returned: Any, watched: Any, env: Any, table_of: Callable[[Any, Any], np.ndarray]
+) -> bool | None:
+    """Whether it is on raw observations that it agrees with the watched policy; None if on neither.
+
+    ``table_of(policy, env)`` is the probability of collaborating at each decision.
+    """
+
+    def table(policy: Any, env: Any) -> np.ndarray | None:
+        try:
+            return table_of(policy, env)
+        except Exception:
+            return None
+
+    raw, wrapped = table(returned, None), table(returned, env)
+    if raw is not None and wrapped is not None and np.array_equal(raw, wrapped):
+        return False
+    if (known := table(watched, env)) is None:
+        return None
+    # The likelier action is compared first, so that probabilities agree with their greedy policy.
+    differences = [
+        (1, 1)
+        if each is None
+        else (np.mean((each > 0.5) != (known > 0.5)), abs(each - known).mean())
+        for each in (raw, wrapped)
+    ]
+    return None if min(differences)[0] > TOLERANCE else bool(differences[0] < differences[1])
