@@ -67,14 +67,14 @@ def _family() -> Table:
     suite, rows = SUITES["family"], []
     problem = suite.problem("default")
     tests = {suite.tests[0]: problem, **problem.other_tests()}
-    for test, posed in tests.items():
-        prefix = f"{test}_" * (posed is not problem)
+    for test, tested in tests.items():
+        prefix = f"{test}_" * (tested is not problem)
         for learner in TUNED:
             runs = published_runs("family", learner=learner)
             spread = (_median(run.get(prefix + key, "") for run in runs) for key in SPREAD)
             steps = _median((run["steps"] for run in runs), lambda n: f"{n / 1e6:.3g}M")
             rows.append((test, learner.upper(), *spread, steps))
-        heuristic = score("heuristic", posed).details()
+        heuristic = score("heuristic", tested).details()
         rows.append((test, "π′", *(percent(heuristic[key]) for key in SPREAD), ""))
     return Table(("Test set", "Policy", *SPREAD.values(), "Steps"), rows, 2)
 

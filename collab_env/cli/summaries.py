@@ -8,7 +8,7 @@ from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.cli.output import console, say, show_json, show_table
 from collab_env.train.experiments import records
 from collab_env.train.report import standings, tables
-from collab_env.train.report.problems import view_of
+from collab_env.train.report.problems import section_for
 from collab_env.train.report.results import FINISHED, Results, load_results
 
 _MOST_ERRORS = 10  # summary.csv has them all
@@ -57,14 +57,14 @@ def _show(results: Results) -> None:
 
 def _show_scenarios(results: Results) -> None:
     legends = []
-    for view in map(view_of, results.scenarios):
-        say(f"{view.scenario.name}: {describe_problem(view.scenario.problem)}", "bold")
-        for block in (tables.cost_table(view.scenario), *view.summary()):
+    for section in map(section_for, results.scenarios):
+        say(f"{section.scenario.name}: {describe_problem(section.scenario.problem)}", "bold")
+        for block in (tables.cost_table(section.scenario), *section.summary()):
             if isinstance(block, str):
                 say(block)
             else:
                 show_table(*block)
-        legends.append(view.legend)
+        legends.append(section.legend)
     say("\n".join([*dict.fromkeys(legends), ""]))
 
 

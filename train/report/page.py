@@ -14,8 +14,8 @@ from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
 from collab_env.train.report import curves, formats, standings, statistics, tables
 from collab_env.train.report.axes import Style, learner_styles
-from collab_env.train.report.problems import view_of
-from collab_env.train.report.problems.base import Block, Drawing, Heading, View
+from collab_env.train.report.problems import section_for
+from collab_env.train.report.problems.base import Block, Drawing, Heading, Section
 from collab_env.train.report.results import FINISHED, Results, ScenarioResults
 
 PAGE = "report.html"
@@ -34,7 +34,7 @@ def write_report(results: Results, folder: Path) -> Path:
         style=_resource("page.css"),
         incomplete=_incomplete(results),
         opening=_publish(_opening(results, folder), folder, ""),
-        sections=[_section(scenario, styles, folder) for scenario in results.scenarios],
+        sections=[_published_section(scenario, styles, folder) for scenario in results.scenarios],
         versions=sorted({_listing(outcome.record["versions"]) for outcome in finished}),
     )
     write_atomically(folder / PAGE, page)
@@ -82,12 +82,14 @@ def _opening(results: Results, folder: Path) -> Iterator[Block]:
     )
 
 
-def _section(scenario: ScenarioResults, styles: dict[str, Style], folder: Path) -> dict[str, Any]:
-    view, stem = view_of(scenario), slug(scenario.name)
+def _published_section(
+    scenario: ScenarioResults, styles: dict[str, Style], folder: Path
+) -> dict[str, Any]:
+    section, stem = section_for(scenario), slug(scenario.name)
     return {
         "name": scenario.name,
         "anchor": stem,
-        "blocks": _publish(_blocks(view, styles), folder, f"{stem}-"),
+        "blocks": _publish(_blocks(section, styles), folder, f"{stem}-"),
         "settings": [
             (scenario.label(group), _listing(group.outcomes[0].record["settings"]))
             for group in scenario.groups
@@ -95,8 +97,8 @@ def _section(scenario: ScenarioResults, styles: dict[str, Style], folder: Path) 
     }
 
 
-def _blocks(view: View, styles: dict[str, Style]) -> Iterator[Block]:
-    scenario = view.scenario
+def _blocks(section: Section, styles: dict[str, Style]) -> Iterator[Block]:
+    scenario = section.scenario
     yield describe_problem(scenario.problem)
     yield tables.cost_table(scenario)
     if not scenario.scored:
@@ -113,7 +115,7 @@ def _blocks(view: View, styles: dict[str, Style]) -> Iterator[Block]:
         "Median steps and seconds to reach a level and stay within it. A run that never does "
         "counts as infinitely slow. Seconds leave out the exact scoring."
     )
-    yield from view.blocks(styles)
+    yield from section.blocks(styles)
 
 
 def _export(table: formats.Table, folder: Path, name: str) -> formats.Table:

@@ -45,13 +45,13 @@ def write_folder(top, runs):
 
 def _score(problem, policy):
     figures, files = {}, {}
-    for test, posed in {None: problem, **problem.other_tests()}.items():
-        scorer = scorer_for(posed)
+    for test, tested in {None: problem, **problem.other_tests()}.items():
+        scorer = scorer_for(tested)
         result = scorer.score(scorer.reference(policy) if isinstance(policy, str) else policy, True)
         figures[test] = {name: getattr(result, name) for name in ("cost", "optimal_cost", "gap")}
         figures[test]["details"] = result.details()
         name = records.policy_name(test) if test else records.POLICY
-        files[name] = format_policy_table(result.breakdown.collaborate, posed).encode()
+        files[name] = format_policy_table(result.breakdown.collaborate, tested).encode()
     return figures.pop(None) | {"other_tests": figures}, files
 
 

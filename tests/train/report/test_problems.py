@@ -10,7 +10,7 @@ from collab_env.baselines.explaining.wording import percent
 from collab_env.model.catalogue import make_problem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import learner_styles
-from collab_env.train.report.problems import view_of
+from collab_env.train.report.problems import section_for
 from collab_env.train.report.problems.base import Drawing
 from collab_env.train.report.results import load_results
 from collab_env.train.report.tables import run_row
@@ -20,7 +20,7 @@ from tests.train.report.made_folders import entry, write_folder
 
 def drawings(folder):
     results = load_results(folder)
-    blocks = view_of(results.scenarios[0]).blocks(learner_styles(results.learners))
+    blocks = section_for(results.scenarios[0]).blocks(learner_styles(results.learners))
     return {block.name: block.figure for block in blocks if isinstance(block, Drawing)}
 
 
@@ -88,7 +88,7 @@ def test_the_papers_grid_stands_beside_beyond(tmp_path):
     problem = make_problem(env="family", queue=2)
     folder = write_folder(tmp_path, [(entry(problem), "heuristic")])
     results = load_results(folder)
-    (table,) = view_of(results.scenarios[0]).summary()
+    (table,) = section_for(results.scenarios[0]).summary()
     spreads = {row[:2]: row[2:] for row in table.rows}
     assert percent(run_row(results.outcomes[0])["beyond_worst_gap"]) == spreads["beyond", "π′"][2]
     assert spreads["paper", "mine"] == spreads["paper", "π′"] != spreads["beyond", "π′"]

@@ -11,7 +11,7 @@ from collab_env.baselines.explaining.plotting import literal, render
 from collab_env.train.report import curves
 from collab_env.train.report.axes import learner_styles
 from collab_env.train.report.formats import to_csv
-from collab_env.train.report.problems import view_of
+from collab_env.train.report.problems import section_for
 from collab_env.train.report.problems.base import Drawing
 from collab_env.train.report.results import load_results
 from collab_env.train.report.statistics import settling, summarise
@@ -61,7 +61,7 @@ def test_a_name_stays_text_and_stays_inside(awkward):
     assert len(list(out.glob("runs/*/*/seed-0"))) == 2
     results = load_results(out)
     (scenario,), styles = results.scenarios, learner_styles(results.learners)
-    blocks = view_of(scenario).blocks(styles)
+    blocks = section_for(scenario).blocks(styles)
     figures = [block.figure for block in blocks if isinstance(block, Drawing)]
     figures.append(curves.curve_figure(scenario, styles))
     assert [figure.get_suptitle() for figure in figures] == [NAME] * 3

@@ -1,18 +1,18 @@
 """What the report shows of each problem. Start at ``base``; a new one adds a module and a line."""
 
-from collab_env.train.report.problems.arrivals import ArrivalsView
-from collab_env.train.report.problems.base import View
-from collab_env.train.report.problems.clearing import ClearingView
-from collab_env.train.report.problems.family import FamilyView
+from collab_env.train.report.problems.arrivals import ArrivalsSection
+from collab_env.train.report.problems.base import Section
+from collab_env.train.report.problems.clearing import ClearingSection
+from collab_env.train.report.problems.family import FamilySection
 from collab_env.train.report.results import ScenarioResults
 
-_VIEWS: dict[str, type[View]] = {
-    "clearing": ClearingView,
-    "arrivals": ArrivalsView,
-    "family": FamilyView,
+_SECTIONS: dict[str, type[Section]] = {
+    "clearing": ClearingSection,
+    "arrivals": ArrivalsSection,
+    "family": FamilySection,
 }
 
 
-def view_of(scenario: ScenarioResults) -> View:
-    """The view that suits a scenario's problem."""
-    return _VIEWS[scenario.problem.name](scenario)
+def section_for(scenario: ScenarioResults) -> Section:
+    """The section that suits a scenario's problem."""
+    return _SECTIONS[scenario.problem.name](scenario)

@@ -14,7 +14,7 @@ from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
 from collab_env.train.report.formats import Table
-from collab_env.train.report.problems.base import Block, Drawing, Heading, View
+from collab_env.train.report.problems.base import Block, Drawing, Heading, Section
 from collab_env.train.report.tables import median_details
 
 RARE = 1e-6  # of the jobs
@@ -22,7 +22,7 @@ _LEAST_SHOWN = 10  # values of i
 _HEADER = ("Policy", "Cost rate", "Mean wait", "Servers busy", "Specialists busy", "Turned away")
 
 
-class ArrivalsView(View):
+class ArrivalsSection(Section):
     """Operating figures, and learned against optimal choices."""
 
     legend = (

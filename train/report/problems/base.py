@@ -41,7 +41,7 @@ class Folded(NamedTuple):
 Block = Heading | Drawing | Folded | Table | str  # a plain string is a note
 
 
-class View(ABC):
+class Section(ABC):
     """One scenario's runs, in the terms of its problem."""
 
     legend: ClassVar[str]  # how to read the summary; the terminal says it once, at the end

@@ -13,14 +13,14 @@ from collab_env.model.clearing import ClearingProblem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
 from collab_env.train.report.formats import Table
-from collab_env.train.report.problems.base import Block, Drawing, Folded, Heading, View
+from collab_env.train.report.problems.base import Block, Drawing, Folded, Heading, Section
 from collab_env.train.report.results import Outcome, ScenarioResults
 
 _MOST_RUNS = 6  # columns of thresholds in a terminal; with more, each learner shows its median run
 _MOST_MARKED = 100  # on a longer queue, a dot for a tie would be wider than its cell
 
 
-class ClearingView(View):
+class ClearingSection(Section):
     """Learned against optimal thresholds."""
 
     legend = LEGEND

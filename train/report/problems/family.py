@@ -15,7 +15,7 @@ from collab_env.model.system import System
 from collab_env.train.leaderboard.references import BEST_FIXED, rivals
 from collab_env.train.report.axes import Style, floored, gap_axis, name_panel, rival_styles, sheet
 from collab_env.train.report.formats import Table
-from collab_env.train.report.problems.base import Block, Drawing, Heading, View
+from collab_env.train.report.problems.base import Block, Drawing, Heading, Section
 from collab_env.train.report.tables import median_details
 
 SPREAD = {"mean_gap": "Mean", "p99_gap": "99th percentile", "worst_gap": "Worst"}
@@ -32,7 +32,7 @@ class _Tested(NamedTuple):
     policies: list[tuple[Style, np.ndarray]]
 
 
-class FamilyView(View):
+class FamilySection(Section):
     """Learners beside π′, on each test set."""
 
     legend = (
