@@ -12,7 +12,6 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.rows import Row
@@ -83,6 +82,8 @@ def _from_log(log: float, suite: Suite) -> float:
 
 
 def _mean_and_interval(values: np.ndarray) -> list[float]:
+    from scipy.special import stdtrit  # slow to import, and only a suite needs it
+
     mean, count = float(values.mean()), len(values)
     if count == 1:
         return [mean]

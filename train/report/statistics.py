@@ -1,10 +1,12 @@
-"""Summaries over seeds. The gaps themselves are exact; only the seeds are a sample."""
+"""Summaries over seeds. The gaps themselves are exact; only the seeds are a sample.
+
+This is plain NumPy, since importing ``scipy.stats`` would add a third to the time of a report.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 LEVELS = (0.01, 0.001)
 RESAMPLES = 10_000
@@ -24,16 +26,15 @@ def summarise(gaps: np.ndarray) -> Summary:
     """Median, interquartile mean with a 95% percentile bootstrap interval, and the worst."""
     interval = None
     if len(gaps) >= MIN_SEEDS:
-        # SciPy's default method, BCa, gives NaN when all seeds tie, as they do at a gap of 0.
-        low, high = stats.bootstrap(
-            (gaps,), _iqm, n_resamples=RESAMPLES, method="percentile", rng=np.random.default_rng(0)
-        ).confidence_interval
+        picks = np.random.default_rng(0).integers(len(gaps), size=(RESAMPLES, len(gaps)))
+        low, high = np.percentile(_iqm(gaps[picks]), [2.5, 97.5])
         interval = float(low), float(high)
     return Summary(float(np.median(gaps)), float(_iqm(gaps)), interval, float(gaps.max()))
 
 
-def _iqm(gaps: np.ndarray, axis: int = -1) -> np.ndarray:
-    return np.asarray(stats.trim_mean(gaps, 0.25, axis=axis))
+def _iqm(gaps: np.ndarray) -> np.ndarray:
+    count = gaps.shape[-1]
+    return np.asarray(np.sort(gaps)[..., count // 4 : count - count // 4].mean(axis=-1))
 
 
 def settling(along: np.ndarray, gaps: np.ndarray, level: float) -> float:

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from collab_env.baselines.explaining.plotting import literal, render
 from collab_env.train.report import curves
@@ -122,6 +123,16 @@ def test_statistics_over_seeds():
     assert summary.interval[0] < 4.5 < summary.interval[1]
     assert summarise(np.zeros(5)).interval == (0, 0)
     assert summarise(np.zeros(2)).interval is None
+
+
+@pytest.mark.parametrize("seeds", [3, 5, 10])
+def test_the_interval_is_scipys_percentile_bootstrap(seeds):
+    def iqm(gaps, axis):
+        return stats.trim_mean(gaps, 0.25, axis)
+
+    gaps, rng = np.random.default_rng(1).random(seeds), np.random.default_rng(0)
+    theirs = stats.bootstrap((gaps,), iqm, n_resamples=10_000, method="percentile", rng=rng)
+    assert summarise(gaps).interval == pytest.approx(tuple(theirs.confidence_interval))
 
 
 @pytest.mark.parametrize(
