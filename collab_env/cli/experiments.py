@@ -28,7 +28,7 @@ _LEARNERS = (
     "package.module:function or a stable-baselines3 class such as sb3_contrib:QRDQN. "
     "Naming code runs it."
 )
-_STEPS = "Transitions in a run. Default: the recipe's, or 100,000 for your own learner."
+_STEPS = "Transitions in a run. Default: the learner's, or 100,000 for one of your own."
 
 Preset = Annotated[
     str | None, word_option("tuned (the default), or library for stable-baselines3's own settings.")

@@ -22,12 +22,12 @@ MAX_SEED = 2**32 - 1
 MAX_NAME = 100
 DEFAULT_PRESET = "tuned"
 OWN_PRESET = "own"
-OWN_STEPS = 100_000  # the budget that all three suites have
+OWN_STEPS = 100_000  # the budget that every suite has
 
 
 @dataclass(frozen=True)
 class Learner:
-    """A learner as it was asked for. What is left unsaid comes from its recipe, or the folder."""
+    """A learner as it was asked for. What is left unsaid is its default, or as in the folder."""
 
     algorithm: str
     preset: str | None = None

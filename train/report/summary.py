@@ -11,7 +11,7 @@ from collab_env.train.report.tables import run_row
 
 
 def summarise_folder(folder: Path, out: Path) -> dict[str, Any]:
-    """Write the report of ``folder`` into ``out``, and return its figures."""
+    """Write the report of ``folder`` into ``out``, and return its metrics."""
     results = load_results(folder)
     return summary(results, write_report(results, out))
 
@@ -30,16 +30,16 @@ def summary(results: Results, page: Path) -> dict[str, Any]:
 
 
 def _references(scenario: ScenarioResults) -> dict[str, dict[str, Any]]:
-    """Each reference policy's figures, under the keys that a run's have."""
+    """Each reference policy's metrics, under the keys that a run's have."""
     rows: dict[str, dict[str, Any]] = {}
     for test, scores in scenario.references.items():
         for name, result in scores.items():
-            rows.setdefault(name, {}).update(_figures(result, test))
+            rows.setdefault(name, {}).update(_metrics(result, test))
     return rows
 
 
-def _figures(result: Evaluation, test: str | None) -> dict[str, Any]:
-    figures = {"gap": result.gap, **result.details()}
+def _metrics(result: Evaluation, test: str | None) -> dict[str, Any]:
+    metrics = {"gap": result.gap, **result.details()}
     if test is None:
-        return {"cost": result.cost, "optimal_cost": result.optimal_cost, **figures}
-    return {f"{test}_{key}": value for key, value in figures.items()}
+        return {"cost": result.cost, "optimal_cost": result.optimal_cost, **metrics}
+    return {f"{test}_{key}": value for key, value in metrics.items()}

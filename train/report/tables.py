@@ -74,7 +74,7 @@ def cost_table(scenario: ScenarioResults) -> Table:
 
 
 def median_details(group: Group, test: str | None = None) -> dict[str, float]:
-    """The median over seeds of each further figure that the problem gives."""
+    """The median over seeds of each further metric that the problem gives."""
     details = [run.result(test)["details"] for run in group.finished]
     numbers = [key for key, value in details[0].items() if isinstance(value, int | float)]
     return {key: float(np.median([each[key] for each in details])) for key in numbers}
@@ -101,7 +101,7 @@ def _settling(outcome: Outcome, along: str, level: float) -> float:
 
 
 def run_row(outcome: Outcome) -> dict[str, Any]:
-    """One run as a flat row, unrounded. Without a result, its figures are None."""
+    """One run as a flat row, unrounded. Without a result, its metrics are None."""
     record, finished = outcome.record, outcome.status == FINISHED
     row = {key: record[key] for key in ("scenario", "learner", "seed")}
     row["status"] = outcome.status
@@ -114,6 +114,6 @@ def run_row(outcome: Outcome) -> dict[str, Any]:
     row |= {"note": outcome.note, "format": record.get("format", records.FORMAT)}
     row |= {"env": record["env"], "budget": outcome.budget} | record.get("details", {})
     for test, result in record.get("other_tests", {}).items():
-        figures = {"gap": result["gap"], **result["details"]}
-        row |= {f"{test}_{key}": value for key, value in figures.items()}
+        metrics = {"gap": result["gap"], **result["details"]}
+        row |= {f"{test}_{key}": value for key, value in metrics.items()}
     return row

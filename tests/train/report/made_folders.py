@@ -44,24 +44,24 @@ def write_folder(top, runs):
 
 
 def _score(problem, policy):
-    figures, files = {}, {}
+    metrics, files = {}, {}
     for test, tested in {None: problem, **problem.other_tests()}.items():
         scorer = scorer_for(tested)
         result = scorer.score(scorer.reference(policy) if isinstance(policy, str) else policy, True)
-        figures[test] = {name: getattr(result, name) for name in ("cost", "optimal_cost", "gap")}
-        figures[test]["details"] = result.details()
+        metrics[test] = {name: getattr(result, name) for name in ("cost", "optimal_cost", "gap")}
+        metrics[test]["details"] = result.details()
         name = records.policy_name(test) if test else records.POLICY
         files[name] = format_policy_table(result.breakdown.collaborate, tested).encode()
-    return figures.pop(None) | {"other_tests": figures}, files
+    return metrics.pop(None) | {"other_tests": metrics}, files
 
 
-def _write_run(folder, described, figures, files):
+def _write_run(folder, described, metrics, files):
     for name, content in files.items():
         (folder / name).write_bytes(content)
     steps = described["settings"]["steps"]
     end = {"steps": steps, "seconds": 1.0}
-    record = {"format": records.FORMAT, **described, **figures, **end, "versions": {}}
+    record = {"format": records.FORMAT, **described, **metrics, **end, "versions": {}}
     record = {"notes": [], "never_updated": False} | record
-    record["curve"] = [end | {name: figures[name] for name in ("cost", "gap")}]
+    record["curve"] = [end | {name: metrics[name] for name in ("cost", "gap")}]
     record["sha256"] = {name: records.digest(content) for name, content in files.items()}
     (folder / records.RUN).write_text(json.dumps(record))

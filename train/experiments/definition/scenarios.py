@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from collab_env.checks import one_of, whole_number
-from collab_env.model.catalogue import ARGUMENTS, make_problem, problem_class
+from collab_env.model.catalogue import ARGUMENTS, PROBLEMS, implied_env, problem_class
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.definition.lenient_toml import number, table, word
 from collab_env.train.experiments.definition.tables import choose, only, within
@@ -19,9 +19,10 @@ def read_scenarios(
 ) -> dict[str, tuple[Problem, Sequence[int]]]:
     """Each scenario under the name that its runs will have."""
     top, changes = {**content, **flags}, only(flags, ARGUMENTS)
-    built_in = problem_class(top.get("env", "clearing")).SCENARIOS
+    built_in = problem_class(top.get("env", implied_env(changes))).SCENARIOS
+    named = {name for kind in PROBLEMS.values() for name in kind.SCENARIOS if "env" not in top}
     scenarios = {}
-    for name, keys in choose(top, "scenario", list(built_in), ["default"]).items():
+    for name, keys in choose(top, "scenario", built_in, ["default"], named.__contains__).items():
         with within(f"scenario {name!r}"):
             keys = table("the table", keys)
             env = {**content, **keys, **flags}.get("env")
@@ -39,16 +40,16 @@ def _problem(name: str, keys: Mapping[str, Any], env: Any, changes: Mapping[str,
         if one_of("key", key, ("base", "env", *ARGUMENTS, "seeds", "seed")) in ARGUMENTS:
             arguments[key] = _argument(key, value)
     given = {**arguments, **changes}
-    telling = {key: given[key] for key in given if key not in make_problem().ARGUMENTS}
-    kind = problem_class(make_problem(**telling).name if env is None else env)
+    base = word(keys.get("base", name))
+    kind = problem_class(implied_env(given, base) if env is None else env)
     if "base" not in keys and name not in kind.SCENARIOS:
         # What the built-in scenarios disagree on has no default.
         first, *rest = map(kind.defaults, kind.SCENARIOS)
         varied = [key for key in first if any(other[key] != first[key] for other in rest)]
         if missing := [key for key in varied if key not in given]:
             raise ValueError(f"give {', '.join(missing)}, or a built-in scenario as base")
-    base = keys.get("base", name if name in kind.SCENARIOS else "default")
-    return kind.make(word(base), **arguments)
+        base = "default"
+    return kind.make(base, **arguments)
 
 
 def _argument(key: str, value: Any) -> Any:

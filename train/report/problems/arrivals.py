@@ -23,17 +23,17 @@ _HEADER = ("Policy", "Cost rate", "Mean wait", "Servers busy", "Specialists busy
 
 
 class ArrivalsSection(Section):
-    """Operating figures, and learned against optimal choices."""
+    """Operating metrics, and learned against optimal choices."""
 
     legend = (
-        "Cost is for each job served, and the cost rate for each unit of time. A learner's figures "
+        "Cost is for each job served, and the cost rate for each unit of time. A learner's metrics "
         "are medians over its seeds. Arrivals are this project's extension, not the paper's."
     )
 
     def summary(self) -> Iterator[Table | str]:
         scenario, label = self.scenario, scorer_for(self.scenario.problem).label
-        figures = [(scenario.label(group), median_details(group)) for group in scenario.scored]
-        figures += [(label(n), result.details()) for n, result in scenario.references[None].items()]
+        metrics = [(scenario.label(group), median_details(group)) for group in scenario.scored]
+        metrics += [(label(n), result.details()) for n, result in scenario.references[None].items()]
         rows = [
             (
                 name,
@@ -41,7 +41,7 @@ class ArrivalsSection(Section):
                 *(f"{each[key]:.1%}" for key in ("flexible_busy", "specialists_busy")),
                 percent(each["turned_away"]),
             )
-            for name, each in figures
+            for name, each in metrics
         ]
         yield Table(_HEADER, rows, 1)
 

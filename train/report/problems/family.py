@@ -43,11 +43,11 @@ class FamilySection(Section):
     def summary(self) -> Iterator[Table | str]:
         scenario, rows = self.scenario, []
         for test in scenario.tests:
-            figures = [(scenario.label(g), median_details(g, test)) for g in scenario.scored]
-            figures += [
+            metrics = [(scenario.label(g), median_details(g, test)) for g in scenario.scored]
+            metrics += [
                 (n, each.details()) for n, each in rivals(scenario.references[test]).items()
             ]
-            for name, each in figures:
+            for name, each in metrics:
                 rows.append((self._name(test), name, *(percent(each[key]) for key in SPREAD)))
         yield Table(("Test set", "Policy", *SPREAD.values()), rows, 2)
 
