@@ -1,6 +1,6 @@
 """What each line of a shipped leaderboard is given, beyond the sizes and its own samples."""
 
-from collab_env.train.leaderboard.references import BLIND
+from collab_env.train.leaderboard.blind import BLIND
 
 _TUNED = "afterstates, shaped features"
 _ENTRIES = {"ppo": _TUNED, "dqn": _TUNED, "fit-and-solve": "the model's form"}

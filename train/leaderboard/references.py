@@ -1,13 +1,14 @@
-"""The rules that learners are set beside. They are given the system, and are scored exactly."""
+"""The rules that learners are set beside. They take no sample, and are scored exactly."""
 
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.suites import Case, Suite
+from collab_env.train.leaderboard.blind import BLIND, blind_rules
 from collab_env.train.leaderboard.rows import Row
 
-HEURISTIC, BEST_FIXED, BLIND = PAPER_POLICIES["heuristic"], "best fixed rule", "blind"
+HEURISTIC, BEST_FIXED = PAPER_POLICIES["heuristic"], "best fixed rule"
 FIXED_RULES = tuple(name for name in PAPER_POLICIES if name != "heuristic")
 
 
@@ -29,4 +30,6 @@ def reference_rows(
 ) -> list[Row]:
     """A leaderboard's rules on one test of one case, given its ``reference_scores``."""
     rules = rivals(scores)
+    if blind := blind_rules().get((suite.label, case.size)):
+        rules[BLIND] = scorer_for(problem).score(blind)
     return [Row(name, case.name, test, None, None, None, rules[name].gap) for name in rules]

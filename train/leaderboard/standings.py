@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from collab_env.train.experiments.suites import Suite
+from collab_env.train.leaderboard.blind import BLIND
 from collab_env.train.leaderboard.knowledge import entry_knows, rule_knows
 from collab_env.train.leaderboard.rows import Row
 from collab_env.train.leaderboard.scores import (
@@ -40,7 +41,7 @@ class Standing:
         gaps: All its gaps, as ``gap_table`` gives them.
         budgets: The score at each budget; empty for a reference.
         place: One more than the number of learners with a better score. References take none.
-        neighbours: For a learner of the results at hand, the lines just above and below it.
+        neighbours: For a learner of the results at hand, the lines that it is compared with.
     """
 
     learner: str
@@ -120,12 +121,12 @@ def _line(name: str, kind: str, rows: list[Row], suite: Suite) -> Standing:
 
 
 def _beside(line: Standing, lines: list[Standing]) -> list[Standing]:
-    """On each side, the nearest line, and the nearest learner if that line is a reference."""
-    at, found = lines.index(line), []
-    for side in (lines[:at][::-1], lines[at + 1 :]):
-        learners = [each for each in side if each.kind != REFERENCE]
-        found += {*side[:1], *learners[:1]}
-    return sorted(found, key=lines.index)
+    """The learners that tie with it, the next above and below those, and the ``blind`` rule."""
+    learners = [each for each in lines if each.kind != REFERENCE]
+    ties = [each for each in learners if math.isclose(_score(each), _score(line), rel_tol=ROUNDING)]
+    near = learners[max(learners.index(ties[0]) - 1, 0) : learners.index(ties[-1]) + 2]
+    blind = [each for each in lines if (each.kind, each.learner) == (REFERENCE, BLIND)]
+    return [each for each in lines if each in near + blind and each is not line]
 
 
 def _compare(line: Standing, other: Standing, suite: Suite) -> Neighbour:
