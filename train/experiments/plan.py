@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.checks import whole_number
-from collab_env.model.limits import check_range, check_size
+from collab_env.model.limits import MAX_TABLE, check_range, check_size
 from collab_env.model.problem import Problem
 from collab_env.model.system import holding_cost
 from collab_env.train.experiments.own import OwnLearner
@@ -148,6 +150,12 @@ def _check_trainable(problem: Problem) -> None:
                 f"float32 and needs {1 / MAX_REWARD:g} to {MAX_REWARD:g}; "
                 "change the units of cost or time"
             )
+    decisions, width = math.prod(scorer_for(problem).table_shape), len(problem.columns)
+    if decisions * width > MAX_TABLE:
+        raise ValueError(
+            f"a run is scored on {decisions:,} decisions of {width} numbers each, past the limit "
+            f"of {MAX_TABLE:,} numbers; make the problem smaller"
+        )
 
 
 def slug(name: str) -> str:

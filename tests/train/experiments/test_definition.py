@@ -185,3 +185,51 @@ def test_version_1_of_a_suite_with_only_the_learner_named(name, scenarios, budge
 def test_nothing_may_change_a_suite(content, flags, cause):
     with pytest.raises(ValueError, match=f"leave out {cause}"):
         define_experiment(content, {"suite": "clearing", **flags})
+
+
+def test_a_suite_is_drawn_as_a_file_or_a_flag_says(read):
+    file = 'suite = "Clearing-v2"\ndraw = 7\nlearners = "q-learning"'
+    assert read(file)[0].describe()["suite"] == {"name": "clearing", "version": 2, "draw": 7}
+    assert read(file, draw=0)[0].problem.system == System(4, 2, 1.01, 4.01, 0.0579, 1.38, 1.5)
+    assert read('suite = "clearing-v1"') == read('suite = "clearing"')
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"draw": 1}, "give a suite too"),
+        ({"suite": "clearing", "draw": 1}, "clearing-v1 has fixed scenarios"),
+        ({"suite": "clearing-v2", "draw": -1}, "draw must be a whole number"),
+        ({"suite": "triage"}, "did you mean 'triage-v1'"),
+    ],
+)
+def test_a_draw_needs_a_suite_that_draws(flags, message):
+    with pytest.raises(ValueError, match=message):
+        define_experiment({}, flags)
+
+
+def test_a_population_is_a_seed_a_path_from_the_file_or_columns(read, tmp_path):
+    (tmp_path / "Jobs.csv").write_text("Age,risk\n30,0.1\n70,0.4\n")
+    runs = read(
+        """learners = "sb3_contrib:QRDQN"
+        seeds = 1
+        [scenario]
+        seeded = { base = "default", population = "3" }
+        file = { base = "default", population = "Jobs.csv" }
+        columns = { base = "acuity", population = { Age = [30, 70], risk = [0.1, 0.4] } }
+        """
+    )
+    seeded, file, columns = (run.problem.population for run in runs)
+    assert (seeded.seed, file.names, file) == (3, ("age",), columns)
+
+
+def test_a_scenario_of_triage_implies_it_unless_the_name_is_only_a_label(read):
+    flags = {"learners": "sb3_contrib:QRDQN", "seeds": 1}
+    assert define_experiment({}, flags | {"scenarios": "acuity"})[0].problem.name == "triage"
+    own = "[scenario.acuity]\nc1=4\nc2=2\nmu1=1\nmu2=2\nh0=1\nh1=1\nh2=1\nqueue=9"
+    assert read(own, **flags)[0].problem.name == "clearing"
+
+
+def test_a_problem_too_large_to_score_is_refused_before_training():
+    with pytest.raises(ValueError, match="decisions of 19 numbers each, past the limit"):
+        define_experiment({}, {"learners": "sb3_contrib:QRDQN", "env": "triage", "queue": 2000})

@@ -49,7 +49,7 @@ def define_experiment(
     elif "draw" in top:
         raise ValueError("draw chooses the systems of a suite; give a suite too, or leave it out")
     else:
-        scenarios = read_scenarios(content, flags)
+        scenarios = read_scenarios(content, flags, home)
     if not scenarios:
         raise ValueError("scenarios must list one or more names")
     problem, _ = next(iter(scenarios.values()))

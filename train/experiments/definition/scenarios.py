@@ -1,6 +1,8 @@
 """The scenarios of an experiment, each with its seeds."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from collab_env.checks import one_of, whole_number
@@ -12,12 +14,13 @@ from collab_env.train.experiments.plan import MAX_RUNS, MAX_SEED
 
 DEFAULT_SEEDS = 3
 _WORDS = ("clock", "test")
+_DATA = ("population",)  # a seed, a path, or columns whose names and cells are the user's own
 
 
 def read_scenarios(
-    content: Mapping[str, Any], flags: Mapping[str, Any]
+    content: Mapping[str, Any], flags: Mapping[str, Any], home: Path
 ) -> dict[str, tuple[Problem, Sequence[int]]]:
-    """Each scenario under the name that its runs will have."""
+    """Each scenario under the name that its runs will have. Paths start from ``home``."""
     top, changes = {**content, **flags}, only(flags, ARGUMENTS)
     built_in = problem_class(top.get("env", implied_env(changes))).SCENARIOS
     named = {name for kind in PROBLEMS.values() for name in kind.SCENARIOS if "env" not in top}
@@ -26,22 +29,25 @@ def read_scenarios(
         with within(f"scenario {name!r}"):
             keys = table("the table", keys)
             env = {**content, **keys, **flags}.get("env")
-            problem = _problem(name, keys, env, changes)
+            problem = _problem(name, keys, env, changes, home)
         changed = problem.changed(**changes) if changes else problem
         label = name if changed == problem else f"{name} (modified)"
         scenarios[label] = changed, _seeds({**content, **keys, **flags})
     return scenarios
 
 
-def _problem(name: str, keys: Mapping[str, Any], env: Any, changes: Mapping[str, Any]) -> Problem:
+def _problem(
+    name: str, keys: Mapping[str, Any], env: Any, changes: Mapping[str, Any], home: Path
+) -> Problem:
     """The problem of a table. ``changes`` play a part only in that they may imply its kind."""
     arguments = {}
     for key, value in keys.items():
         if one_of("key", key, ("base", "env", *ARGUMENTS, "seeds", "seed")) in ARGUMENTS:
-            arguments[key] = _argument(key, value)
+            arguments[key] = _data(value, home) if key in _DATA else _argument(key, value)
     given = {**arguments, **changes}
     base = word(keys.get("base", name))
-    kind = problem_class(implied_env(given, base) if env is None else env)
+    telling = base if "base" in keys or not arguments else "default"  # else a name is only a label
+    kind = problem_class(implied_env(given, telling) if env is None else env)
     if "base" not in keys and name not in kind.SCENARIOS:
         # What the built-in scenarios disagree on has no default.
         first, *rest = map(kind.defaults, kind.SCENARIOS)
@@ -58,6 +64,14 @@ def _argument(key: str, value: Any) -> Any:
     if isinstance(value, dict):
         return {name: number(name, each) for name, each in table(key, value).items()}
     return word(value) if key in _WORDS else number(key, value)
+
+
+def _data(value: Any, home: Path) -> Any:
+    if not isinstance(value, str):
+        return value
+    with suppress(ValueError):
+        return number("seed", value)
+    return home / Path(value).expanduser()
 
 
 def _seeds(keys: Mapping[str, Any]) -> Sequence[int]:

@@ -68,7 +68,7 @@ def _accepts_arrivals(problem: Problem) -> bool:
 
     assert isinstance(problem, ArrivalsProblem)
     optimum = solve_arrivals(problem.system, problem.arrival_rate, problem.room)
-    return optimum.figures.turned_away <= OVERLOAD and _needs_learning(problem, LEAST_GAPS)
+    return optimum.metrics.turned_away <= OVERLOAD and _needs_learning(problem, LEAST_GAPS)
 
 
 def _draw_triage(rng: Random, sizes: Sizes, regime: str) -> Problem:
