@@ -7,7 +7,7 @@ import typer
 from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.cli.output import console, say, show_json, show_table
 from collab_env.train.experiments import records
-from collab_env.train.report import standings, tables
+from collab_env.train.report import groups, standings, tables
 from collab_env.train.report.problems import section_for
 from collab_env.train.report.results import FINISHED, Results, load_results
 
@@ -43,7 +43,11 @@ def report_run(folder: Path, as_json: bool) -> None:
 
 
 def _show(results: Results) -> None:
-    if results.suite and len(results.scenarios) > 1:
+    if results.suite and results.suite.drawn:
+        say(groups.title(results.suite), "bold")
+        show_table(*groups.group_table(results.suite, results.standings))
+        say(groups.note(results.suite) + "\n")
+    elif results.suite and len(results.scenarios) > 1:
         say("Median gaps", "bold")
         show_table(*tables.budget_table(results))
     else:
@@ -51,8 +55,8 @@ def _show(results: Results) -> None:
     if results.suite:
         say(standings.title(results.suite), "bold")
         show_table(*standings.standings_table(results.suite, results.standings))
-        notes = standings.notes(results.suite, results.standings)
-        say("\n".join([*notes, "", *standings.conclusions(results.standings), ""]))
+        for words in (standings.notes, standings.conclusions):
+            say("\n".join([*words(results.suite, results.standings), ""]))
 
 
 def _show_scenarios(results: Results) -> None:

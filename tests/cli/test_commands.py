@@ -136,6 +136,7 @@ def test_the_help_warns_that_a_model_can_run_code():
         ("train ppo --env family --mu2 2,1", "low <= high"),
         ("train ppo --env family --c1 3", "unknown argument c1"),
         ("compare --suite clearing --seeds 2", "leave out seeds"),
+        ("compare --suite clearing-v2 --draw 1.5", "draw must be a whole number"),
         ("compare --suite claering", "did you mean 'clearing'"),
         ("train ppo --set learning_rte=1", "did you mean 'learning_rate'"),
         ("train ppo --seed -1", "seed must be"),

@@ -1,6 +1,6 @@
 """What the report's figures share: their layout, the logarithmic axes, and the learners' styles.
 
-Margins are set in inches. Matplotlib's own layout draws each figure twice more to find them.
+Margins are fixed, in inches. Matplotlib's constrained layout makes drawing a quarter slower.
 """
 
 import itertools
@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from collab_env.baselines.explaining.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, literal
+from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND
+from collab_env.train.leaderboard.blind import BLIND
 from collab_env.train.leaderboard.references import BEST_FIXED, HEURISTIC
 from collab_env.train.leaderboard.scores import FLOOR
 from collab_env.train.report.formats import step_count
@@ -24,7 +26,12 @@ Style = dict[str, Any]
 _LEFT, _BELOW, _ABOVE, _RIGHT = 0.9, 0.55, 0.35, 0.15  # around each panel
 _TITLE, _LEGEND_ROW, _LETTER = 0.3, 0.23, 0.075
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
-_RIVAL_DASHES = {HEURISTIC: "--", BEST_FIXED: ":"}
+_RIVALS: dict[str, Style] = {
+    HEURISTIC: {"ls": "--"},
+    BEST_FIXED: {"ls": ":"},
+    BLIND: {"ls": "-", "lw": 2.2, "color": "0.6"},
+    QUEUE_BLIND: {"ls": (0, (9, 2))},
+}
 
 
 def sheet(
@@ -78,7 +85,7 @@ def learner_styles(learners: Iterable[str]) -> dict[str, Style]:
 def rival_styles(names: Iterable[str]) -> dict[str, Style]:
     """A grey line for each rule that does not learn."""
     return {
-        name: {"color": "0.25", "ls": _RIVAL_DASHES.get(name, "-."), "lw": 1, "label": name}
+        name: {"color": "0.25", "ls": "-.", "lw": 1, "label": name} | _RIVALS.get(name, {})
         for name in names
     }
 
@@ -88,16 +95,15 @@ def floored(gaps: Any) -> np.ndarray:
     return np.asarray(np.maximum(gaps, FLOOR))
 
 
-def gap_axis(axes: Axes, top: float) -> None:
-    """Make the vertical axis logarithmic, from the floor of the scores up to ``top``."""
-    top = max(top, 100 * FLOOR)
+def gap_axis(axes: Axes, top: float, across: bool = False) -> None:
+    """Make the vertical axis, or the one across, logarithmic from the floor up to ``top``."""
+    top, name, axis = max(top, 100 * FLOOR), *(("x", axes.xaxis) if across else ("y", axes.yaxis))
     powers = range(round(math.log10(FLOOR)), math.floor(math.log10(1.6 * top)) + 1)
-    ticks = [10.0**power for power in powers[:: 1 + len(powers) // 9]]
-    axes.set_ylim(FLOOR / 1.6, 1.6 * top)
-    axes.set_yscale("log")
-    axes.set_yticks(ticks, [f"{'≤' * (n == 0)}{100 * gap:g}%" for n, gap in enumerate(ticks)])
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.grid(axis="y", color="0.92")
+    ticks = [10.0**power for power in powers[:: 1 + len(powers) // (5 if across else 9)]]
+    axes.set(**{f"{name}lim": (FLOOR / 1.6, 1.6 * top), f"{name}scale": "log"})
+    axis.set_ticks(ticks, [f"{'≤' * (n == 0)}{100 * gap:,g}%" for n, gap in enumerate(ticks)])
+    axis.set_minor_locator(NullLocator())
+    axis.grid(color="0.92")
 
 
 def effort_axis(axes: Axes, label: str, low: float, high: float) -> None:

@@ -7,9 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.references import rivals
-from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Standing
 from collab_env.train.report.axes import (
     Style,
     effort_axis,
@@ -24,37 +22,6 @@ from collab_env.train.report.results import Group, Outcome, Results, ScenarioRes
 
 _GAP_LABEL = "exact gap"
 _MOST_THIN = 4  # with more learners, the curves of single seeds would hide the medians
-
-
-def score_figure(suite: Suite, results: Results) -> Figure:
-    """Each learner's score against the budget, among the shipped entries."""
-    lines = results.standings
-    yours = [f"{YOURS} {name}" for name in results.learners]  # first, as in the other figures
-    entries = [f"{ENTRY} {line.learner}" for line in lines if line.kind == ENTRY]
-    colours = learner_styles(yours + entries)
-    styles = [_line_style(line, colours.get(f"{line.kind} {line.learner}", {})) for line in lines]
-    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=[Line2D([], [], **each) for each in styles])
-    shown = [0.0]
-    for line, style in zip(lines, styles, strict=True):
-        scores = {budget: each.score for budget, each in line.budgets.items() if each}
-        axes.plot(list(scores), list(scores.values()), **style)
-        shown += scores.values()
-        if line.kind == REFERENCE and line.overall:
-            axes.axhline(line.overall.score, **style)
-            shown.append(line.overall.score)
-    gap_axis(axes, max(shown))
-    effort_axis(axes, "budget, in steps", min(suite.budgets), max(suite.budgets))
-    axes.set_ylabel("score")
-    return figure
-
-
-def _line_style(line: Standing, colour: Style) -> Style:
-    if line.kind == REFERENCE:
-        return rival_styles([line.learner])[line.learner]
-    if line.kind == YOURS:
-        bold = {"linewidth": 3.5, "markersize": 10, "markeredgecolor": "black", "zorder": 3}
-        return colour | bold | {"label": f"{line.learner} (this run)"}
-    return colour | {"linewidth": 1.1, "label": line.learner}
 
 
 def gap_figure(results: Results) -> Figure:

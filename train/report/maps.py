@@ -1,6 +1,6 @@
 """Maps over the decisions: what a policy chooses, and where that costs.
 
-A map's cells are indexed ``[x, l]``, and hold NaN where there is no decision.
+A map's cells are indexed ``[x, y]``, where ``y`` is usually ``l``. NaN means no decision.
 """
 
 from collections.abc import Sequence
@@ -39,6 +39,7 @@ class Chart(NamedTuple):
         optimal: The cells of the optimal policy, whose boundary is drawn on every map.
         first: The ``x`` of the first cells.
         ties: The ``x`` and ``l`` of the decisions to mark as ties.
+        y_names: What each ``y`` stands for, if it is not a count.
     """
 
     name: str
@@ -46,6 +47,8 @@ class Chart(NamedTuple):
     x_label: str
     first: int = 0
     ties: tuple[np.ndarray, ...] = ()
+    y_label: str = "jobs at station 2, l"
+    y_names: Sequence[str] = ()
 
 
 class Choices(NamedTuple):
@@ -57,11 +60,11 @@ class Choices(NamedTuple):
 
 
 def policy_figure(chart: Chart, policies: Sequence[Choices], rare: str) -> Figure:
-    """A map of each policy, as far as its cells go. ``rare`` says which cells are pale."""
+    """A map of each policy, as far as its cells go. ``rare`` says which cells, if any, are pale."""
     legend: list[Artist] = [
         Patch(color=BLUE, label="collaborate"),
         Patch(color=ORANGE, label="alone"),
-        Patch(color=BLUE, alpha=_FADE, lw=0, label=f"pale: {rare}"),
+        *[Patch(color=BLUE, alpha=_FADE, lw=0, label=f"pale: {rare}")] * bool(rare),
         Line2D([], [], color="black", label="optimal boundary"),
     ]
     tie: dict[str, Any] = {"color": "black", "marker": ".", "ms": 4, "linestyle": ""}
@@ -102,10 +105,13 @@ def _draw(axes: Axes, chart: Chart, title: str, cells: np.ndarray, **style: Any)
     image = axes.imshow(cells.swapaxes(0, 1), **style)
     edges = _boundary(chart.optimal[:length]) + np.array([chart.first, 0])
     axes.add_collection(LineCollection(list(edges), color="black", lw=1.4, capstyle="projecting"))
-    axes.set(xlim=extent[:2], ylim=extent[2:], xlabel=chart.x_label, ylabel="jobs at station 2, l")
+    axes.set(xlim=extent[:2], ylim=extent[2:], xlabel=chart.x_label, ylabel=chart.y_label)
     name_panel(axes, title)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    if chart.y_names:
+        every = -(-levels // 6)
+        axes.set_yticks(range(levels)[::-every], chart.y_names[::-every])
     return image
 
 

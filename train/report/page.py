@@ -1,7 +1,7 @@
 """Writing the report: the page, its figures, and the tables in their other formats."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,11 @@ from collab_env.baselines.explaining import plotting
 from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
-from collab_env.train.report import curves, formats, standings, statistics, tables
+from collab_env.train.report import curves, formats, tables
 from collab_env.train.report.axes import Style, learner_styles
+from collab_env.train.report.blocks import Block, Drawing, Exported, Folded, Heading
+from collab_env.train.report.overview import featured, overview
 from collab_env.train.report.problems import section_for
-from collab_env.train.report.problems.base import Block, Drawing, Heading, Section
 from collab_env.train.report.results import FINISHED, Results, ScenarioResults
 
 PAGE = "report.html"
@@ -23,7 +24,7 @@ PAGE = "report.html"
 
 def write_report(results: Results, folder: Path) -> Path:
     """Write everything into ``folder``, and return the page's path."""
-    rows = [tables.run_row(outcome) for outcome in results.outcomes]
+    rows = [_flat(tables.run_row(outcome)) for outcome in results.outcomes]
     write_atomically(folder / "summary.csv", formats.to_csv(rows))
     styles = learner_styles(results.learners)
     finished = [outcome for outcome in results.outcomes if outcome.status == FINISHED]
@@ -32,64 +33,45 @@ def write_report(results: Results, folder: Path) -> Path:
     )
     page = templates.from_string(_resource("page.html")).render(
         style=_resource("page.css"),
-        incomplete=_incomplete(results),
-        opening=_publish(_opening(results, folder), folder, ""),
-        sections=[_published_section(scenario, styles, folder) for scenario in results.scenarios],
+        incomplete=_notes(results, finished=False),
+        notes=_notes(results, finished=True),
+        overview=_publish(overview(results), folder, ""),
+        sections=[_section(each, why, styles, folder) for each, why in featured(results)],
         versions=sorted({_listing(outcome.record["versions"]) for outcome in finished}),
     )
     write_atomically(folder / PAGE, page)
     return folder / PAGE
 
 
-def _incomplete(results: Results) -> list[str]:
-    """A line for each run without a result. Those with the same cause are counted on one."""
-    causes: dict[tuple[str, str, str], list[str]] = {}
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """A whole table, such as a population, would not fit in a spreadsheet's cell."""
+    return row | {key: "see run.json" for key, value in row.items() if isinstance(value, Mapping)}
+
+
+def _notes(results: Results, finished: bool) -> list[str]:
+    """The notes on runs with a result, or without. Runs with the same note share a line."""
+    alike: dict[tuple[str, str], list[str]] = {}
     for scenario in results.scenarios:
         for group in scenario.groups:
-            for run in (each for each in group.outcomes if each.status != FINISHED):
+            for run in group.outcomes:
                 name = f"{scenario.name}, {scenario.label(group)}, seed {run.record['seed']}"
-                causes.setdefault((group.learner, run.status, run.note), []).append(name)
+                if (run.status == FINISHED) == finished:
+                    for note in run.record["notes"] if finished else [f"{run.status}; {run.note}"]:
+                        alike.setdefault((group.learner, note), []).append(name)
     return [
-        f"{first}{f' and {len(rest)} more' * bool(rest)}: {status}; {note}"
-        for (_, status, note), (first, *rest) in causes.items()
+        f"{first}{f' and {len(rest)} more' * bool(rest)}: {note}"
+        for (_, note), (first, *rest) in alike.items()
     ]
 
 
-def _opening(results: Results, folder: Path) -> Iterator[Block]:
-    if suite := results.suite:
-        yield Heading(standings.title(suite))
-        yield Drawing(
-            "scores",
-            curves.score_figure(suite, results),
-            "The score at each budget. " + " ".join(standings.conclusions(results.standings)),
-        )
-        yield _export(standings.standings_table(suite, results.standings), folder, "leaderboard")
-        yield from standings.notes(suite, results.standings)
-    yield Heading("Gap against budget")
-    yield Drawing(
-        "gaps",
-        curves.gap_figure(results),
-        "The final gap at each budget: the median over seeds, and a small mark for each seed. For "
-        "a learner with one budget, the line is the median gap on the way there.",
-    )
-    yield _export(tables.main_table(results), folder, "table")
-    yield (
-        "π′ is the paper's heuristic. Of its fixed rules, π1 never collaborates, π2 switches at a "
-        "queue of 10, π3 always collaborates, and π4 does when a specialist is free. IQM is the "
-        "interquartile mean over seeds. Its interval is a percentile bootstrap of "
-        f"{statistics.RESAMPLES:,} resamples, which with 5 to 10 seeds covers only about 84–90% of "
-        "the time: read it beside the worst seed."
-    )
-
-
-def _published_section(
-    scenario: ScenarioResults, styles: dict[str, Style], folder: Path
+def _section(
+    scenario: ScenarioResults, why: str, styles: dict[str, Style], folder: Path
 ) -> dict[str, Any]:
-    section, stem = section_for(scenario), slug(scenario.name)
     return {
         "name": scenario.name,
-        "anchor": stem,
-        "blocks": _publish(_blocks(section, styles), folder, f"{stem}-"),
+        "anchor": slug(scenario.name),
+        "why": why,
+        "blocks": _publish(_blocks(scenario, styles), folder, f"{slug(scenario.name)}-"),
         "settings": [
             (scenario.label(group), _listing(group.outcomes[0].record["settings"]))
             for group in scenario.groups
@@ -97,8 +79,7 @@ def _published_section(
     }
 
 
-def _blocks(section: Section, styles: dict[str, Style]) -> Iterator[Block]:
-    scenario = section.scenario
+def _blocks(scenario: ScenarioResults, styles: dict[str, Style]) -> Iterator[Block]:
     yield describe_problem(scenario.problem)
     yield tables.cost_table(scenario)
     if not scenario.scored:
@@ -115,19 +96,17 @@ def _blocks(section: Section, styles: dict[str, Style]) -> Iterator[Block]:
         "Median steps and seconds to reach a level and stay within it. A run that never does "
         "counts as infinitely slow. Seconds leave out the exact scoring."
     )
-    yield from section.blocks(styles)
+    yield from section_for(scenario).blocks(styles)
 
 
-def _export(table: formats.Table, folder: Path, name: str) -> formats.Table:
-    write_atomically(folder / f"{name}.md", formats.to_markdown(table))
-    write_atomically(folder / f"{name}.tex", formats.to_latex(table))
-    return table
-
-
-def _publish(blocks: Iterator[Block], folder: Path, prefix: str) -> list[tuple[str, Any]]:
+def _publish(blocks: Iterable[Block], folder: Path, prefix: str) -> list[tuple[str, Any]]:
     """Each block with its kind. A figure is saved as PNG and PDF, and goes into the page itself."""
     published: list[tuple[str, Any]] = []
     for block in blocks:
+        if isinstance(block, Exported):
+            write_atomically(folder / f"{block.name}.md", formats.to_markdown(block.table))
+            write_atomically(folder / f"{block.name}.tex", formats.to_latex(block.table))
+            block = Folded(block.title, block.table, open=False) if block.title else block.table
         shown: Any = block
         if isinstance(block, Drawing):
             stem, picture = prefix + block.name, plotting.render(block.figure, "png")

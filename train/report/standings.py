@@ -62,15 +62,16 @@ def notes(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
         yield f"{suite.successor} has replaced {suite.label}, whose entries are release 0.2.0's."
 
 
-def conclusions(lines: Sequence[Standing]) -> Iterator[str]:
+def conclusions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
     """For each learner of the results at hand: its place, its worst run, and whom it beats."""
     placed = sum(line.place is not None for line in lines)
     for line in (each for each in lines if each.kind == YOURS):
         if line.worst is None:
             yield f"{line.learner} has no score, since a run is missing, failed or over its budget."
             continue
+        place = f": place {line.place} of {placed}" * suite.published
         yield (
-            f"{line.learner} scores {_shown(line.overall)}: place {line.place} of {placed}. "
+            f"{line.learner} scores {_shown(line.overall)}{place}. "
             f"Its worst gap at {step_count(line.worst.budget or 0)} steps is "
             f"{percent(line.worst.gap)}, on {line.worst.scenario}."
         )

@@ -10,8 +10,8 @@ from collab_env.baselines.explaining.wording import percent
 from collab_env.model.catalogue import make_problem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import learner_styles
+from collab_env.train.report.blocks import Drawing
 from collab_env.train.report.problems import section_for
-from collab_env.train.report.problems.base import Drawing
 from collab_env.train.report.results import load_results
 from collab_env.train.report.tables import run_row
 from tests.commands import run, run_json
@@ -95,3 +95,28 @@ def test_the_papers_grid_stands_beside_beyond(tmp_path):
     assert spreads["beyond", "mine"] == spreads["beyond", "π′"]
     (next(folder.rglob("policy-beyond.csv"))).unlink()
     assert load_results(folder).outcomes[0].note == "policy-beyond.csv is missing"
+
+
+def test_in_triage_it_shows_who_is_sent_by_true_risk_and_by_the_queue(tmp_path):
+    problem = make_problem("acuity")
+
+    def worst_when_quiet(observations):
+        return 1.0 * ((observations[:, 3] == 3) & (observations[:, 0] < 10))
+
+    folder = write_folder(tmp_path, [(entry(problem), worst_when_quiet)])
+    section = section_for(load_results(folder).scenarios[0])
+    (table,) = section.summary()
+    # A third of the decisions send the 15% of jobs with a risk of 0.7; the mean risk is 0.1815.
+    assert table.rows[0][2:] == (f"{100 * (0.1815 - 0.15 * 0.7 / 3):.2f}", "5.0%")
+
+    figures = drawings(folder)
+    learned = figures["policies"].axes[2]
+    assert [label.get_text() for label in learned.get_yticklabels()] == ["70%", "20%", "3%"]
+    sent = learned.images[0].get_array()[..., 0] < 0.5  # [band, i]; blue has no red in it
+    assert sent.tolist() == [[False] * 30, [False] * 30, [True] * 10 + [False] * 20]
+    risks, shares = figures["sent"].axes[0].lines[2].get_data()
+    assert risks == pytest.approx([0.03, 0.2, 0.7])
+    assert shares[0] == shares[1] == 0 < shares[2] < 1
+    (run,) = section.scenario.groups[0].finished
+    excess = figures["excess"].axes[0].images[0].get_array().sum()
+    assert excess == pytest.approx(run.record["gap"], rel=1e-3)

@@ -11,9 +11,9 @@ from scipy import stats
 from collab_env.baselines.explaining.plotting import literal, render
 from collab_env.train.report import curves
 from collab_env.train.report.axes import learner_styles
+from collab_env.train.report.blocks import Drawing
 from collab_env.train.report.formats import to_csv
 from collab_env.train.report.problems import section_for
-from collab_env.train.report.problems.base import Drawing
 from collab_env.train.report.results import load_results
 from collab_env.train.report.statistics import settling, summarise
 from tests.commands import python, run

@@ -7,7 +7,7 @@ import pytest
 from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import SUITES, NamedSuite
 from collab_env.train.leaderboard import rows
-from collab_env.train.report import curves, tables
+from collab_env.train.report import curves, suite_figures, tables
 from collab_env.train.report.results import load_results
 from collab_env.train.report.summary import summarise_folder
 from tests.commands import refusal, run
@@ -99,7 +99,7 @@ def test_a_learner_keeps_its_colour_among_the_entries(folder):
         return {line.get_label(): line.get_color() for line in figure.axes[0].lines}
 
     ranked, alone = (
-        colours(curves.score_figure(SMALL, results)),
+        colours(suite_figures.score_figure(SMALL, results.standings, results.learners)),
         colours(curves.gap_figure(results)),
     )
     assert ranked["mine (this run)"] == alone["mine"]

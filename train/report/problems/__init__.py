@@ -4,12 +4,14 @@ from collab_env.train.report.problems.arrivals import ArrivalsSection
 from collab_env.train.report.problems.base import Section
 from collab_env.train.report.problems.clearing import ClearingSection
 from collab_env.train.report.problems.family import FamilySection
+from collab_env.train.report.problems.triage import TriageSection
 from collab_env.train.report.results import ScenarioResults
 
 _SECTIONS: dict[str, type[Section]] = {
     "clearing": ClearingSection,
     "arrivals": ArrivalsSection,
     "family": FamilySection,
+    "triage": TriageSection,
 }
 
 

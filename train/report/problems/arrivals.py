@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from collab_env.baselines.explaining.wording import percent
-from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
+from collab_env.train.report.blocks import Block, Drawing, Heading
 from collab_env.train.report.formats import Table
-from collab_env.train.report.problems.base import Block, Drawing, Heading, Section
-from collab_env.train.report.tables import median_details
+from collab_env.train.report.problems.base import Section
 
 RARE = 1e-6  # of the jobs
 _LEAST_SHOWN = 10  # values of i
@@ -31,9 +30,6 @@ class ArrivalsSection(Section):
     )
 
     def summary(self) -> Iterator[Table | str]:
-        scenario, label = self.scenario, scorer_for(self.scenario.problem).label
-        metrics = [(scenario.label(group), median_details(group)) for group in scenario.scored]
-        metrics += [(label(n), result.details()) for n, result in scenario.references[None].items()]
         rows = [
             (
                 name,
@@ -41,7 +37,7 @@ class ArrivalsSection(Section):
                 *(f"{each[key]:.1%}" for key in ("flexible_busy", "specialists_busy")),
                 percent(each["turned_away"]),
             )
-            for name, each in metrics
+            for name, each in self.details()
         ]
         yield Table(_HEADER, rows, 1)
 

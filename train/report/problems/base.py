@@ -2,43 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from collab_env.baselines.explaining.wording import percent
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.train.report.axes import Style
+from collab_env.train.report.blocks import Block
 from collab_env.train.report.formats import Table
 from collab_env.train.report.results import Outcome, ScenarioResults, policy_file
-
-
-class Heading(NamedTuple):
-    """The start of a part of a scenario's section."""
-
-    text: str
-
-
-class Drawing(NamedTuple):
-    """A figure, and the last word of its file's name."""
-
-    name: str
-    figure: Figure
-    caption: str
-
-
-class Folded(NamedTuple):
-    """A table that the reader can open and close."""
-
-    title: str
-    table: Table
-    open: bool
-
-
-Block = Heading | Drawing | Folded | Table | str  # a plain string is a note
+from collab_env.train.report.tables import median_details
 
 
 class Section(ABC):
@@ -57,6 +33,12 @@ class Section(ABC):
     @abstractmethod
     def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
         """What the page shows after the curves. At least one run has finished."""
+
+    def details(self) -> list[tuple[str, dict[str, Any]]]:
+        """The problem's further metrics: each learner's medians, then each reference policy's."""
+        scenario, label = self.scenario, scorer_for(self.scenario.problem).label
+        learners = [(scenario.label(group), median_details(group)) for group in scenario.scored]
+        return learners + [(label(n), r.details()) for n, r in scenario.references[None].items()]
 
     def rescore(self, run: Outcome, test: str | None = None, breakdown: bool = False) -> Evaluation:
         """Score a run's stored policy table again, for more than its record holds."""

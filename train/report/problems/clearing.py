@@ -12,8 +12,9 @@ from collab_env.baselines.explaining.wording import direction, level_runs
 from collab_env.model.clearing import ClearingProblem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
+from collab_env.train.report.blocks import Block, Drawing, Folded, Heading
 from collab_env.train.report.formats import Table
-from collab_env.train.report.problems.base import Block, Drawing, Folded, Heading, Section
+from collab_env.train.report.problems.base import Section
 from collab_env.train.report.results import Outcome, ScenarioResults
 
 _MOST_RUNS = 6  # columns of thresholds in a terminal; with more, each learner shows its median run

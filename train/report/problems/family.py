@@ -14,8 +14,9 @@ from collab_env.model.family import FamilyProblem
 from collab_env.model.system import System
 from collab_env.train.leaderboard.references import BEST_FIXED, rivals
 from collab_env.train.report.axes import Style, floored, gap_axis, name_panel, rival_styles, sheet
+from collab_env.train.report.blocks import Block, Drawing, Heading
 from collab_env.train.report.formats import Table
-from collab_env.train.report.problems.base import Block, Drawing, Heading, Section
+from collab_env.train.report.problems.base import Section
 from collab_env.train.report.tables import median_details
 
 SPREAD = {"mean_gap": "Mean", "p99_gap": "99th percentile", "worst_gap": "Worst"}

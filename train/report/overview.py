@@ -1,0 +1,82 @@
+"""The top of the page, and the choice of the scenarios that get a section below it."""
+
+from collections.abc import Iterator
+
+from collab_env.baselines.explaining.wording import percent
+from collab_env.train.experiments.suites import Suite
+from collab_env.train.report import curves, groups, standings, statistics, suite_figures, tables
+from collab_env.train.report.blocks import Block, Drawing, Exported, Findings, Heading
+from collab_env.train.report.formats import step_count
+from collab_env.train.report.results import Results, ScenarioResults
+
+_RULES = (
+    "π′ is the paper's heuristic. Of its fixed rules, π1 never collaborates, π2 switches at a "
+    "queue of 10, π3 always collaborates, and π4 does when a specialist is free."
+)
+
+
+def overview(results: Results) -> Iterator[Block]:
+    """The leaderboard, if there is a suite, and then all the runs at a glance."""
+    suite, lines = results.suite, results.standings
+    if suite:
+        yield Heading(standings.title(suite))
+        yield Findings(list(standings.conclusions(suite, lines)))
+        yield Exported("leaderboard", standings.standings_table(suite, lines))
+        yield " ".join(standings.notes(suite, lines))
+        figure = suite_figures.score_figure(suite, lines, results.learners)
+        yield Drawing("scores", figure, "The score at each budget.")
+    yield from _by_group(suite, results) if suite and suite.drawn else _by_scenario(results)
+
+
+def _by_scenario(results: Results) -> Iterator[Block]:
+    yield Heading("Gap against budget")
+    yield Drawing(
+        "gaps",
+        curves.gap_figure(results),
+        "The final gap at each budget: the median over seeds, and a small mark for each seed. For "
+        "a learner with one budget, the line is the median gap on the way there.",
+    )
+    yield Exported("table", tables.main_table(results))
+    yield (
+        f"{_RULES} IQM is the interquartile mean over seeds. Its interval is a percentile "
+        f"bootstrap of {statistics.RESAMPLES:,} resamples, which with 5 to 10 seeds covers only "
+        "about 84–90% of the time: read it beside the worst seed."
+    )
+
+
+def _by_group(suite: Suite, results: Results) -> Iterator[Block]:
+    lines, learners = results.standings, results.learners
+    yield Heading("The share of systems within each gap")
+    yield Drawing(
+        "profile",
+        suite_figures.profile_figure(suite, lines, learners),
+        "Higher is better. A curve that reaches 100% only far to the right has a few bad runs.",
+    )
+    yield Heading(groups.title(suite))
+    yield Drawing(
+        "gaps",
+        suite_figures.group_figure(suite, lines, learners),
+        "The score on each kind of system, and a small mark for each run.",
+    )
+    yield Exported("groups", groups.group_table(suite, lines))
+    yield f"{groups.note(suite)} {_RULES}"
+    yield Exported("table", tables.budget_table(results), "Every system's gaps")
+
+
+def featured(results: Results) -> list[tuple[ScenarioResults, str]]:
+    """The scenarios to show in full, and why: all, or on drawn systems those of three runs."""
+    if not (results.suite and results.suite.drawn):
+        return [(scenario, "") for scenario in results.scenarios]
+    scored = [(group, each) for each in results.scenarios for group in each.scored]
+    budget = max((group.budget for group, _ in scored), default=0)
+    runs = sorted((run for run in scored if run[0].budget == budget), key=lambda r: r[0].gaps()[0])
+    chosen: dict[str, tuple[ScenarioResults, str]] = {}
+    for rank, at in {"best": 0, "median": len(runs) // 2, "worst": -1}.items() if runs else ():
+        group, scenario = runs[at]
+        reason = (
+            f"The {rank} run at {step_count(budget)} steps: {group.learner}, with a gap of "
+            f"{percent(group.gaps()[0])}."
+        )
+        earlier = chosen.get(scenario.name, (scenario, ""))[1]
+        chosen[scenario.name] = scenario, f"{earlier} {reason}".strip()
+    return list(chosen.values())
