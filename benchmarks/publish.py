@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FIGURES = {
     "clearing": ("heuristic-trap-policies",),
     "arrivals": (),
+    "triage": (),
     "family": (),
     "ingredients": (),
 }

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.leaderboard import EXPERIMENTS
 from collab_env import SCENARIOS
 from collab_env.baselines.exact.discounting import discounted_policy
 from collab_env.baselines.explaining.wording import percent
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.catalogue import make_problem
+from collab_env.train.experiments.definition import read_experiment
 from collab_env.train.experiments.suites import SUITES
+from collab_env.train.leaderboard.references import reference_scores, rivals
 from collab_env.train.leaderboard.rows import shipped_rows
 from collab_env.train.leaderboard.standings import standings
 from collab_env.train.report.formats import Table, step_count
@@ -45,21 +48,20 @@ def _leaderboard(name: str) -> Table:
 
 
 def _by_scenario(name: str) -> Table:
-    shipped, rows = shipped_rows(SUITES[name]), []
-    rules = list(dict.fromkeys(row.learner for row in shipped if row.budget is None))
-
-    def entry(*key: object) -> str:
-        return _median(row.gap for row in shipped if (row.learner, row.scenario, row.budget) == key)
-
-    for scenario in (case.name for case in SUITES[name].cases()):
-        cells = []
-        for learner in TUNED:
-            cells += [entry(learner, scenario, budget) for budget in BUDGETS]
-            runs = published_runs(name, scenario=scenario, learner=learner)
-            cells.append(_median(run["gap"] for run in runs))
-        rows.append((scenario, *cells, *(entry(rule, scenario, None) for rule in rules)))
-    budgets = (*map(step_count, BUDGETS), "default")
-    columns = (f"{learner.upper()} {budget}" for learner in TUNED for budget in budgets)
+    """The tuned learners' medians with few steps and by default, beside the reference policies."""
+    planned = read_experiment(EXPERIMENTS / f"{name}.toml", {})
+    columns: dict[str, dict[str, str]] = {}
+    for learner in TUNED:
+        for budget in BUDGETS:
+            keys = {"learner": f"{learner}-short", "budget": str(budget)}
+            columns[f"{learner.upper()} {step_count(budget)}"] = keys
+        columns[f"{learner.upper()} default"] = {"learner": learner}
+    rows, rules = [], {}
+    for scenario, problem in {run.scenario: run.problem for run in planned}.items():
+        found = (published_runs(name, scenario=scenario, **keys) for keys in columns.values())
+        medians = (_median(run["gap"] for run in runs) for runs in found)
+        rules = rivals(reference_scores(problem))
+        rows.append((scenario, *medians, *(percent(each.gap) for each in rules.values())))
     return Table(("Scenario", *columns, *rules), rows, 1)
 
 
@@ -104,7 +106,7 @@ def _discounting() -> Table:
 
 TABLES: dict[str, Callable[[], Table]] = {
     **{f"{name} leaderboard": partial(_leaderboard, name) for name in SUITES},
-    **{f"{name} gaps": partial(_by_scenario, name) for name in ("clearing", "arrivals")},
+    **{f"{name} gaps": partial(_by_scenario, name) for name in ("clearing", "arrivals", "triage")},
     "family gaps": _family,
     "ingredients": _ingredients,
     "discounting": _discounting,

@@ -100,15 +100,12 @@ def test_only_the_runs_that_no_reused_folder_has_are_trained(small, tmp_path, mo
 
 def test_the_manuals_tables_are_medians_of_the_data(tmp_path, monkeypatch):
     monkeypatch.setattr(published_tables, "DATA", tmp_path)
-    monkeypatch.setattr(rows, "SHIPPED", tmp_path)
-    gaps = list(enumerate((0.01, 0.02, 0.09)))
-    lines = [",".join(rows.Row._fields), "π′,large,,,,,0.5"]
-    lines += [f"dqn,large,,100000,{seed},100000,{gap}" for seed, gap in gaps]
-    rows.shipped_path(SUITES["clearing"]).write_text("\n".join(lines), "utf-8")
-    lines = ["scenario,learner,budget,gap", *(f"large,ppo,1000,{gap / 10}" for _, gap in gaps)]
+    gaps = (0.01, 0.02, 0.09)
+    lines = ["scenario,learner,budget,gap", *(f"large,ppo,1000,{gap / 10}" for gap in gaps)]
     lines += ["large,dqn,1000,0.1", "large,dqn,1000,"]  # a failed run leaves no median
-    for name in ("clearing", "ingredients"):
-        (tmp_path / f"{name}.csv").write_text("\n".join(lines))
+    (tmp_path / "ingredients.csv").write_text("\n".join(lines))
+    lines += [f"large,dqn-short,100000,{gap}" for gap in gaps]
+    (tmp_path / "clearing.csv").write_text("\n".join(lines))
     table = published_tables.TABLES["clearing gaps"]()
     (large,) = (dict(zip(table.header, row, strict=True)) for row in table.rows if "large" in row)
     shown = {column: cell for column, cell in large.items() if cell != "–"}
@@ -116,6 +113,7 @@ def test_the_manuals_tables_are_medians_of_the_data(tmp_path, monkeypatch):
         "Scenario": "large",
         "PPO default": "0.200%",
         "DQN 10⁵": "2.00%",
-        "π′": "50.0%",
+        "π′": "0%",
+        "best fixed rule": "11.4%",
     }
     assert published_tables.TABLES["ingredients"]().rows == [("ppo", "0.200%"), ("dqn", "–")]
