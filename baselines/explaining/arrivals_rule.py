@@ -48,8 +48,8 @@ def fit_bands(decisions: np.ndarray, stakes: np.ndarray, sizes: Sizes) -> list[B
 
 
 def follow_bands(bands: list[Band], decisions: np.ndarray, c1: int) -> np.ndarray:
-    """The choice of the rule at each decision."""
-    places = np.searchsorted([band.last for band in bands], loads(decisions, c1))
+    """The choice of the rule at each decision. The last band has no end."""
+    places = np.searchsorted([band.last for band in bands[:-1]], loads(decisions, c1))
     return decisions[:, 2] < np.array([band.limit for band in bands])[places]
 
 

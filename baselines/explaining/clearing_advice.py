@@ -1,18 +1,22 @@
 """The advice for a clearing system: its regime, its rule, and what is guaranteed."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from collab_env.baselines.exact.heuristic import heuristic_crossings
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.sign_changes import to_thresholds
+from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.exact.threshold_bounds import guarantees
 from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
 from collab_env.baselines.explaining.advice import Advice, Table
 from collab_env.baselines.explaining.wording import direction, format_threshold, level_runs
+from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.clearing import ClearingProblem
+from collab_env.model.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +70,7 @@ class ClearingAdvice(Advice[ClearingProblem]):
     def text(self) -> list[str | Table]:
         header, rows = self.threshold_rows()
         return [
-            f"Optimal expected cost: {self.scores['optimal'].cost:.10g}",
+            f"Optimal expected cost: {self.best.cost:.10g}",
             _NO_ARRIVALS + "\n",
             self.regime() + "\n",
             *self.rule(),
@@ -81,13 +85,24 @@ class ClearingAdvice(Advice[ClearingProblem]):
 
         return difference_figure(self.problem.system, self._search.found, self.problem.queue)
 
-    def staffing_metrics(self, optimum: Evaluation) -> dict[str, float]:
-        return {"Optimal cost": optimum.cost}
+    def one_more(self, server: str, optimum: Callable[[Problem], Evaluation]) -> Evaluation:
+        """A flexible server starts with a job, so a new one takes its job from the queue."""
+        problem, c1 = self.problem, self.problem.system.c1 + 1
+        if server != "c1":
+            return super().one_more(server, optimum)
+        if problem.queue > 1:
+            return optimum(problem.changed(c1=c1, queue=problem.queue - 1))
+        no_queue = solve(problem.changed(c1=c1).system, 1).values[0]
+        cost = float(start_distribution(c1, problem.start) @ no_queue)
+        return Evaluation(cost, cost, 0.0)
+
+    def staffing_metrics(self) -> dict[str, float]:
+        return {"Optimal cost": self.best.cost}
 
     def staffing_note(self) -> str:
         return (
-            "Costs and savings are totals. Each flexible server starts with a job of its own, so\n"
-            f"one more of them is also one more job.\n{_NO_ARRIVALS}"
+            "Costs are totals, for queue + c1 jobs: each flexible server starts with one.\n"
+            f"A saving is for the same jobs, so a new server's comes off the queue.\n{_NO_ARRIVALS}"
         )
 
     def regime(self) -> str:

@@ -1,19 +1,38 @@
-"""Plots for planners: the rule with arrivals, and several systems side by side."""
+"""Plots for planners: the rules with arrivals and in triage, and several systems side by side."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from collab_env.baselines.explaining.arrivals_rule import Band
-from collab_env.baselines.explaining.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, panels
+from collab_env.baselines.explaining.plotting import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    literal,
+    panels,
+)
 from collab_env.model.problem import Sizes
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _DASHES = ("-", "--", ":", "-.")
 MOST_LINES = len(_COLOURS) * len(_DASHES)
+_MEANINGS = {
+    "c1": "flexible servers",
+    "c2": "specialists",
+    "mu0": "rate of screening",
+    "mu1": "service rate alone",
+    "mu2": "service rate with a specialist",
+    "h0": "cost rate of a job in the queue",
+    "h1": "cost rate of a job at station 1",
+    "h2": "cost rate of a job at station 2",
+}
 
 
 class Point(NamedTuple):
@@ -21,7 +40,8 @@ class Point(NamedTuple):
 
     x: float
     metrics: dict[str, float]
-    overloaded: bool
+    caveat: str | None
+    cheapest: bool
 
 
 def limits_figure(
@@ -50,32 +70,86 @@ def limits_figure(
         axes.set(xlabel="jobs queueing; below 0, other servers idle")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(title, fontsize=11)
-    return figure
+    return _titled(figure, title)
+
+
+def capacity_figure(rates: Sequence[float], arrival_rate: float, title: str) -> Figure:
+    """How far the service rate falls short, however the servers are split."""
+    figure, (axes,) = panels(1, 1, (7.0, 3.6))
+    axes.plot(rates, color=BLUE, marker="o" * (len(rates) <= 45), label="served")
+    axes.axhline(arrival_rate, color=ORANGE, linestyle="--", label="arriving")
+    axes.set(xlabel="jobs at station 2, l, with every server busy", ylabel="jobs a unit of time")
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.legend(frameon=False)
+    return _titled(figure, f"No rule keeps up: {title}")
+
+
+def risk_figure(
+    thresholds: np.ndarray,
+    sent: np.ndarray,
+    levels: Sequence[int],
+    classes: Mapping[str, float],
+    title: str,
+) -> Figure:
+    """The threshold on risk at each ``[i, l]``, beside the share of the jobs that pass it."""
+    figure, (left, right) = panels(2, 2, (5.2, 3.6), sharex=True)
+    style: dict[str, Any] = {"marker": "o" * (len(sent) <= 45), "ms": 3}
+    for ell, colour in zip(levels, _COLOURS, strict=False):
+        left.plot(np.minimum(thresholds[:, ell], 1), color=colour, label=f"l = {ell}", **style)
+        right.plot(100 * sent[:, ell], color=colour, **style)
+    for name, risk in classes.items():
+        left.axhline(risk, color="0.7", linewidth=0.8, zorder=0)
+        place = left.get_yaxis_transform()
+        left.text(1.01, risk, literal(name[:30]), transform=place, va="center", size=8, color="0.4")
+    left.set(ylabel="collaborate from a risk of")
+    right.set(ylabel="jobs sent to a specialist, %", ylim=(-4, 104))
+    for axes in (left, right):
+        axes.set(xlabel="other jobs waiting, i")
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    figure.legend(loc="outside lower center", ncols=6, frameon=False, title="jobs at station 2")
+    return _titled(figure, title)
 
 
 def staffing_figure(lines: Mapping[str, list[Point]], across: str, title: str) -> Figure:
     """A panel for each metric. A scale is logarithmic if its values differ thirtyfold."""
     points = [point for line in lines.values() for point in line]
-    figure, grid = panels(len(points[0].metrics), 2, (5.0, 3.2))
+    figure, grid = panels(len(points[0].metrics), 2, (5.0, 3.2), sharex=True)
     for axes, name in zip(grid, points[0].metrics, strict=True):
         for n, (label, line) in enumerate(lines.items()):
             x, y = zip(*sorted((point.x, point.metrics[name]) for point in line), strict=True)
             dashes, colour = _DASHES[n // len(_COLOURS)], _COLOURS[n % len(_COLOURS)]
             axes.plot(x, y, color=colour, linestyle=dashes, marker="o", ms=4, label=label)
-        full = [point for point in points if point.overloaded]
-        if full:
-            x, y = zip(*((point.x, point.metrics[name]) for point in full), strict=True)
-            axes.plot(x, y, "kx", markersize=9, label="turns jobs away")
-        values = [point.metrics[name] for point in points]
-        if 0 < 30 * min(values) < max(values):
+        for point in points:
+            value = point.metrics[name]
+            if point.cheapest:
+                axes.plot(point.x, value, "k*", ms=15, fillstyle="none", label="cheapest")
+            elif point.caveat and np.isfinite(value):
+                axes.plot(point.x, value, "kx", ms=9, label=point.caveat)
+            elif point.caveat:  # off the top of the scale
+                top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+                axes.plot(point.x, 1, "k^", ms=7, label=f"a roster that {point.caveat}", **top)
+        values = [point.metrics[name] for point in points if np.isfinite(point.metrics[name])]
+        if values and 0 < 30 * min(values) < max(values):
             axes.set_yscale("log")
-            axes.yaxis.set_major_formatter("{x:g}")
-        axes.set(xlabel=across, ylabel=name)
+            steps = (1, 2, 5) if max(values) < 1000 * min(values) else (1,)
+            axes.yaxis.set(major_locator=LogLocator(subs=steps), major_formatter="{x:g}")
+            axes.tick_params("y", which="minor", labelleft=False)
+        axes.set(xlabel=_explain(across), ylabel=name)
+        axes.tick_params(labelbottom=True)
         if all(isinstance(point.x, int) for point in points):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     handles, labels = grid[0].get_legend_handles_labels()
-    if labels:
-        figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle(title, fontsize=11)
+    if shown := dict(zip(labels, handles, strict=True)):
+        names = [part.split("=")[0] for part in next(iter(lines)).split()]
+        options: dict[str, Any] = {"loc": "outside lower center", "ncols": 4, "frameon": False}
+        figure.legend(shown.values(), shown, title="; ".join(map(_explain, names)), **options)
+    return _titled(figure, title)
+
+
+def _explain(argument: str) -> str:
+    return f"{_MEANINGS[argument]}, {argument}" if argument in _MEANINGS else argument
+
+
+def _titled(figure: Figure, title: str) -> Figure:
+    figure.suptitle(literal(title), fontsize=11, wrap=True)
     return figure

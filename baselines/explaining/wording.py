@@ -9,9 +9,18 @@ from collab_env.model.problem import Problem
 from collab_env.model.system import System
 
 
+def number(value: float, digits: int = 7) -> str:
+    """A metric to so many significant digits. NaN stands for one that is not known."""
+    if not math.isfinite(value):
+        return "?" if math.isnan(value) else "∞"
+    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
+
+
 def percent(gap: float) -> str:
     """A gap. Only an exactly optimal policy shows as 0%."""
     value = 100 * gap
+    if not math.isfinite(value):
+        return number(value)
     if value < 0.0005:
         return "<0.001%" if gap else "0%"
     return f"{value:,.{3 if value < 1 else 2 if value < 10 else 1}f}%"

@@ -106,11 +106,16 @@ def _read(typed: dict[str, str]) -> dict[str, Any]:
         values["env"] = problem_class(values["env"]).name
     usual = make_problem(env=values.get("env")).arguments()
     for name in [name for name in typed if name not in _WORDS]:
-        try:
-            values[name] = _value(name, typed[name], isinstance(usual.get(name), list))
-        except ValueError as error:
-            raise ValueError(f"--{name.replace('_', '-')}: {error}") from None
+        values[name] = read_flag(name, typed[name], isinstance(usual.get(name), list))
     return values
+
+
+def read_flag(name: str, text: str, is_range: bool = False) -> Any:
+    """The value of a flag, or its list of values. An error names the flag."""
+    try:
+        return _value(name, text, is_range)
+    except ValueError as error:
+        raise ValueError(f"--{name.replace('_', '-')}: {error}") from None
 
 
 def _population(text: str) -> Any:

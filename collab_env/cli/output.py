@@ -40,13 +40,15 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
     for row in rows:
         table.add_row(*row)
     screen = console()
+    needed = screen.measure(table, options=screen.options.update_width(10_000)).maximum
+    table.collapse_padding = needed > screen.width
     with screen.capture() as captured:
         screen.print(table)
     print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
 
 
 def show_json(content: dict[str, Any]) -> None:
-    """Print strict JSON, in which an infinite threshold is null."""
+    """Print strict JSON, in which a number that is infinite or not known is null."""
     print(json.dumps(_finite(content), allow_nan=False))
 
 
@@ -55,7 +57,7 @@ def _finite(value: Any) -> Any:
         return {key: _finite(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_finite(each) for each in value]
-    return None if value == math.inf else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def scores(result: Any) -> dict[str, float]:

@@ -6,19 +6,27 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from collab_env.cli.flags import Json, Scenario, Ties, environment_flags
+from collab_env.checks import positive_number
+from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, read_flag
 from collab_env.cli.output import say, show_json, show_table, warn
-from collab_env.model.catalogue import make_problem, problem_class
+from collab_env.model.catalogue import implied_env, make_problem, problem_class
 
 if TYPE_CHECKING:
     from collab_env.baselines.explaining.advice import Advice
     from collab_env.baselines.explaining.staffing import Staffing
 
 
+def _wage_option(server: str) -> Any:
+    text = f"With arrivals, the wage of one {server} for a unit of time."
+    return typer.Option(metavar="NUMBER", help=text)
+
+
 @environment_flags
 def solve(
     environment: dict[str, Any],
     scenario: Scenario = None,
+    c1_wage: Annotated[str | None, _wage_option("flexible server")] = None,
+    c2_wage: Annotated[str | None, _wage_option("specialist")] = None,
     ties: Ties = "collaborate",
     plot: Annotated[
         Path | None, typer.Option(help="Save a plot of the answer here, as .png, .pdf or .svg.")
@@ -27,34 +35,36 @@ def solve(
 ) -> None:
     """Give the optimal rule, and what simpler rules would cost.
 
-    With lists, such as --c1 4,5,6 --c2 1,2, give a row for each combination: its optimal cost, and
-    what one more server would save.
+    With lists, such as --c1 4-6 --c2 1,2, give a row for each combination: its optimal cost, and
+    what one more server would save. With wages too, mark the cheapest roster.
     """
     from collab_env.baselines.exact.arrivals.optimum import OverloadWarning
-    from collab_env.baselines.explaining import staffing, wording
+    from collab_env.baselines.explaining import advice, catalogue, staffing
 
-    if "env" in environment:
-        staffing.check_solvable(problem_class(environment["env"]))
+    kind = problem_class(environment.get("env") or implied_env(environment, scenario or "default"))
+    if not kind.one_system:
+        raise ValueError(
+            f"solve advises on one system at a time, so env cannot be {kind.name}; to compare "
+            "systems, give lists such as --c1 4,5,6"
+        )
+    request = advice.Request(scenario, environment.keys(), ties, _wages(c1=c1_wage, c2=c2_wage))
     answer: Advice[Any] | Staffing
     if any(isinstance(value, list | tuple) for value in environment.values()):
-        answer = staffing.Staffing(scenario or "default", environment, ties)
-        title = answer.title
+        answer = staffing.Staffing(environment, request)
     else:
-        problem = make_problem(scenario or "default", **environment)
-        answer, title = staffing.advise(problem, ties), wording.describe_problem(problem)
-    if plot:
-        from collab_env.baselines.explaining import plotting
-
-        plotting.plot_format(plot)  # a wrong suffix is refused before the work
+        answer = catalogue.advise(make_problem(scenario or "default", **environment), request)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OverloadWarning)  # ``overloads`` has them all
+        warnings.simplefilter("ignore", OverloadWarning)  # the answer's own warnings have them all
         if plot:
+            from collab_env.baselines.explaining import plotting
+
+            plotting.plot_format(plot)  # a wrong suffix is refused before the work
             plotting.save(answer.figure(), plot)
         if as_json:
             show_json(answer.data())
         else:
             parts = answer.text()
-            say(title, "bold")
+            say(answer.title(), "bold")
             for part in parts:
                 if isinstance(part, str):
                     say(part)
@@ -62,5 +72,17 @@ def solve(
                     show_table(*part)
             if plot:
                 say(f"Plot: {plot}")
-    for warning in answer.overloads():
+    for warning in answer.warnings():
         warn(warning)
+
+
+def _wages(**typed: str | None) -> dict[str, float] | None:
+    """A wage that is left out is 0, unless both are."""
+    if all(text is None for text in typed.values()):
+        return None
+    return {
+        name: positive_number(
+            f"--{name}-wage", 0 if text is None else read_flag(f"{name}_wage", text), or_zero=True
+        )
+        for name, text in typed.items()
+    }

@@ -43,7 +43,8 @@ def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None 
 
 def _tidy(text: str) -> str:
     """Plain line ends, and no marks or Markdown fences. Every line keeps its number."""
-    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE) if "```" in text else text
 
 

@@ -31,11 +31,11 @@ def test_clearing_advice_says_that_nothing_arrives():
 
 
 def test_an_overload_is_solved_with_one_warning():
-    result = run("solve", "--arrival-rate", 8, "--json")
+    result = run("solve", "--arrival-rate", 8, "--room", 200, "--json")
     (warning,) = result.err.splitlines()
     assert result.status == 0
     assert "turns away 37.5% of the jobs" in warning  # at most 5 of the 8 are served
-    result = run("solve", "--arrival-rate", "2,3,8")
+    result = run("solve", "--arrival-rate", "2,3,8", "--room", 200)
     (warning,) = result.err.splitlines()
     assert warning.startswith("warning: arrival_rate=8 is overloaded")
     assert "*42.067" in result.out
@@ -49,7 +49,8 @@ def test_lists_give_a_row_for_each_clearing_system():
         cost = rational_solver.cost(system, 6)
         assert row["optimal_cost"] == pytest.approx(cost)
         for name in ("c1", "c2"):
-            more = rational_solver.cost(replace(system, **{name: row[name] + 1}), 6)
+            queue = 6 - (name == "c1")  # a new flexible server takes its job from the queue
+            more = rational_solver.cost(replace(system, **{name: row[name] + 1}), queue)
             assert row["one_more"][name]["saves"] == pytest.approx(cost - more)
 
 
@@ -81,6 +82,10 @@ ELEVEN = ",".join(map(str, range(1, 12)))
         ("--arrival-rate 0", "arrival_rate must be a finite number > 0"),
         ("--arrival-rate 1,2,-3", "arrival_rate must be a finite number > 0"),
         ("--room 10,20,1e6", "past the limit of 1,000,000"),
+        ("--c1 4,5 --c1-wage 25", "needs --arrival-rate"),
+        ("--arrival-rate 2 --c2-wage -1", "--c2-wage must be a finite number >= 0"),
+        ("--arrival-rate 2 --c2-wage 1,2,3", "--c2-wage must be a finite number >= 0"),
+        ("--arrival-rate 4 --h0 0 --h2 1e-3", "waiting is so cheap"),
         ("--c1 4,5 --ties never", "unknown ties"),
         (f"--c1 {ELEVEN} --c2 {ELEVEN} --h0 {ELEVEN}", "1,331 systems"),
         (f"--c1 {ELEVEN} --c2 {ELEVEN} --h0 1,2,3 --plot x.png", "33 lines"),

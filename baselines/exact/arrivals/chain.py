@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from collab_env.baselines.exact.arrivals.long_run import LongRun
+from collab_env.model.arrivals import DEFAULT_ROOM
 from collab_env.model.limits import MAX_RATIO, check_range
 from collab_env.model.system import System, holding_cost, service_rates
 
@@ -48,11 +49,26 @@ def check_solvable(system: System, arrival_rate: float, room: int) -> None:
             f"got {load:g}"
         )
     c1 = system.c1
-    if (states := (c1 + 1) * (c1 + 2) // 2 + room * (c1 + 1)) > MAX_STATES:
+    if (states := count_states(c1, room)) > MAX_STATES:
+        remedy = f"lower room to {largest_room(c1)} or less"
+        if not largest_room(c1):
+            usual = min(room, DEFAULT_ROOM)
+            most = next(n for n in range(c1, 0, -1) if largest_room(n) >= usual)
+            remedy = f"no room fits: lower c1 to {most} or less, with room={usual}"
         raise ValueError(
             f"room={room:,} and c1={c1:,} make {states:,} states, past the limit of "
-            f"{MAX_STATES:,} for solving with arrivals; lower room or c1"
+            f"{MAX_STATES:,} for solving with arrivals; {remedy}"
         )
+
+
+def count_states(c1: int, room: int) -> int:
+    """Those with no queue, and those with one."""
+    return (c1 + 1) * (c1 + 2) // 2 + room * (c1 + 1)
+
+
+def largest_room(c1: int) -> int:
+    """The largest room that can be solved with this many flexible servers; 0 if none can."""
+    return max((MAX_STATES - count_states(c1, 0)) // (c1 + 1), 0)
 
 
 class ArrivalsChain:
