@@ -1,24 +1,27 @@
 """Print the speed table in Markdown: ``python -m benchmarks [PART ...]``."""
 
 import argparse
-import pkgutil
+import importlib
+import os
 
 from benchmarks.speed.timing import Row
 
-USUAL = ("environments", "solver", "scoring", "arrivals", "training")
-PARTS = {name: f"benchmarks.speed.{name}:rows" for name in USUAL}
-PARTS["arrivals-surge"] = "benchmarks.speed.arrivals:surge_share"  # only when named
+PARTS = ("environments", "solver", "scoring", "arrivals", "triage", "training")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", default=USUAL, metavar="PART", help=", ".join(PARTS))
-parser.add_argument("--repeats", type=int, default=7)
+parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))
+parser.add_argument("--repeats", type=int, default=5)
 options = parser.parse_args()
 if unknown := [part for part in options.parts if part not in PARTS]:
     parser.error(f"unknown part {unknown[0]!r}; the parts are {', '.join(PARTS)}")
 if options.repeats < 1:
     parser.error("--repeats must be at least 1")
 
+os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy or torch is loaded
+if hasattr(os, "sched_setaffinity"):  # JAX pays no heed to that variable
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+
 print(f"| {' | '.join(name.capitalize() for name in Row._fields)} |\n{'|---' * len(Row._fields)}|")
 for part in options.parts:
-    for row in pkgutil.resolve_name(PARTS[part])(options.repeats):
+    for row in importlib.import_module(f"benchmarks.speed.{part}").rows(options.repeats):
         print(f"| {' | '.join(row)} |", flush=True)

@@ -1,13 +1,13 @@
-"""The problem with arrivals: solving it, and how much of a training run goes to scoring."""
+"""Solving the problem with arrivals: against a general solver, and as the room grows."""
 
 import math
+import multiprocessing
+import resource
+import sys
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.speed import general_solver
-from benchmarks.speed.side_by_side import worker
-from benchmarks.speed.timing import Row, duration, race
-from benchmarks.speed.training import WARM_UP
+from benchmarks.speed.timing import Row, faster, growth, race, seconds
 from collab_env import SCENARIOS
 from collab_env.baselines.exact.arrivals.optimum import solve_arrivals
 from collab_env.model.arrivals import DEFAULT_RATES, DEFAULT_ROOM
@@ -17,45 +17,29 @@ SURGE = SCENARIOS["surge"].system, DEFAULT_RATES["surge"], DEFAULT_ROOM
 
 def rows(repeats: int) -> Iterator[Row]:
     """The peer builds its model inside its time, as our solver does."""
+    from benchmarks.speed import general_solver  # here, so that the new processes do not load it
+
     costs: dict[str, float] = {}
     ours, theirs = race(
         lambda: costs.update(ours=solve_arrivals(*SURGE).cost),
         lambda: costs.update(peer=general_solver.cost_with_arrivals(*SURGE)),
-        min(repeats, 2),
+        1,
     )
     if not math.isclose(*costs.values(), rel_tol=1e-8):
         raise RuntimeError(f"the two solvers disagree: {costs}")
-    shown = duration(ours), f"policy iteration on SciPy's `spsolve`: {duration(theirs)}"
-    yield Row("Solving `surge` with arrivals", *shown, f"{theirs / ours:.1f}× as fast", "about 1 s")
+    peer = "policy iteration on SciPy's `spsolve`"
+    yield faster("Solving `surge` with arrivals", peer, ours, theirs)
 
-    sizes = [_time_and_memory(room) for room in (10 * DEFAULT_ROOM, DEFAULT_ROOM)]
-    grown, base = (f"{duration(time)}, {peak / 2**20:,.0f} MiB" for time, peak in sizes)
-    time, memory = (more / less for more, less in zip(*sizes, strict=True))
-    ratio = f"{time:.1f}× the time, {memory:.1f}× the memory"
-    yield Row(
-        "That, with ten times the room", grown, f"room {DEFAULT_ROOM}: {base}", ratio, "about 10×"
-    )
-    yield from scoring_share("default", repeats)
-
-
-def scoring_share(scenario: str, repeats: int) -> Iterator[Row]:
-    """All of a default PPO run that is not training: scoring, and making the files to save."""
-    flags = {"env": "arrivals", "learners": "ppo"}
-    with worker() as do:
-        do("train", flags | {"steps": WARM_UP, "scenarios": "blocking"})
-        run = do("train", flags | {"scenarios": scenario})
-    rest = run["whole"] - run["training"]
-    shown = duration(rest), f"the whole run: {duration(run['whole'])}"
-    work = f"Scoring and saving in PPO on `{scenario}` with arrivals"
-    yield Row(work, *shown, f"{rest / run['whole']:.1%}", "under 15%")
-
-
-surge_share = partial(scoring_share, "surge")
+    # Each solve gets a new process, whose peak does not start from this one's.
+    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
+        sizes = pool.map(_time_and_memory, (10 * DEFAULT_ROOM, DEFAULT_ROOM), chunksize=1)
+    yield growth("That, with ten times the room", f"room {DEFAULT_ROOM}", *sizes)
 
 
 def _time_and_memory(room: int) -> tuple[float, int]:
-    """Memory is what the solve adds to a new process's peak, which counts SuperLU's too."""
-    with worker() as do:
-        _, before = do("solve_with_arrivals", "default", 1)
-        time, after = do("solve_with_arrivals", "surge", room)
-    return time, after - before
+    """Memory is what the solve adds to the process's peak, which counts SuperLU's too."""
+    solve_arrivals(SCENARIOS["default"].system, DEFAULT_RATES["default"], 1)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    time = seconds(partial(solve_arrivals, *SURGE[:2], room))
+    added = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    return time, added * (1 if sys.platform == "darwin" else 1024)

@@ -1,32 +1,42 @@
-"""Scoring: one large system against an earlier commit, and a family against its bare network."""
+"""Scoring a network, beside the time that the network itself takes to answer."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.speed.side_by_side import EARLIER, earlier_tree, worker
-from benchmarks.speed.timing import Row, duration, race, seconds
+import gymnasium as gym
+from stable_baselines3 import PPO
 
-SURGE, GRID = ("CollabClearing-v0", "surge"), ("CollabFamily-v0", "default")
+from benchmarks.speed.timing import Row, Work, race, seconds, slower
+from collab_env.baselines import evaluate
+from collab_env.baselines.scoring.problems.base import BATCH
+
+BARE = "its `predict` alone"
 
 
 def rows(repeats: int) -> Iterator[Row]:
-    """The network is stable-baselines3's default: two layers of 64."""
-    with worker() as ours, worker(earlier_tree()) as theirs:
-        for policy, label in (("network", "a network"), ("heuristic", "π′")):
-            jobs = [partial(do, "score", policy, *SURGE) for do in (ours, theirs)]
-            if not math.isclose(jobs[0](), jobs[1](), rel_tol=1e-9):
-                raise RuntimeError(f"the gap of {label} on surge differs from that at {EARLIER}")
-            now, then = race(jobs[0], jobs[1], repeats)
-            shown = duration(now), f"{EARLIER}: {duration(then)}"
-            yield Row(f"`evaluate` {label} on `surge`", *shown, f"{now / then:.2f}× the time", "")
+    """One large system, and the paper's many small ones."""
+    surge = gym.make("CollabClearing-v0", scenario="surge")
+    times = race(scoring(surge), predicting(surge), repeats)
+    yield slower("`evaluate` a network on `surge`", BARE, *times)
 
-    with worker() as do:
-        do("prepare", *GRID)
-        score = partial(do, "score", "network", *GRID)
-        first = seconds(score)
-        later, bare = race(score, partial(do, "ask", *GRID), repeats)
+    grid = gym.make("CollabFamily-v0")
+    first = seconds(scoring(grid))
+    later, bare = race(scoring(grid), predicting(grid), repeats)
     for label, time in (("first call", first), ("later calls", later)):
-        shown = duration(time), f"its `predict` alone: {duration(bare)}"
-        work = f"`evaluate` a network on the paper's grid, {label}"
-        yield Row(work, *shown, f"{time / bare:.1f}× the time", "under 2 s")
+        yield slower(f"`evaluate` a network on the paper's grid, {label}", BARE, time, bare)
+
+
+def scoring(env: gym.Env) -> Work:
+    """Scoring stable-baselines3's default network, untrained: two layers of 64."""
+    return partial(evaluate, _network(env), env)
+
+
+def predicting(env: gym.Env) -> Work:
+    """Running that network on every decision, and doing nothing with its answers."""
+    model, decisions = _network(env), env.get_wrapper_attr("problem").decisions()
+    batches = [decisions[first : first + BATCH] for first in range(0, len(decisions), BATCH)]
+    return lambda: [model.predict(batch, deterministic=True) for batch in batches]
+
+
+def _network(env: gym.Env) -> PPO:
+    return PPO("MlpPolicy", env, seed=0, device="cpu")
