@@ -55,8 +55,6 @@ class Optimum:
         """The optimal policy's long-run means."""
         return self.chain.follow(self.collaborates()).metrics
 
-    figures = property(lambda self: self.metrics)
-
     @property
     def cost(self) -> float:
         """The least long-run cost for each job served."""
