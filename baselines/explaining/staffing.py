@@ -95,7 +95,7 @@ class Staffing:
     def text(self) -> list[str | Table]:
         """The table, and how to read it."""
         cells = [self._cells(row) for row in self.rows]
-        names = list(max(cells, key=len))
+        names = list(dict.fromkeys(name for row in cells for name in row))
         header = ["\n".join(name.rsplit(" ", 1)) for name in names]
         table = Table(header, [[row.get(name, "?") for name in names] for row in cells], labels=0)
         notes = [self._advice.staffing_note(), *self._advice.filled_in(warning=False)]

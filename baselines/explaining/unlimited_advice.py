@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -182,7 +182,7 @@ class UnlimitedAdvice(ArrivalsAdvice):
         optimal = self.optimum.cost if self.keeps_up else math.inf
         gap = metrics.cost / optimal - 1 if settled else endless
         return UnlimitedEvaluation(
-            **vars(metrics) | {"turned_away": 0.0},
+            **vars(replace(metrics, turned_away=0.0)),
             optimal_cost=optimal,
             gap=0.0 if gap < TOLERANCE else gap,
             capacity=capacity,

@@ -56,7 +56,7 @@ def describe_problem(problem: Problem, without: Collection[str] = ()) -> str:
 
 
 def _argument(value: Any) -> str:
-    if isinstance(value, Mapping):  # a table, by columns
+    if isinstance(value, Mapping) and all(isinstance(column, list) for column in value.values()):
         names, rows = ",".join(value), len(next(iter(value.values())))
         shown = names if len(names) <= 60 else f"{len(value):,} columns"
         return f"({rows:,} {'row' if rows == 1 else 'rows'} of {shown})"
