@@ -23,8 +23,7 @@ class DecisionEnv(SingleEnv):
     def step(self, action: Any) -> Step:
         """Place the job in hand and run up to the next decision."""
         action = self._check_step(action)
-        assert self._state is not None
-        i, k, ell = self._state
+        i, k, ell = self._state  # type: ignore[misc]  # not None once the step is checked
         i, k, ell, cost, time, done = next_decision(
             self._chain, i, k + 1 - action, ell + action, self._np_random
         )

@@ -66,6 +66,7 @@ class NativeVectorEnv(Batched, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)
+        self._same_step = mode == SAME_STEP
         join_trial(self, trial)
 
     def reset(
@@ -83,28 +84,26 @@ class NativeVectorEnv(Batched, VectorEnv):
         reset = self.batch.plan(chosen, options)
         self._seed(chosen, seed)
         observations = reset()
-        info = {key: np.full(self.num_envs, zero) for key, zero in self.batch.reset_info.items()}
-        return observations, _masked(info, mask)
+        zeros = (np.full(self.num_envs, zero) for zero in self.batch.reset_info.values())
+        return observations, _info(mask, *zeros)
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Take one decision in every environment."""
-        steps = self.batch.step(actions)
-        observations, costs, _, terminated, truncated, finals, _ = steps
-        rewards, values = -costs, steps.info()
-        info = _masked(values, self._everyone)
-        if (
-            self.autoreset_mode is AutoresetMode.SAME_STEP
-            and (ended := terminated | truncated).any()
-        ):
+        observations, costs, times, terminated, truncated, finals, mistakes = self.batch.step(
+            actions
+        )
+        rewards, info = -costs, _info(self._everyone, costs, times, mistakes)
+        if self._same_step and (ended := terminated | truncated).any():
             final = np.full(self.num_envs, None, dtype=object)
             for n in np.flatnonzero(ended):
                 final[n] = finals[n]
+            values = [info[key] for key in self.batch.reset_info]
             info["final_obs"], info["_final_obs"] = final, ended.copy()
-            info["final_info"] = _masked({key: each * ended for key, each in values.items()}, ended)
+            info["final_info"] = _info(ended, *(each * ended for each in values))
             info["_final_info"] = ended.copy()
-            for each in values.values():
+            for each in values:
                 each[ended] = 0  # what is left is the info of the reset
         return observations, rewards, terminated, truncated, info
 
@@ -143,11 +142,13 @@ class NativeVectorEnv(Batched, VectorEnv):
                     self.batch.seed([n], seeding.np_random(int(seed[n]))[0])
 
 
-def _masked(values: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:
-    """Gymnasium's vector ``info``: under ``_key``, which copies have ``key``."""
-    info = {}
-    for key, each in values.items():
-        info[key], info["_" + key] = each, mask.copy()
+def _info(
+    mask: np.ndarray, costs: np.ndarray, times: np.ndarray, mistakes: np.ndarray | None = None
+) -> dict[str, Any]:
+    """Gymnasium's vector ``info``, in which ``_key`` says which copies have ``key``."""
+    info = {"cost": costs, "_cost": mask.copy(), "time": times, "_time": mask.copy()}
+    if mistakes is not None:
+        info["mistake"], info["_mistake"] = mistakes, mask.copy()
     return info
 
 

@@ -18,6 +18,8 @@ from collab_env.rendering import Frame, draw
 MAX_ENVIRONMENTS = 10**6
 RENDER_MODES = ("ansi", "rgb_array")
 _SYSTEM_SEED_OFFSET = np.uint64(0xD1B54A32D192ED03)  # any constant gives an unrelated stream
+# NumPy takes these faster than the scalar types.
+_BOOL, _INT64, _FLOAT32 = map(np.dtype, (np.bool_, np.int64, np.float32))
 
 Indices = Sequence[int] | np.ndarray
 
@@ -38,11 +40,6 @@ class Steps(NamedTuple):
     truncated: np.ndarray
     finals: np.ndarray
     mistakes: np.ndarray | None
-
-    def info(self) -> dict[str, np.ndarray]:
-        """An array for each key of a single environment's ``info``."""
-        info = {"cost": self.costs, "time": self.times}
-        return info if self.mistakes is None else info | {"mistake": self.mistakes}
 
 
 class Batch:
@@ -71,7 +68,9 @@ class Batch:
             raise ValueError(f"group must divide the {self.size} environments, got {group!r}")
         if time_limit is None:
             time_limit = problem.TIME_LIMIT or -1
-        if time_limit != -1:  # Gymnasium's word for none
+        if time_limit == -1:  # Gymnasium's word for none
+            time_limit = None
+        else:
             time_limit = whole_number("max_episode_steps", time_limit, 1, 10**15)
         self.states = np.zeros(self.size, STATE)
         self.states["whole_cost"] = np.nan
@@ -82,7 +81,7 @@ class Batch:
         self._autoreset, self._time_limit, self._render_mode = autoreset, time_limit, render_mode
         self._shape = (self.size, len(problem.columns))
         usual = problem.episode(None)
-        self._shared = tuple(usual.draws[0][0]) if problem.one_system else None
+        self._shared = kernels.share(usual.draws[0][0]) if problem.one_system else None
         self._jobs = Jobs([usual.population])
         self.reset_info: dict[str, Any] = {"cost": 0.0, "time": 0.0}
         if usual.population:
@@ -172,29 +171,35 @@ class Batch:
         if actions.shape != (size,):
             raise ValueError(f"actions must have shape ({size},), got {actions.shape}")
         codes = actions
-        if actions.dtype != np.int64:
+        if actions.dtype != _INT64:
             codes = np.where(actions == 1, 1, np.where(actions == 0, 0, -1)).astype(np.int64)
-        n = kernels.first_fault(self.states, codes, self._autoreset)
-        if n != kernels.NO_FAULT:
-            if codes[n] in (0, 1):
-                raise ResetNeeded(f"environment {n} has ended; reset it with options['reset_mask']")
-            raise ValueError(f"action must be 0 or 1, got {actions.item(n)!r} for environment {n}")
-        if self.step_counter is not None:
-            resets = self._autoreset == kernels.NEXT_STEP  # where a copy has ended; that is no step
-            self.step_counter(int(np.count_nonzero(self.states["running"])) if resets else size)
-        jobs = self._jobs
-        steps = Steps(
-            np.empty(self._shape, np.float32),
-            np.empty(size),
-            np.empty(size),
-            np.empty(size, np.bool_),
-            np.empty(size, np.bool_),
-            np.empty(self._shape, np.float32),
-            None if jobs.table is None else np.empty(size, np.bool_),
+        states, autoreset = self.states, self._autoreset
+        if (
+            self.step_counter is not None
+            and kernels.first_fault(states, codes, autoreset) == kernels.NO_FAULT
+        ):
+            resets = autoreset == kernels.NEXT_STEP  # where a copy has ended; that is no step
+            self.step_counter(int(np.count_nonzero(states["running"])) if resets else size)
+        jobs, empty = self._jobs, np.empty
+        steps = (
+            empty(self._shape, _FLOAT32),
+            empty(size),
+            empty(size),
+            empty(size, _BOOL),
+            empty(size, _BOOL),
+            empty(self._shape, _FLOAT32),
+            None if jobs.table is None else empty(size, _BOOL),
         )
-        problems = jobs.table, jobs.features, self._pool, self._plans, self._shared
-        kernels.step(*self.arrays(), *problems, codes, self._autoreset, self._time_limit, *steps)
-        return steps
+        n = kernels.step(
+            *(states, self.chains, self.system_rngs, jobs.table, jobs.features),
+            *(self._pool, self._plans, self._shared, codes, autoreset, self._time_limit),
+            *steps,
+        )
+        if n == kernels.NO_FAULT:
+            return Steps._make(steps)
+        if codes[n] in (0, 1):
+            raise ResetNeeded(f"environment {n} has ended; reset it with options['reset_mask']")
+        raise ValueError(f"action must be 0 or 1, got {actions.item(n)!r} for environment {n}")
 
     def render(self, n: int) -> Any:
         """Draw environment ``n``; None without a render mode."""

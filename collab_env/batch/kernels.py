@@ -1,8 +1,8 @@
 """Compiled loops that apply the rule in ``model.dynamics`` to the records of many environments.
 
-Two kinds of argument may be None, and numba compiles each case apart. ``jobs`` and ``features`` are
-None where jobs are all alike. ``shared`` is None unless every environment has the same chain, which
-the step then keeps in registers and need not read for each.
+Some arguments may be None, and numba compiles each case apart, without the code that it does not
+need. ``jobs`` and ``features`` are None where jobs are all alike. ``shared`` is None unless every
+environment has the same chain, which the step then need not read for each.
 """
 
 from collections.abc import Callable
@@ -37,9 +37,21 @@ def _uniform_from_record(source: Any) -> Callable[[Any], float]:
     return draw
 
 
+def share(chain: Chain) -> tuple[Any, ...]:
+    """A chain as ``step`` takes it: a plain tuple, on which numba dispatches faster.
+
+    Defaults at its end are left off. They come back as constants, so the compiler drops the events
+    and clocks that this chain does not have.
+    """
+    fields = tuple(chain)
+    while not fields[-1]:
+        fields = fields[:-1]
+    return fields
+
+
 def _chain(shared: Any, own: Any) -> Any:
-    """The shared chain comes as a plain tuple, on which numba dispatches faster."""
-    return own if shared is None else Chain(*shared)
+    """The shared chain, or else an environment's own. Only compiled code calls it."""
+    raise NotImplementedError
 
 
 @overload(_chain, jit_options={"forceinline": True})
@@ -47,21 +59,27 @@ def _chain_by_type(shared: Any, own: Any) -> Callable[[Any, Any], Any]:
     def its_own(shared: Any, own: Any) -> Any:
         return own
 
-    def the_shared(shared: Any, own: Any) -> Any:
-        return Chain(*shared)
+    if isinstance(shared, types.NoneType):
+        return its_own
+    defaults = tuple(Chain._field_defaults[name] for name in Chain._fields[len(shared) :])
 
-    return its_own if isinstance(shared, types.NoneType) else the_shared
+    def the_shared(shared: Any, own: Any) -> Any:
+        return Chain(*(shared + defaults))
+
+    return the_shared
 
 
 @inlined
-def _restart(
-    state: Any, chains: np.ndarray, n: int, system_rng: Any, pool: np.ndarray, plan: Any, jobs: Any
-) -> None:
+def _draw_chain(chains: np.ndarray, n: int, system_rng: Any, pool: np.ndarray, plan: Any) -> None:
     row = plan.first + dynamics.choose(plan["count"], system_rng)
     chains[n] = pool[row, 0]
     chain = chains[n]
     chain.mu2, chain.h0, chain.h2 = dynamics.draw_parameters(chain, pool[row, 1], system_rng)
     chain.tick_rate = dynamics.fastest_rate(chain)
+
+
+@inlined
+def _begin(state: Any, chain: Any, plan: Any, jobs: Any) -> None:
     state.i, state.k, state.ell, state.owed_cost, state.owed_time, _ = dynamics.begin(
         chain, plan.queue, plan.start, state
     )
@@ -72,14 +90,15 @@ def _restart(
 
 
 @inlined
-def _observe(state: Any, chain: Any, features: Any, out: np.ndarray, n: int) -> None:
+def _observe(state: Any, drawn: Any, features: Any, out: np.ndarray, n: int) -> None:
+    """Write the counts, then the job's features or, where there is room, the chain ``drawn``."""
     out[n, 0], out[n, 1], out[n, 2] = state.i, state.k, state.ell
     if features is not None:
         row = np.uint64(state.first_job + state.job)  # an unsigned index needs no check of its sign
         for column in range(np.uint64(features.shape[1])):
             out[n, np.uint64(3) + column] = features[row, column]
-    elif out.shape[1] > 3:
-        out[n, 3], out[n, 4], out[n, 5], out[n, 6], out[n, 7] = dynamics.shown_parameters(chain)
+    elif drawn is not None and out.shape[1] > 3:
+        out[n, 3], out[n, 4], out[n, 5], out[n, 6], out[n, 7] = dynamics.shown_parameters(drawn)
 
 
 @kernel
@@ -96,7 +115,8 @@ def restart(
 ) -> None:
     """Start a new episode in each chosen environment, and fill in the observations of all."""
     for place, n in enumerate(chosen):
-        _restart(states[n], chains, n, system_rngs[n], pool, plans[place], jobs)
+        _draw_chain(chains, n, system_rngs[n], pool, plans[place])
+        _begin(states[n], chains[n], plans[place], jobs)
     for n in range(len(states)):
         _observe(states[n], chains[n], features, observations, n)
 
@@ -104,7 +124,10 @@ def restart(
 @kernel
 def first_fault(states: np.ndarray, actions: np.ndarray, autoreset: int) -> int:
     """The first environment that cannot take its action, or ``NO_FAULT``."""
-    for n in range(len(states)):
+    bits = 0
+    for n in range(len(states)):  # this loop has no exit, so it is vectorised
+        bits |= actions[n]
+    for n in range(len(states) if bits >> 1 or autoreset == DISABLED else 0):
         if actions[n] >> 1 or (autoreset == DISABLED and not states[n].running):
             return n
     return NO_FAULT
@@ -122,7 +145,7 @@ def step(
     shared: tuple[Any, ...] | None,
     actions: np.ndarray,
     autoreset: int,
-    time_limit: int,
+    time_limit: int | None,
     observations: np.ndarray,
     costs: np.ndarray,
     times: np.ndarray,
@@ -130,8 +153,14 @@ def step(
     truncated: np.ndarray,
     finals: np.ndarray,
     mistakes: Any,
-) -> None:
-    """Step every environment and fill the last seven arrays; ``finals`` where an episode ends."""
+) -> int:
+    """Step every environment and fill the last seven arrays; ``finals`` where an episode ends.
+
+    Returns ``first_fault``. If there is one, nothing has changed.
+    """
+    fault = first_fault(states, actions, autoreset)
+    if fault != NO_FAULT:
+        return fault
     stopped, count = np.empty(len(states), np.int64), 0
     for n in range(len(states)):
         state, chain = states[n], _chain(shared, chains[n])
@@ -144,20 +173,24 @@ def step(
             cost += state.owed_cost
             time += state.owed_time
             if jobs is not None:
-                risk = jobs[state.first_job + state.job].risk
+                risk = jobs[state.first_job + state.job, dynamics.RISK]
                 mistake = dynamics.is_mistake(risk, actions[n], state)
                 cost += mistake * chain.mistake_cost
                 job = dynamics.draw_job(jobs, state.first_job, state.jobs, state)
                 state.job = state.jobs if done else job  # the blank job follows the last
             state.owed_cost = state.owed_time = 0.0
             state.cost += cost
-            state.steps += 1
-            cut = state.steps == time_limit
+            if time_limit is not None:
+                state.steps += 1
+                cut = state.steps == time_limit
             state.running = not (done or cut)
         costs[n], times[n], terminated[n], truncated[n] = cost, time, done, cut
         if jobs is not None:
             mistakes[n] = mistake
-        _observe(state, chain, features, observations, n)
+        if shared is None:
+            _observe(state, chain, features, observations, n)
+        else:
+            _observe(state, None, features, observations, n)
         stopped[count] = n
         count += not state.running
     # What is rare has a loop of its own, which keeps the one above small and fast.
@@ -168,6 +201,9 @@ def step(
             if state.whole:
                 state.whole_cost = state.cost
         if autoreset == SAME_STEP or not ended:
-            _restart(state, chains, n, system_rngs[n], pool, plans[n], jobs)
+            if shared is None:
+                _draw_chain(chains, n, system_rngs[n], pool, plans[n])
+            _begin(state, _chain(shared, chains[n]), plans[n], jobs)
             state.whole = True
             _observe(state, chains[n], features, observations, n)
+    return NO_FAULT

@@ -5,7 +5,7 @@ compiles the same ones with numba. Besides a completion at either station, a cha
 kind of event: an arrival, or the end of a screening. A clearing system has neither.
 """
 
-import math
+from math import copysign, log, log1p
 from typing import Any, NamedTuple
 
 from collab_env.model.system import System, holding_cost, service_rates
@@ -13,6 +13,7 @@ from collab_env.model.system import System, holding_cost, service_rates
 CLOCKS = ("uniformised", "embedded", "continuous")
 UNIFORMISED, EMBEDDED, CONTINUOUS = range(len(CLOCKS))
 RANDOM_START, EMPTY_START = -1, -2  # in place of the number of jobs at station 2
+RISK, KEEP, ALIAS = range(3)  # the columns of a population's draw_table
 
 
 class Chain(NamedTuple):
@@ -25,10 +26,10 @@ class Chain(NamedTuple):
     h0: float
     h1: float
     h2: float
+    tick_rate: float = 0.0
+    clock: int = UNIFORMISED
     arrival_rate: float = 0.0
     room: int = 0
-    clock: int = UNIFORMISED
-    tick_rate: float = 0.0
     mu0: float = 0.0  # zero where jobs are not screened
     mistake_cost: float = 0.0
 
@@ -91,9 +92,8 @@ def draw_job(table: Any, first: int, count: int, source: Any) -> int:
     """Draw one of ``count`` jobs, whose ``draw_table`` starts at row ``first``."""
     point = uniform(source) * count
     job = int(point)
-    row = table[first + job]
-    alias = int(row["alias"])
-    return job if point - job < row["keep"] else alias
+    alias = int(table[first + job, ALIAS])
+    return job if point - job < table[first + job, KEEP] else alias
 
 
 def is_mistake(risk: float, action: int, source: Any) -> bool:
@@ -111,31 +111,37 @@ def next_event(
     """
     rate1, rate2 = service_rates(chain, k, ell)
     d = total = rate1 + rate2
-    if chain.mu0:
-        total += being_screened(chain, i, k, ell) * chain.mu0
-    elif i < chain.room:
+    mu0 = chain.mu0
+    if mu0:
+        total += being_screened(chain, i, k, ell) * mu0
+    elif chain.room > i >= 0:  # the second test lets the compiler drop this where room is 0
         total += chain.arrival_rate
     # One draw picks the event. Where it falls within that event's share is a second uniform
     # number, on (0, 1] and independent of the first, which sets the time.
     point = uniform(source) * total
-    other = point >= d
+    other = total > d and point >= d
     if other:
         u = (total - point) / (total - d)
     else:
         station2 = point < rate2
-        first = 0.5 + math.copysign(0.5, point - rate2)  # 1 for station 1, else 0, with no branch
+        first = 0.5 + copysign(0.5, point - rate2)  # 1 for station 1, else 0, with no branch
         top = first * d + (1.0 - first) * rate2
         u = (top - point) / (top - first * rate2)
-    clock, tick_rate = chain.clock, chain.tick_rate
-    if clock == UNIFORMISED and total > 1e-17 * tick_rate:  # finer ticks are continuous to a double
+    tick_rate = chain.tick_rate
+    if chain.clock == UNIFORMISED and total > 1e-17 * tick_rate:  # or time is as good as continuous
         busy = total / tick_rate  # the ticks up to an event are geometric with this probability
         idle = 1.0 - busy
-        if u > idle * idle * idle:  # the usual case needs no logarithm
-            time = (1 + (u <= idle) + (u <= idle * idle)) / tick_rate
-        else:
-            time = (1.0 + int(math.log(u) / math.log1p(-busy))) / tick_rate
+        # There are n or more idle ticks if u <= idle**n. Counting those spares two logarithms.
+        square = idle * idle
+        ticks, power = 1 + (u <= idle) + (u <= square), square * idle
+        if mu0:  # screening is quick, so here most ticks are idle
+            for _ in range(9):
+                ticks, power = ticks + (u <= power), power * idle
+        if u <= power:
+            ticks = 1 + int(log(u) / log1p(-busy))
+        time = ticks / tick_rate
     else:
-        time = (1.0 if clock == EMBEDDED else -math.log(u)) / total
+        time = (1.0 if chain.clock == EMBEDDED else -log(u)) / total
     cost = holding_cost(chain, i, k, ell) * time
     if other:
         return k, ell, True, cost, time

@@ -98,9 +98,7 @@ class Population:
             keep[donor] = (keep[donor] + keep[job]) - 1
             if keep[donor] < 1:
                 rare.append(common.pop())
-        table = np.empty(len(self), [("risk", "f8"), ("keep", "f8"), ("alias", "i8")])
-        table["risk"], table["keep"], table["alias"] = self.risk, keep, alias
-        return table
+        return np.column_stack([self.risk, keep, alias])
 
     @cached_property
     def _sorted_keys(self) -> tuple[np.ndarray, np.ndarray]:
