@@ -1,4 +1,4 @@
-"""Reading columns of numbers from CSV, as spreadsheets and scripts really write it."""
+"""Reading CSV as spreadsheets and scripts really write it."""
 
 import csv
 import io
@@ -21,84 +21,129 @@ def read_columns(
     text: str, columns: Sequence[str], optional: Collection[str] = ()
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
     """Return the columns that were found, each data row's line number, and its values in them."""
-    file, lines, values = io.StringIO(text), array("q"), array("d")
-    try:
-        header_line, delimiter, names = _find_header(file, columns, optional)
-        found = [column for column in columns if column in names]
-        places = [names.index(column) for column in found]
-        reader, needed = _reader(file, delimiter), max(places) + 1
-        for row in reader:
-            line, cells = header_line + reader.line_num, [cell.strip() for cell in row]
-            if not any(cells) or cells[0].startswith("#"):
-                continue
-            if len(cells) < needed or any(cells[len(names) :]):
-                hint = " (a decimal comma needs quotes or semicolons)" * (len(cells) > len(names))
-                raise ValueError(f"line {line}: {len(cells)} values for {len(names)} columns{hint}")
-            numbers = []
+    header, rows = read_rows(text, columns, optional)
+    names, lines, values = [name.lower() for name in header], array("q"), array("d")
+    found = [column for column in columns if column in names]
+    places = [names.index(column) for column in found]
+    needed = max(places) + 1
+    for line, cells in rows:
+        if cells[0].startswith("#"):
+            continue
+        if len(cells) < needed:
+            raise ValueError(f"line {line}: {len(cells)} values for {len(names)} columns")
+        for place in places:
             try:
-                for place in places:
-                    numbers.append(cell_value(cells[place]))
+                values.append(cell_value(cells[place]))
             except ValueError as error:
-                if [cell.lower() for cell in cells] == names:
-                    continue  # the header again, where two files were joined
-                raise ValueError(f"line {line}, column {found[len(numbers)]}: {error}") from None
-            lines.append(line)
-            values.extend(numbers)
-    except csv.Error as error:
-        raise ValueError(str(error)) from None
+                raise ValueError(f"line {line}, column {names[place]}: {error}") from None
+        lines.append(line)
     return found, np.array(lines), np.array(values).reshape(-1, len(found))
 
 
 def read_rows(
     text: str, columns: Sequence[str], optional: Collection[str] = ()
 ) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
-    """Return the names in the header, and each data row's line number and cells, one to a name."""
+    """Find the header that has these columns. Return its names, and each row's line and cells.
+
+    A row may be short. Comments are left out, unless one could be a whole row, as ``#N/A,1`` could.
+    """
     file = io.StringIO(text)
-    header_line, delimiter, names = _find_header(file, columns, optional)
+    header_line, delimiter, header = _find_header(
+        list(islice(file, _TITLE_LINES)), columns, optional
+    )
+    width, names = len(header), [name.lower() for name in header]
 
     def rows() -> Iterator[tuple[int, list[str]]]:
-        reader = _reader(file, delimiter)
-        for row in reader:
-            line, cells = header_line + reader.line_num, [cell.strip() for cell in row]
-            if not any(cells) or cells[0].startswith("#"):
-                continue
-            if len(cells) < len(names) or any(cells[len(names) :]):
-                raise ValueError(f"line {line}: {len(cells)} values for {len(names)} columns")
-            yield line, cells[: len(names)]
+        file.seek(0)
+        reader = _reader(islice(file, header_line, None), delimiter)
+        try:
+            for row in reader:
+                line, cells = header_line + reader.line_num, [cell.strip() for cell in row]
+                if not any(cells):
+                    continue
+                if cells[0].startswith("#") and (
+                    cells[0][:2] in ("#", "# ") or sum(map(bool, cells)) != width
+                ):
+                    continue
+                if any(cells[width:]):
+                    raise ValueError(
+                        f"line {line}: {len(cells)} values for {width} columns "
+                        "(a decimal comma needs quotes or semicolons)"
+                    )
+                again = cells[0].lower() == names[0] and names == [c.lower() for c in cells[:width]]
+                if not again:  # the header is repeated where two files were joined
+                    yield line, cells[:width]
+        except csv.Error as error:
+            raise ValueError(f"line {header_line + reader.line_num}: {error}") from None
 
-    return names, rows()
+    return header, rows()
 
 
 def _reader(lines: Any, delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
+def _names(line: str, delimiter: str) -> list[str]:
+    try:
+        cells: list[str] = next(_reader([line.lstrip("# ")], delimiter), [])  # NumPy writes "# i,l"
+    except csv.Error as error:
+        raise ValueError(str(error)) from None
+    names = [cell.strip().strip("'\"") for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
 def _find_header(
-    file: io.StringIO, columns: Sequence[str], optional: Collection[str]
+    lines: list[str], columns: Sequence[str], optional: Collection[str]
 ) -> tuple[int, str, list[str]]:
-    """Read up to the header. Return its line number, its delimiter and its names."""
+    """The header's line number, delimiter and names. A title can name the columns too."""
     required = [column for column in columns if column not in optional]
-    nearest: list[str] = []
-    for line, content in enumerate(islice(file, _TITLE_LINES), start=1):
+    seen: list[list[str]] = [[]]
+    candidates = []
+    for line, content in enumerate(lines, start=1):
         for delimiter in ",;\t| ":
-            uncommented = content.lstrip("# ")  # NumPy writes "# i,l,..."
-            cells: list[str] = next(_reader([uncommented], delimiter), [])
-            names = [cell.strip().strip("'\"").lower() for cell in cells]
-            while names and not names[-1]:
-                names.pop()
-            prose = delimiter == " " and sum(name not in columns for name in names) > 1
-            if set(required) <= set(names) and not prose:
-                for column in columns:
-                    if names.count(column) > 1:
-                        raise ValueError(f"line {line}: the column {column} appears twice")
-                return line, delimiter, names
-            if len(set(required) & set(names)) > len(set(required) & set(nearest)):
-                nearest = names
+            header = _names(content, delimiter)
+            names = [name.lower() for name in header]
+            if set(required) <= set(names):
+                rows = (each for each in lines[line:] if each.strip(" ,;\t|\n") and each[0] != "#")
+                below = _names(next(rows, ""), delimiter)
+                fits = len(below) == len(names) and any(map(_is_number, below))
+                if fits or delimiter != " " or sum(name not in columns for name in names) <= 1:
+                    rank = (fits, delimiter != " ", content[0] != "#", len(names))
+                    candidates.append((rank, line, delimiter, header))
+                    break
+            seen.append(names)
+    if candidates:
+        _, line, delimiter, header = max(candidates, key=lambda each: each[0])
+        for column in columns:
+            if [name.lower() for name in header].count(column) > 1:
+                raise ValueError(f"line {line}: the column {column} appears twice")
+        return line, delimiter, header
+    nearest = max(seen, key=lambda names: _likeness(names, required))
     missing = [column for column in required if column not in nearest]
     hints = [f"{name!r}{suggestion(name, missing)}" for name in nearest[:10]]
     found = f"; the nearest has {', '.join(hints)}" if hints else ""
-    listed = f"{', '.join(required[:-1])} and {required[-1]}"
-    raise ValueError(f"no header with the columns {listed}{found}")
+    *most, last = required
+    listed = f"columns {', '.join(most)} and {last}" if most else f"column {last}"
+    raise ValueError(f"no header with the {listed}{found}")
+
+
+def _likeness(names: list[str], required: list[str]) -> tuple[int, int]:
+    """How many of the columns a line has, and how many more it seems to misspell."""
+    have = set(required) & set(names)
+    near = (
+        any(suggestion(name, [column]) for name in names[:10]) for column in set(required) - have
+    )
+    return len(have), sum(near)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        cell_value(cell)
+    except ValueError:
+        return False
+    return True
 
 
 @lru_cache(maxsize=2**14)

@@ -1,8 +1,11 @@
 """A user's table of jobs, checked and turned into numbers."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence, Set, Sized
 from decimal import Decimal
+from itertools import chain, repeat
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -15,9 +18,13 @@ from collab_env.files.csv_input import cell_value, read_rows
 from collab_env.files.text_input import read_text
 
 MAX_BYTES = 64 * 2**20
-MAX_ROWS, MAX_FEATURES, MAX_CELLS = 10**6, 256, 2 * 10**7  # cells are rows × features
+MAX_ROWS, MAX_FEATURES, MAX_CELLS = 10**6, 256, 10**7  # cells are rows × features
 MAX_VALUE = 1e30  # well within a float32
 _RANGES = {"risk": (0, 1), "share": (0, MAX_VALUE)}
+_GROUPED = re.compile(
+    r"[+-]?\d{1,3}([ ,.'\u2019]\d{3})+([.,]\d+)?%?"
+)  # 1,234 can be read in two ways
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 Column = tuple[str, Sequence[Any]]
 Place = Callable[[int], str]  # from a row's index to where the user finds it
@@ -38,11 +45,19 @@ def read_job_table(path: str | PathLike[str]) -> JobTable:
     try:
         names, rows = read_rows(text, ("risk", "share"), {"share"})
         lines, columns = [], [(name, list[str]()) for name in names]
+        features = _count_features(names)
         for line, cells in rows:
+            if cells[0].startswith("#"):
+                raise ValueError(
+                    f"line {line}, column {names[0]}: {cells[0]!r} could be a value or a comment; "
+                    "change it, or put a space after the # of a comment"
+                )
             lines.append(line)
-            _check_size(len(lines), sum(name.lower() not in _RANGES for name in names))
-            for (_, column), cell in zip(columns, cells, strict=True):
+            _check_size(len(lines), features)
+            for (_, column), cell in zip(columns, chain(cells, repeat("")), strict=False):
                 column.append(cell)
+        # An unnamed first column is the row numbers of pandas or R. Spreadsheets leave empty ones.
+        columns = [each for n, each in enumerate(columns) if each[0] or (n and any(each[1]))]
         return _table(columns, lambda row: f"line {lines[row]}")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -56,11 +71,12 @@ def table_from_columns(source: Any) -> JobTable:
         columns = []
         for name in names:
             values = source[name]
-            if isinstance(values, str | bytes | Mapping) or not np.iterable(values):
+            listed = np.iterable(values) and isinstance(values, Sized)
+            if not listed or isinstance(values, str | bytes | Mapping | Set):
                 raise ValueError(
                     f"column {name} must list a value for each job, got {values!r:.80}"
                 )
-            _check_size(len(values), sum(str(each).lower() not in _RANGES for each in names))
+            _check_size(len(values), _count_features(names))
             columns.append((str(name).strip(), list(values)))
         return _table(columns, "row {}".format)
     except ValueError as error:
@@ -103,27 +119,44 @@ def _table(columns: Sequence[Column], place: Place) -> JobTable:
 def _read_column(name: str, cells: Sequence[Any], place: Place) -> tuple[np.ndarray, list[str]]:
     """A column's numbers; or, for a column of text, each row's index into its sorted labels."""
     low, high = _RANGES.get(name.lower(), (-MAX_VALUE, MAX_VALUE))
+    if set(map(type, cells)) <= {float, np.float64}:  # as a stored population has them
+        numbers = np.array(cells, np.float64)
+        if low <= numbers.min() and numbers.max() <= high:
+            return numbers, []
     values: list[Any] = []
     for row, cell in enumerate(cells):
         try:
             value = _value(cell)
             if isinstance(value, str) and name.lower() in _RANGES:
                 raise ValueError(f"{value!r} is not a number")
-            if values and isinstance(value, str) != isinstance(values[0], str):
-                raise ValueError(
-                    f"{cell!r} is {'not ' * isinstance(value, str)}a number, unlike {cells[0]!r} "
-                    f"on {place(0)}; a feature must be all numbers or all text"
-                )
             if not (isinstance(value, str) or low <= value <= high):
                 raise ValueError(f"must be from {low:g} to {high:g}, got {cell}")
         except ValueError as error:
             raise ValueError(f"{place(row)}, column {name}: {error}") from None
         values.append(value)
-    if not isinstance(values[0], str):
+    is_text = [isinstance(value, str) for value in values]
+    if not any(is_text):
         return np.array(values, np.float64), []
-    spelling = {value.casefold(): value for value in reversed(values)}
+    if not all(is_text):
+        text, number = is_text.index(True), is_text.index(False)
+        raise ValueError(
+            f"{place(text)}, column {name}: {values[text]!r} is not a number, but "
+            f"{place(number)} has {cells[number]}; a feature must be all numbers or all text"
+        )
+    keys = {text: _label_key(text) for text in dict.fromkeys(values)}
+    if keys[values[-1]] in _TOTALS and values.count(values[-1]) == 1 < len(values):
+        raise ValueError(
+            f"{place(len(values) - 1)}, column {name}: {values[-1]!r} looks like a row of totals; "
+            "delete it, or give the job another name"
+        )
+    spelling = {key: text for text, key in reversed(keys.items())}  # the first one seen
     index = {key: n for n, key in enumerate(sorted(spelling))}
-    return np.array([index[value.casefold()] for value in values]), [spelling[key] for key in index]
+    return np.array([index[keys[value]] for value in values]), [spelling[key] for key in index]
+
+
+def _label_key(text: str) -> str:
+    """The same for texts that differ only in letter case, Unicode form or a final full stop."""
+    return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
 
 
 def _value(cell: Any) -> Any:
@@ -132,8 +165,10 @@ def _value(cell: Any) -> Any:
         try:
             return cell_value(text)
         except ValueError:
-            if not text.strip("0123456789+-.,%_' ") and any(map(str.isdigit, text)) and "," in text:
-                raise  # a number whose commas can be read in two ways
+            if _GROUPED.fullmatch(text):
+                raise ValueError(
+                    f"write {text!r} with no separator of thousands, and with a decimal point"
+                ) from None
             return text
     if isinstance(cell, float | int | np.bool_ | Real | Decimal) and cell == cell:
         return cell if abs(cell) <= MAX_VALUE else math.inf
@@ -153,6 +188,10 @@ def _check_names(names: Sequence[str]) -> None:
     if "risk" not in seen:
         found = ", ".join(f"{name!r}{suggestion(name, ['risk'])}" for name in names[:10])
         raise ValueError(f"there is no column risk; the columns are {found or 'none'}")
+
+
+def _count_features(names: Sequence[Any]) -> int:
+    return sum(str(name).strip().lower() not in ("", *_RANGES) for name in names)
 
 
 def _check_size(rows: int, features: int) -> None:
