@@ -1,12 +1,10 @@
 """Populations: from a seed, from columns and from files."""
 
 import copy
-import io
 import json
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from collab_env.model import job_table
@@ -15,6 +13,16 @@ from collab_env.model.population import make_population
 
 CSV = "Ward,age,risk,share\nRésus,71.5,0.7,1\nminor,23,0.1,2\nminor,23,0.4,1\n"
 COLUMNS = {"Ward=minor": [0, 1], "Ward=Résus": [1, 0], "age": [71.5, 23]}
+
+
+class Frame:
+    """What the data frames of pandas and Polars have in common."""
+
+    def __init__(self, columns):
+        self.columns, self._values = list(columns), columns
+
+    def __getitem__(self, name):
+        return np.array(self._values[name])
 
 
 def from_file(folder, content):
@@ -47,7 +55,7 @@ def test_a_raw_log_is_pooled_as_it_is_observed():
 def test_a_problem_survives_json_pickle_and_copying_exactly(seed):
     x, risk, share = np.random.default_rng(seed).random((3, 200))
     columns = {"z": x.round(1), "a": np.where(x < share, "high", "low"), "risk": risk}
-    problem = make_problem(population=pd.DataFrame(columns | {"share": share}))
+    problem = make_problem(population=Frame(columns | {"share": share}))
     assert problem.columns == ("i", "k", "l", "z", "a=high", "a=low")
     stored = make_problem(**json.loads(json.dumps(problem.arguments())))
     for again in (stored, pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem)):
@@ -89,7 +97,7 @@ def test_what_only_triage_has_implies_it(arguments):
         CSV.replace("minor,23,0.4", "ＭINOR. ,23,0.4"),  # noqa: RUF001
         "Risk\nJobs, risk, and share\n\n" + CSV + "# age, risk, share and more, by ward, in 2026\n",
         CSV.replace("1\nminor", "1\nWard,age,risk,share\nminor"),
-        pd.read_csv(io.StringIO(CSV)).to_csv(),
+        "".join(map("{},{}\n".format, ["", 0, 1, 2], CSV.splitlines())),  # pandas adds an index
     ],
 )
 def test_a_file_is_read_however_it_was_saved(tmp_path, content):
@@ -132,7 +140,7 @@ def test_a_bad_file_is_refused_by_line_and_column(tmp_path, old, new, message):
         ({"risk": 0.5}, "column risk must list a value for each job"),
         ({"risk": [0, 1], "age": [1]}, "column age has 1 values, but risk has 2"),
         ({"risk": [0.5, np.nan]}, "row 1, column risk: the cell is empty"),
-        (pd.DataFrame({"risk": [0, 1], "a": ["x", None]}), "row 1, column a: the cell is empty"),
+        (Frame({"risk": [0, 1], "a": ["x", None]}), "row 1, column a: the cell is empty"),
         ({"risk": [0], "age": [[1, 2]]}, "row 0, column age: .* neither a number nor text"),
         ({"risk": [0], "share": [0]}, "every share is 0"),
         ({"risk": range(10**12)}, "limit of 1,000,000 rows"),
