@@ -49,6 +49,16 @@ def test_doubling_the_room_changes_no_metric(seed):
             assert rate * (1 - again["turned_away"]) == approx(rule["capacity"], rel=0.01)
 
 
+def test_doubling_the_room_changes_no_row_and_no_saving():
+    flags = "--arrival-rate 8 --mu1 2 --mu2 3 --h0 0.25 --h1 150 --h2 20 --c1 4,6,7 --c2 1"
+    rows = answer(flags)["rows"]
+    room = max(each["room"] for row in rows for each in (row, *row["one_more"].values()))
+    for row, again in zip(rows, answer(f"{flags} --room {2 * room}")["rows"], strict=True):
+        assert row["cost_rate"] == approx(again["cost_rate"], rel=1e-9)
+        for name, more in row["one_more"].items():
+            assert more["saves_rate"] == approx(again["one_more"][name]["saves_rate"], rel=1e-7)
+
+
 def test_a_simple_rule_that_falls_behind_is_never_the_best():
     flags = "--arrival-rate 8 --mu1 2 --mu2 3 --h0 0.25 --h1 150 --h2 20 --c1 6,7 --c2 2"
     for room, rule in (("", "cutoff"), ("--room 200", "collaborative")):  # which serves 6 of 8
