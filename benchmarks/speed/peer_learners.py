@@ -1,4 +1,7 @@
-"""Two libraries' own PPO on our vector environment, with the settings of ``ten_lines.py``."""
+"""Two libraries' own PPO on our vector environment, with the settings of ``ten_lines.py``.
+
+Their batches are larger, which makes them faster both in steps a second and in time to a gap.
+"""
 
 import importlib
 from typing import Any
@@ -9,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from collab_env.train import Trial
 
 SETTINGS = {"gamma": 1, "gae_lambda": 0.5, "ent_coef": 0.05, "learning_rate": 3e-3}
-BATCHES = {"n_steps": 20, "batch_size": 250, "n_epochs": 4}
+BATCHES = {"n_steps": 16, "batch_size": 1000, "n_epochs": 4}
 
 
 def stable_baselines3(trial: Trial) -> None:
@@ -23,7 +26,7 @@ def sbx(trial: Trial) -> None:
 
 
 def _train(algorithm: Any, trial: Trial) -> None:
-    envs = VecNormalize(trial.make_sb3_vec(25, stagger=True), gamma=1)
+    envs = VecNormalize(trial.make_sb3_vec(250, stagger=True), gamma=1)
     model = algorithm("MlpPolicy", envs, seed=trial.seed, **SETTINGS, **BATCHES)
     trial.watch(model, envs)
     model.learn(trial.steps)

@@ -14,7 +14,7 @@ from collab_env.train.experiments.worker import advance
 
 GAP = 0.001
 WARM_UP = 1000  # steps: enough to import everything, and to compile our kernels
-PEER_STEPS = 200_000
+PEER_STEPS = 400_000
 PEERS = {"stable_baselines3": "stable-baselines3's PPO", "sbx": "SBX's PPO"}
 
 
