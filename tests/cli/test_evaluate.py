@@ -1,6 +1,7 @@
 """``collab-env evaluate`` on each problem, on several scenarios, and on saved models."""
 
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from stable_baselines3 import PPO
 
 from collab_env import SCENARIOS
 from collab_env.baselines import evaluate
+from collab_env.train.experiments.definition import define_experiment
+from collab_env.train.experiments.worker import advance
 from tests import rational_solver
 from tests.commands import refusal, run, run_json
 
@@ -84,11 +87,11 @@ def test_a_model_is_scored_only_on_the_features_that_it_observes(tmp_path):
 
 
 def test_a_triage_run_is_scored_only_on_its_own_jobs(tmp_path):
-    flags = ("--env", "triage", "--scenario", "acuity", "--steps", 500, "--out", tmp_path)
-    assert run("train", "fit-and-solve", *flags).status == 0
-    (record,) = tmp_path.rglob("run.json")
-    cost = json.loads(record.read_text())["cost"]
-    assert run_json("evaluate", record.parent)["cost"] == cost
-    assert "another system" in run("evaluate", record.parent, "--mistake-cost", 3).err
+    flags = {"env": "triage", "scenarios": "acuity", "learners": "fit-and-solve", "steps": 500}
+    files = advance(define_experiment({}, flags)[0], None, math.inf).files
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    assert run_json("evaluate", tmp_path)["cost"] == json.loads(files["run.json"])["cost"]
+    assert "another system" in run("evaluate", tmp_path, "--mistake-cost", 3).err
     (tmp_path / "jobs.csv").write_text("acuity,risk\n3,0.7\n2,0.2\n1,0.03\n")
-    assert "other jobs" in refusal("evaluate", record.parent, "--population", tmp_path / "jobs.csv")
+    assert "other jobs" in refusal("evaluate", tmp_path, "--population", tmp_path / "jobs.csv")
