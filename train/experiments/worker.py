@@ -61,6 +61,9 @@ def advance(
             from collab_env.train.experiments import checkpoint
 
             return result({records.CHECKPOINT: checkpoint.capture(model, evaluator.capture())})
+        finally:
+            if run.own and evaluator.state.budget.used and not evaluator.orderly:
+                listener.retire()
         return finish()
 
 

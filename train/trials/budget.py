@@ -16,6 +16,17 @@ class BudgetSpent(BaseException):
     """Ends a run normally. Like ``KeyboardInterrupt``, it passes through ``except Exception``."""
 
 
+def comes_of_refusal(error: BaseException | None) -> bool:
+    """Whether a refused step led to this. A library may wrap an exception and keep only its text."""
+    seen = []
+    while error is not None and error not in seen:
+        if BudgetSpent.__name__ in f"{error!r} {error}":
+            return True
+        seen.append(error)
+        error = error.__cause__ or error.__context__
+    return False
+
+
 class Budget:
     """The ``step_counter`` of a trial's environments: ``budget(n)`` pays for n steps, or raises.
 

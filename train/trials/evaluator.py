@@ -1,7 +1,6 @@
 """Running a learner through a trial, and scoring its policy where it cannot see."""
 
 import math
-import traceback
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from time import monotonic
@@ -13,7 +12,7 @@ from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.counting import ELSEWHERE
 from collab_env.train.trials import notes, returned
-from collab_env.train.trials.budget import BudgetSpent
+from collab_env.train.trials.budget import BudgetSpent, comes_of_refusal
 from collab_env.train.trials.clock import TrainingClock
 from collab_env.train.trials.curve import CurvePoint, scoring_steps
 from collab_env.train.trials.ending import GRACE_SECONDS, Watchdog
@@ -38,6 +37,7 @@ class Evaluator:
         curve: The scores so far.
         notes: What a reader of the result should know.
         model: Once finished, the returned or watched stable-baselines3 model, if there is one.
+        orderly: Whether the learner returned within its budget, or let the refusal end it.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class Evaluator:
         self.curve: list[CurvePoint] = []
         self.notes: list[str] = []
         self.model: Any = None
+        self.orderly = False
         self._trial, self._steps = trial, trial.steps
         self._log, self._report, self._tell = log, report, tell
         decisions = math.prod(scorer_for(self.state.problem).table_shape)
@@ -101,10 +102,11 @@ class Evaluator:
                 if isinstance(error, EOFError | ConnectionError):
                     error.add_note(f"A subprocess may have failed: {ELSEWHERE}")
                 raise
-            # By name, since a library may wrap an exception and keep only its text.
-            expected = BudgetSpent.__name__ in "".join(traceback.format_exception(error))
-            if not (expected or watchdog.interrupted):
+            self.orderly = isinstance(error, BudgetSpent)
+            if not (comes_of_refusal(error) or watchdog.interrupted):
                 self.note(f"after its last step, the learner failed: {notes.cause(error)}")
+        else:
+            self.orderly = not budget.refused
 
     def finish(self) -> tuple[Evaluation, dict[str, Evaluation]]:
         """Score the result with its breakdown: on the problem, and on each of its other tests."""
@@ -112,7 +114,7 @@ class Evaluator:
         self.model = next(filter(notes.is_model, (self._returned, state.policy)), None)
         if self._returned is not None:
             self._adopt(self._returned)
-        policy, env = state.policy, state.env
+        policy = state.policy
         if policy is None:
             raise ValueError(
                 "the learner named no policy: call trial.watch(policy) before the budget is "
@@ -120,13 +122,13 @@ class Evaluator:
             )
         if policy is self.model and not all(w.isfinite().all() for w in policy.policy.parameters()):
             raise ArithmeticError("training diverged: the weights are no longer finite")
-        result = final(policy, env, state.problem)
+        result = self._scorer.result(self.note)
         self.curve = [point for point in self.curve if point.steps < state.budget.used]
         self._record(result)
         for note in notes.on_steps(state.budget.used, self._steps, self.model):
             self.note(note)
         tests = state.problem.other_tests()
-        return result, {name: final(policy, env, test) for name, test in tests.items()}
+        return result, {name: final(state.policy, state.env, test) for name, test in tests.items()}
 
     def note(self, note: str) -> None:
         """Keep a note with the result, and tell it at once."""

@@ -1,7 +1,9 @@
 """Scoring the policies of one run, without disturbing its learner or hanging on it."""
 
 import math
+import threading
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from collab_env.baselines.scoring.evaluation import CheckCache, score
 from collab_env.baselines.scoring.generators import kept_generators
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
-from collab_env.train.trials.budget import BudgetSpent
+from collab_env.train.trials.budget import BudgetSpent, comes_of_refusal
 from collab_env.train.trials.stalls import Call, StalledError
 from collab_env.train.trials.trial import TrialState
 
@@ -25,13 +27,41 @@ class RunScorer:
     def __init__(self, state: TrialState) -> None:
         self._state, self._checks = state, CheckCache()
         self._stalled: list[Call[Evaluation]] = []
+        self._latest: list[tuple[np.ndarray, str]] = []
 
     def point(self) -> Evaluation | None:
         """Score the watched policy, unless stalls forbid another try."""
         if len(self._stalled) >= MAX_STALLS or any(call.is_alive() for call in self._stalled):
             return None
         state = self._state
-        return self._score(state.policy, state.env, state.problem, False, PATIENCE_SECONDS)
+        ahead = threading.current_thread() is not threading.main_thread()  # the learner may run on
+        result = self._score(state.policy, state.env, state.problem, ahead, PATIENCE_SECONDS)
+        if result.breakdown:
+            self._latest = [(result.breakdown.collaborate, f"of step {state.budget.used:,}")]
+        return result
+
+    def result(self, note: Callable[[str], None]) -> Evaluation:
+        """Score the watched policy, or if the refused step spoilt it, the latest that is whole.
+
+        JAX returns weights before it has computed them, and they fail if their steps are refused.
+        """
+        state = self._state
+        choices = [(state.policy, state.env, "")]
+        choices += [(policy, env, "watched before that") for policy, env in list(state.earlier)]
+        choices += [(table, None, which) for table, which in self._latest]
+        while True:
+            state.policy, state.env, which = choices.pop(0)
+            try:
+                result = self.final(state.policy, state.env, state.problem)
+            except Exception as error:
+                if not (choices and comes_of_refusal(error)):
+                    raise
+            else:
+                if which:
+                    note(
+                        f"its last policy rests on a refused step, so the result is the one {which}"
+                    )
+                return result
 
     def final(self, policy: Any, env: Any, problem: Problem) -> Evaluation:
         """Score a policy with its breakdown, once training is over."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 CORES_KEPT = 64  # a learner may make an environment for every episode
+POLICIES_KEPT = 64  # JAX may run this many updates ahead of its steps
 
 
 @dataclass
@@ -31,6 +32,7 @@ class TrialState:
     policy: Any = None
     env: Any = None
     check: bool = True
+    earlier: deque[tuple[Any, Any]] = field(default_factory=lambda: deque(maxlen=POLICIES_KEPT))
     cores: deque[Any] = field(default_factory=lambda: deque(maxlen=CORES_KEPT))
 
     def enter(self, env: Any) -> None:
@@ -128,4 +130,7 @@ class Trial:
         """
         if policy is None:
             raise ValueError("watch() needs a policy, in any form that evaluate takes; got None")
-        self._state.policy, self._state.env, self._state.check = policy, env, check
+        state = self._state
+        if callable(state.policy) and state.policy is not policy:
+            state.earlier.appendleft((state.policy, state.env))
+        state.policy, state.env, state.check = policy, env, check

@@ -3,7 +3,9 @@
 import queue
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from multiprocessing.pool import ThreadPool
 
 import numba
@@ -63,6 +65,29 @@ def test_after_a_refusal_the_run_ends_with_the_watched_policy(learn, said):
     evaluator = run_trial(lambda trial: trial.watch("no-wait") or learn(trial), 50)
     assert (final_gap(evaluator), evaluator.state.budget.used) == (NO_WAIT, 50)
     assert all(part in note for part, note in zip(said, evaluator.notes, strict=True))
+
+
+@pytest.mark.parametrize(("again", "which"), [(True, "watched before that"), (False, "of step 18")])
+def test_a_policy_that_the_refusal_spoilt_gives_way_to_the_latest_whole_one(again, which):
+    """As under JAX, where weights are futures."""
+
+    def learn(trial):
+        def act(weights, seen):
+            try:
+                return seen[:, 2] < weights.result()
+            except BudgetSpent as error:
+                raise RuntimeError(repr(error)) from None
+
+        with ThreadPoolExecutor(1) as device:
+            weights = device.submit(lambda: 2)
+            trial.watch(partial(act, weights) if again else lambda seen: act(weights, seen))
+            weights = (updated := device.submit(spend, trial)).exception() and updated
+            for _ in range(3 * again):
+                trial.watch(partial(act, weights))
+
+    evaluator = run_trial(learn, 19)
+    assert (final_gap(evaluator), evaluator.orderly) == (NO_WAIT, False)
+    assert [note.endswith(which) for note in evaluator.notes] == [True]
 
 
 def test_a_learner_may_catch_the_end_and_return_a_policy():

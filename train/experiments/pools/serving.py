@@ -30,7 +30,8 @@ def serve() -> None:
     """For each task, send its news, then its outcome and whether this process can take another."""
     inbox, outbox = _take_pipes()
     tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
-    sending, busy, closed = threading.Lock(), threading.Event(), threading.Event()
+    busy, closed, retired = (threading.Event() for _ in range(3))
+    sending = threading.Lock()
 
     def listen() -> None:
         try:
@@ -60,6 +61,7 @@ def serve() -> None:
     def progress(steps: int, gap: float | None) -> None:
         send("news", (int(steps), gap if gap is None else float(gap)))
 
+    listener = Listener(progress, lambda note: send("news", note), retired.set, give_up)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.excepthook = _thread_failed
     atexit.register(_end_children)
@@ -67,9 +69,9 @@ def serve() -> None:
     with suppress(KeyboardInterrupt):
         while (task := tasks.get()) and not closed.is_set():
             busy.set()
-            outcome = run_task(task, Listener(progress, lambda note: send("news", note), give_up))
+            outcome = run_task(task, listener)
             busy.clear()
-            send("outcome", outcome, _is_at_rest())
+            send("outcome", outcome, not retired.is_set() and _is_at_rest())
 
 
 def _thread_failed(failure: Any) -> None:
