@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments import View, problem_of
-from collab_env.baselines.scoring.policies.asking import asking, takes_masks
+from collab_env.baselines.scoring.environments import WrapperStack, problem_of
 from collab_env.baselines.scoring.policies.models import view_for
+from collab_env.baselines.scoring.policies.querying import asking, takes_masks
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.base import BatchPolicy, Scorer
 from collab_env.baselines.scoring.problems.clearing import ByLevel, ClearingScorer
@@ -70,7 +70,7 @@ def _score(
 ) -> Evaluation:
     scorer = scorer_for(problem)
     if fixed := _fixed_rule(policy, scorer):
-        view = View(env, looks=False, posed=posed)
+        view = WrapperStack(env, looks=False, posed=posed)
         result = scorer.score(fixed, breakdown)
     else:
         view = view_for(policy, env, _sample(problem), takes_masks(policy), posed)

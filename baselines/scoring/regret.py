@@ -7,7 +7,7 @@ import numpy as np
 
 from collab_env.baselines.exact.recursions import drain_cost, regret
 from collab_env.baselines.exact.solver import solve
-from collab_env.baselines.scoring.environments import View
+from collab_env.baselines.scoring.environments import WrapperStack
 from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.problem import SYSTEM_ARGUMENTS
 from collab_env.model.system import System, service_rates
@@ -36,7 +36,7 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
                 "ExactRegret needs episodes that end, so it does not work with arrivals; use "
                 "evaluate(policy, env, breakdown=True) to see where a policy loses"
             )
-        self._paired = View(env, looks=False, posed=False).paired  # refuses changed actions
+        self._paired = WrapperStack(env, looks=False, posed=False).paired  # refuses changed actions
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._core = env.unwrapped

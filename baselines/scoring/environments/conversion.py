@@ -13,7 +13,7 @@ from collab_env.baselines.scoring.environments.layers import (
     passes_all,
     prepare,
 )
-from collab_env.baselines.scoring.environments.single_probe import ask_mask
+from collab_env.baselines.scoring.environments.single_check import ask_mask
 from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
 
 

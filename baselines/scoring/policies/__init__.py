@@ -1,1 +1,1 @@
-"""Asking a user's policy, whatever its form, and checking its answers. Start at ``asking``."""
+"""Asking a user's policy, whatever its form, and checking its answers. Start at ``querying``."""

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import View
+from collab_env.baselines.scoring.environments import WrapperStack
 from collab_env.baselines.scoring.environments.conversion import Normaliser
 
 _SAME_STATISTICS = (
@@ -17,9 +17,9 @@ _SAME_STATISTICS = (
 _AS_IT_IS = "To score it on this environment all the same, pass model.policy"
 
 
-def view_for(policy: Any, env: Any, sample: np.ndarray, masks: bool, posed: bool) -> View:
+def view_for(policy: Any, env: Any, sample: np.ndarray, masks: bool, posed: bool) -> WrapperStack:
     """The view of ``env``; or, if that shows raw counts, the view that the model trained in."""
-    view = View(env, looks=True, masks=masks, posed=posed)
+    view = WrapperStack(env, looks=True, masks=masks, posed=posed)
     _check_actions(policy, view)
     own_env = policy.get_env() if hasattr(policy, "get_env") else None
     own = view if own_env is env and env is not None else _training_view(own_env, masks)
@@ -68,14 +68,14 @@ def check_can_sample(model: Any) -> None:
         )
 
 
-def _training_view(env: Any, masks: bool) -> View | None:
+def _training_view(env: Any, masks: bool) -> WrapperStack | None:
     try:
-        return None if env is None else View(env, looks=True, masks=masks, posed=False)
+        return None if env is None else WrapperStack(env, looks=True, masks=masks, posed=False)
     except ValueError:
         return None
 
 
-def _rescales(view: View, sample: np.ndarray) -> bool:
+def _rescales(view: WrapperStack, sample: np.ndarray) -> bool:
     return bool(view.normalisers) or not batches.alike(view.see(sample)[0], sample)
 
 
@@ -83,7 +83,7 @@ def _same(first: list[Normaliser], second: list[Normaliser]) -> bool:
     return len(first) == len(second) and all(map(Normaliser.matches, first, second))
 
 
-def _check_actions(policy: Any, view: View) -> None:
+def _check_actions(policy: Any, view: WrapperStack) -> None:
     space, actions = getattr(policy, "action_space", None), 4 if view.paired else 2
     if isinstance(space, gym.Space) and space != gym.spaces.Discrete(actions):
         raise ValueError(f"the policy acts in {space}, but the environment in Discrete({actions})")
@@ -104,7 +104,9 @@ def _check_fitted(normalisers: list[Normaliser], owner: Any) -> None:
             )
 
 
-def _check_last_observations(policy: Any, view: View, sample: np.ndarray, attached: bool) -> None:
+def _check_last_observations(
+    policy: Any, view: WrapperStack, sample: np.ndarray, attached: bool
+) -> None:
     """A model keeps the last observations that it trained on, and whether they were normalised."""
     last = getattr(policy, "_last_obs", None)
     if last is None:  # loading a model onto an environment drops them
@@ -141,7 +143,7 @@ def _had_vec_normalize(model: Any, sample: np.ndarray) -> bool:
     return bool(counts_down and model.action_space.n == 2 and np.all(original[..., 0] == now))
 
 
-def _explains(view: View, sample: np.ndarray, last: np.ndarray) -> bool:
+def _explains(view: WrapperStack, sample: np.ndarray, last: np.ndarray) -> bool:
     """Whether undoing the normaliser turns the last observations back into whole counts."""
     _, mean, deviation, clip, samples = view.normalisers[0]
     if not mean.shape == last.shape[1:] == sample.shape[1:]:

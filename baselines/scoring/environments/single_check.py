@@ -8,7 +8,7 @@ import numpy as np
 
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments.layers import Fault, library_class, prepare
-from collab_env.baselines.scoring.environments.tape import SEED, Move, make_tape, shown
+from collab_env.baselines.scoring.environments.trajectory import SEED, Move, make_tape, shown
 from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
 
 REPLAYS = 6  # of the tape, for wrappers that draw random numbers

@@ -7,17 +7,17 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import conversion, verdicts
-from collab_env.baselines.scoring.environments.copies import Task, visit
+from collab_env.baselines.scoring.environments import conversion, findings
+from collab_env.baselines.scoring.environments.findings import Needs, Verdict
 from collab_env.baselines.scoring.environments.layers import (
     check_no_stray_parameter,
     holds_copies,
     layers_of,
     passes_all,
 )
-from collab_env.baselines.scoring.environments.single_probe import Recording
-from collab_env.baselines.scoring.environments.tape import make_tape, shown
-from collab_env.baselines.scoring.environments.verdicts import Needs, Verdict
+from collab_env.baselines.scoring.environments.single_check import Recording
+from collab_env.baselines.scoring.environments.trajectory import make_tape, shown
+from collab_env.baselines.scoring.environments.workers import Task, visit
 from collab_env.model.problem import Problem
 
 _LEAST_SHARE = 1 / 8  # of the tape, for each copy after the first
@@ -36,7 +36,7 @@ def problem_of(env: Any) -> Problem:
     return problem
 
 
-class View:
+class WrapperStack:
     """What a policy faces in an environment. Making one checks it, and may raise ``ValueError``.
 
     Args:
@@ -62,7 +62,7 @@ class View:
             self._copies = env
         if self._copies is not None:
             self._verdict = self._judge_copies(needs)
-        own_rewards = verdicts.judge_vector(self._vector, needs, partial(self._below, posed))
+        own_rewards = findings.judge_vector(self._vector, needs, partial(self._below, posed))
         self.paired, self.masked = self._verdict.paired, self._verdict.masked
         self.own_rewards = own_rewards or self._verdict.own_rewards
         self.normalisers = self._verdict.normalisers + conversion.normalisers(self._vector)
@@ -76,7 +76,7 @@ class View:
         """The policy's input at some raw observations, which it may be itself, and the masks."""
         seen, masks = raw, None
         if self._verdict.route != "raw":
-            seen, masks = self._first(partial(verdicts.see_copy, raw=raw, verdict=self._verdict))
+            seen, masks = self._first(partial(findings.see_copy, raw=raw, verdict=self._verdict))
             if self._vector:
                 seen = conversion.stored(self._copies, seen)
         if not all(map(passes_all, self._vector)):
@@ -89,12 +89,12 @@ class View:
     def _judge_copies(self, needs: Needs) -> Verdict:
         shares = [1.0] + [max(1 / self._count, _LEAST_SHARE)] * (self._count - 1)
         found = visit(
-            self._copies, [partial(verdicts.judge_copy, needs=needs, share=s) for s in shares]
+            self._copies, [partial(findings.judge_copy, needs=needs, share=s) for s in shares]
         )
         same = len({(each.paired, each.masked) for each in found}) == 1
         if same and self._count > 1 and any(each.route != "raw" for each in found):
             raw = _decisions_met(self._first(problem_of), found[0].paired)[:256]
-            tasks = [partial(verdicts.see_copy, raw=raw, verdict=each) for each in found]
+            tasks = [partial(findings.see_copy, raw=raw, verdict=each) for each in found]
             (seen, masks), *others = visit(self._copies, tasks)
             same = all(batches.alike(seen, s) and np.array_equal(masks, m) for s, m in others)
         if not same:
@@ -109,7 +109,7 @@ class View:
         if self._copies is None:
             raw = _decisions_met(self._vector[-1].problem, False)
             return Recording(raw, raw, None, False)
-        recording = self._first(partial(verdicts.record_copy, posed=posed))
+        recording = self._first(partial(findings.record_copy, posed=posed))
         return recording._replace(seen=conversion.stored(self._copies, recording.seen))
 
 

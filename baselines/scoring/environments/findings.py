@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import conversion, single_probe, vector_probe
+from collab_env.baselines.scoring.environments import conversion, single_check, vector_check
 from collab_env.baselines.scoring.environments.conversion import Normaliser
 from collab_env.baselines.scoring.environments.layers import (
     Fault,
@@ -15,7 +15,7 @@ from collab_env.baselines.scoring.environments.layers import (
     only_observes,
     passes_all,
 )
-from collab_env.baselines.scoring.environments.single_probe import Recording
+from collab_env.baselines.scoring.environments.single_check import Recording
 
 Result = TypeVar("Result")
 _UNSTEADY = "its observations depend on probability or on earlier steps, and not on the state alone"
@@ -54,7 +54,7 @@ def judge_copy(env: Any, needs: Needs, share: float) -> Verdict:
         route = _blame(layers, partial(_route, needs=needs, share=share))
     own_rewards = None
     if needs.posed and not passes_all(core):
-        alone = single_probe.record([core], looks=False, masked=False, posed=True, share=share / 4)
+        alone = single_check.record([core], looks=False, masked=False, posed=True, share=share / 4)
         own_rewards = type(core).__name__ if alone.own_rewards else None
     return Verdict(core.paired, route, masked, conversion.normalisers(layers), own_rewards)
 
@@ -72,7 +72,7 @@ def judge_vector(layers: Sequence[Any], needs: Needs, below: Callable[[], Record
     recording = below()
 
     def check(inner: Sequence[Any], looks: bool = needs.looks) -> bool:
-        rows, seen, rewards = vector_probe.record(inner, recording, looks=looks, posed=needs.posed)
+        rows, seen, rewards = vector_check.record(inner, recording, looks=looks, posed=needs.posed)
         if looks:
             order = _shuffled(len(recording.raw))
             expected = conversion.mapped(inner, batches.take(recording.seen, order))
@@ -87,7 +87,7 @@ def judge_vector(layers: Sequence[Any], needs: Needs, below: Callable[[], Record
 
 def record_copy(env: Any, posed: bool) -> Recording:
     """What one copy shows to the vector wrappers above it."""
-    probe = partial(single_probe.record, looks=True, masked=False, posed=posed)
+    probe = partial(single_check.record, looks=True, masked=False, posed=posed)
     return _blame(layers_of(env), probe)
 
 
@@ -106,7 +106,7 @@ def _needs_probe(layers: Sequence[Any], needs: Needs) -> bool:
 def _route(layers: Sequence[Any], needs: Needs, share: float) -> str:
     """The quickest conversion that gives, in another order, just what the probe saw."""
     masked = needs.masks and layers[0].has_wrapper_attr("action_masks")
-    raw, seen, masks, _ = single_probe.record(
+    raw, seen, masks, _ = single_check.record(
         layers, looks=needs.looks, masked=masked, posed=needs.posed, share=share
     )
     if not needs.looks:

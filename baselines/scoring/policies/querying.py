@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments import View
+from collab_env.baselines.scoring.environments import WrapperStack
 from collab_env.baselines.scoring.isolation.snapshot import Snapshot
 from collab_env.baselines.scoring.policies import models
+from collab_env.baselines.scoring.policies.consistency import Asked, Examiner
 from collab_env.baselines.scoring.policies.forms import Caller, parameters
-from collab_env.baselines.scoring.policies.steadiness import Asked, Examiner
 from collab_env.baselines.scoring.problems.base import BatchPolicy
 
 _WATCHED = 4096  # items: a larger table or buffer is not watched for changes
@@ -24,7 +24,7 @@ def takes_masks(policy: Any) -> bool:
 
 
 @contextmanager
-def asking(policy: Any, view: View, deterministic: bool) -> Iterator[BatchPolicy]:
+def asking(policy: Any, view: WrapperStack, deterministic: bool) -> Iterator[BatchPolicy]:
     """Yield the policy as a ``BatchPolicy``, and on leaving check that its answers were its only ones.
 
     In the tick environment, each answer is a row with the probability of each pair.

@@ -14,7 +14,7 @@ from collab_env.baselines.scoring.environments.layers import (
     library_class,
     prepare,
 )
-from collab_env.baselines.scoring.environments.single_probe import REPLAYS, Recording
+from collab_env.baselines.scoring.environments.single_check import REPLAYS, Recording
 from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
 from collab_env.live import HasProblem
 
