@@ -2,25 +2,17 @@
 
 import copy
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from collab_env.baselines import evaluate
 from collab_env.baselines.scoring.environments.conversion import normalising
 from collab_env.baselines.scoring.environments.layers import layers_of
+from collab_env.baselines.scoring.evaluation import CheckCache, score
 from collab_env.checks import whole_number
+from collab_env.train.trials.curve import CurvePoint
 
 DEFAULT_POINTS = 50
-
-
-class CurvePoint(NamedTuple):
-    """One exact score. ``seconds`` counts training alone, without the scoring."""
-
-    steps: int
-    seconds: float
-    cost: float
-    gap: float
 
 
 class ExactEvalCallback(BaseCallback):
@@ -35,13 +27,19 @@ class ExactEvalCallback(BaseCallback):
             a copy of the training statistics, as by stable-baselines3's ``EvalCallback``.
         eval_every: Transitions between scores. By default a fiftieth of the run.
         deterministic: False scores the sampled policy.
+        check: False skips the check of the wrappers, as in ``evaluate``. Otherwise it is made once.
 
     Attributes:
         history: A ``(steps, seconds, cost, gap)`` record of each score.
     """
 
     def __init__(
-        self, env: Any = None, *, eval_every: int | None = None, deterministic: bool = True
+        self,
+        env: Any = None,
+        *,
+        eval_every: int | None = None,
+        deterministic: bool = True,
+        check: bool = True,
     ) -> None:
         super().__init__()
         if eval_every is not None:
@@ -51,10 +49,11 @@ class ExactEvalCallback(BaseCallback):
         self._env = env
         self._eval_every = eval_every
         self._deterministic = deterministic
+        self._check, self._cache = check, CheckCache()
         self._clock = 0.0
 
     def _on_training_start(self) -> None:
-        self._clock = time.perf_counter()
+        self._clock, self._cache = time.perf_counter(), CheckCache()
         if self.history and self.history[-1].steps > self.model.num_timesteps:
             self.history, self.seconds = [], 0.0  # the step count was reset: a new run
 
@@ -80,7 +79,14 @@ class ExactEvalCallback(BaseCallback):
         env = self.training_env if self._env is None else self._env
         if env is not self.training_env:
             _copy_statistics(self.training_env, env)
-        result = evaluate(self.model, env, deterministic=self._deterministic)
+        result = score(
+            self.model,
+            None,
+            env=env,
+            deterministic=self._deterministic,
+            check=self._check,
+            cache=self._cache,
+        )
         steps = self.model.num_timesteps
         self.history.append(CurvePoint(steps, self.seconds, result.cost, result.gap))
         self.logger.record("exact/gap", result.gap)
@@ -100,7 +106,7 @@ def _copy_statistics(source: Any, target: Any) -> None:
 
 
 def _normalisers(env: Any) -> list[list[Any]]:
-    """For each copy in this process, the normalisers that its observations pass through."""
+    """For each environment in this process, the normalisers that its observations pass through."""
     layers = layers_of(env)
     copies = [layers_of(each) for each in vars(layers[-1]).get("envs", ())] or [[]]
     return [normalising(layers + each) for each in copies]

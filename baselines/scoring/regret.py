@@ -7,7 +7,8 @@ import numpy as np
 
 from collab_env.baselines.exact.recursions import drain_cost, regret
 from collab_env.baselines.exact.solver import solve
-from collab_env.baselines.scoring.environments import WrapperStack
+from collab_env.baselines.scoring.environments import CheckCache, WrapperStack
+from collab_env.baselines.scoring.environments.layers import Needs
 from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.problem import SYSTEM_ARGUMENTS
 from collab_env.model.system import System, service_rates
@@ -31,12 +32,15 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         if not isinstance(env.unwrapped, SingleEnv):
             raise ValueError(f"env must be a single CollabClearing environment, got {env!r}")
-        if env.unwrapped._chain.arrival_rate:
+        if env.unwrapped._chain.arrival_rate or env.unwrapped._chain.mu0:
             raise ValueError(
-                "ExactRegret needs episodes that end, so it does not work with arrivals; use "
-                "evaluate(policy, env, breakdown=True) to see where a policy loses"
+                "ExactRegret knows only the paper's system, so it does not work with arrivals or "
+                "with triage; use evaluate(policy, env, breakdown=True) to see where a policy loses"
             )
-        self._paired = WrapperStack(env, looks=False, posed=False).paired  # refuses changed actions
+        cache = CheckCache()  # the check refuses a wrapper that changes actions
+        stack = WrapperStack(env, Needs(observations=False, problem=False), cache)
+        cache.warn(stack.warnings, stacklevel=2)
+        self._paired = stack.paired
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._core = env.unwrapped

@@ -1,13 +1,16 @@
 """Assigning a parameter on a live environment, as a curriculum does."""
 
 import copy
+import json
 import pickle
+import subprocess
+import sys
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common import env_util
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
@@ -226,12 +229,31 @@ def test_a_wrappers_own_attributes_stay_its_own():
     assert (env.queue, env.h0, env.unwrapped.queue, env.unwrapped.h0) == ([1], "mine", 30, 0.2)
 
 
-def test_other_environments_are_left_alone():
-    env = gym.make("CartPole-v1")
-    assert not hasattr(env, "h0")
-    env.h0 = 1
-    assert (env.h0, hasattr(env.unwrapped, "h0")) == (1, False)
-    assert data_equivalence(copy.deepcopy(env).reset(seed=0), env.reset(seed=0), exact=True)
+def test_only_the_names_that_a_wrapper_assigns_to_itself_are_its_own():
+    class Curriculum(gym.Wrapper):
+        def reset(self, **arguments):
+            self.start = 0  # a valid parameter, but meant as a counter
+            self.unwrapped.mu2 = 2
+            return super().reset(**arguments)
+
+    env = Curriculum(gym.make(CLEARING))
+    env.reset()
+    env.mu2 += 1
+    assert (env.start, env.unwrapped.start, env.unwrapped.mu2) == (0, None, 3)
+
+
+def test_other_environments_behave_as_if_we_were_never_imported():
+    script = Path(__file__).with_name("cartpole_operations.py")
+    without, with_us = json.loads(subprocess.check_output([sys.executable, script]))
+    assert len(without) > 500
+    assert [pair for pair in zip(without, with_us, strict=True) if pair[0] != pair[1]] == []
+
+
+def test_a_value_left_on_a_vector_wrapper_of_stable_baselines_is_refused():
+    envs = VecNormalize(library(CLEARING))
+    envs.h0 = 2
+    with pytest.raises(ValueError, match="h0 was assigned to VecNormalize"):
+        evaluate("optimal", envs)
 
 
 @pytest.mark.parametrize("name", ["CartPole-v1", CLEARING])

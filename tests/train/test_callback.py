@@ -14,6 +14,14 @@ from tests.commands import refusal, run, run_json
 QUICK = {"n_steps": 64, "n_epochs": 2, "seed": 0}
 
 
+class Noting(gym.Wrapper):
+    stepped = set()  # noqa: RUF012
+
+    def step(self, action):
+        self.stepped.add(self)
+        return self.env.step(action)
+
+
 @pytest.mark.parametrize("env_id", ["CollabClearing-v0", "CollabClearingTick-v0"])
 def test_the_gap_reaches_tensorboard_and_the_zip_scores_the_same(env_id, tmp_path):
     env, callback = gym.make(env_id), ExactEvalCallback(eval_every=128)
@@ -44,6 +52,15 @@ def test_a_normalised_model_is_scored_on_what_it_was_trained_on(tmp_path):
     envs.save(statistics)
     assert "rescaled observations" in refusal("evaluate", saved)
     assert run_json("evaluate", saved, "--vec-normalize", statistics)["gap"] == gap
+
+
+@pytest.mark.parametrize("check", [True, False])
+def test_a_run_checks_its_wrappers_at_most_once(check):
+    Noting.stepped.clear()
+    env, callback = Noting(gym.make("CollabClearing-v0")), ExactEvalCallback(check=check)
+    PPO("MlpPolicy", env, **QUICK).learn(192, callback)
+    assert len(callback.history) == 4
+    assert len(Noting.stepped - {env}) == check
 
 
 def test_stacked_frames_are_refused():

@@ -1,5 +1,5 @@
-"""What a policy faces in a user's environment, checked by running it. Start at ``stack``."""
+"""What a policy faces in a user's environment, checked on a copy of it. Start at ``stack``."""
 
-from collab_env.baselines.scoring.environments.stack import WrapperStack, problem_of
+from collab_env.baselines.scoring.environments.stack import CheckCache, WrapperStack, problem_of
 
-__all__ = ["WrapperStack", "problem_of"]
+__all__ = ["CheckCache", "WrapperStack", "problem_of"]

@@ -1,20 +1,19 @@
 """Turning a batch of raw observations into what a policy would see."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import Any, Literal, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments.layers import (
-    library_class,
-    only_normalises,
-    passes_all,
-    prepare,
-)
-from collab_env.baselines.scoring.environments.single_check import ask_mask
-from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
+from collab_env.baselines.scoring.environments.copies import Copy
+from collab_env.baselines.scoring.environments.layers import only_normalises
+
+# How to find what the layers show at a state, the quickest first: by each one's own function of an
+# observation; by those, with the environment placed at the state; or by a step onto the state.
+Method = Literal["functions", "placing", "steps"]
 
 
 class Normaliser(NamedTuple):
@@ -51,52 +50,70 @@ def normalisers(layers: Sequence[Any]) -> list[Normaliser]:
     return found
 
 
-def is_known(layers: Sequence[Any]) -> bool:
-    """Whether what the layers do to observations is known without running them."""
-    return all(passes_all(layer) or only_normalises(layer) for layer in layers)
+def convert(
+    layers: Sequence[Any], raw: Any, method: Method, masked: bool, skipped: Sequence[Any] = ()
+) -> tuple[Any, np.ndarray | None]:
+    """What the layers make of a batch of observations, and if ``masked`` the action masks there.
 
-
-def mapped(layers: Sequence[Any], observations: Any) -> Any:
-    """Apply each layer's own function of an observation, where it has one."""
-    if is_known(layers):
-        return _apply(layers, observations)
-    with sandbox(layers):
-        prepare(layers)
-        return _apply(layers, observations)
-
-
-def placed(layers: Sequence[Any], raw: np.ndarray, masked: bool) -> tuple[Any, np.ndarray | None]:
-    """Step a single environment's wrappers onto each state in turn, and ask for its mask there.
-
-    This is slower than ``mapped``, but serves a wrapper that reads the live state.
+    Only a known formula is applied to the layers themselves. All else is run on a copy.
     """
-    env, core = layers[0], layers[-1]
-    seen, masks, target = [], [], raw[0]
-
-    def reset(**options: Any) -> Any:
-        core.place(target)
-        return target.copy(), {"cost": 0.0, "time": 0.0}
-
-    def step(action: Any) -> Any:
-        observation, info = reset()
-        return observation, 0.0, False, False, info
-
-    with sandbox(layers), intercepted(core, library_class(core), reset=reset, step=step):
-        prepare(layers)
-        env.reset()
-        for target in raw:  # noqa: B007
-            observation, _, ended, truncated, _ = env.step(np.int64(0))
-            seen.append(batches.copied(env.reset()[0] if ended or truncated else observation))
-            masks.append(ask_mask(env) if masked else None)
+    if method == "functions" and not any(map(_has_own_function, layers)):
+        return _apply(layers, raw), None
+    with Copy(layers, skipped).running() as copies:
+        if method == "functions":
+            return _apply(copies, raw), None
+        seen, masks = [], []
+        for observation in (_stepped if method == "steps" else _placed)(copies, raw):
+            seen.append(batches.copied(observation))
+            if masked:
+                masks.append(action_mask(copies[0]))
     return batches.stack(seen), np.array(masks) if masked else None
 
 
+def action_mask(env: Any) -> np.ndarray:
+    """The actions that are allowed now, as sb3-contrib asks for them."""
+    return np.array(env.get_wrapper_attr("action_masks")(), np.bool_).ravel()
+
+
+def has_function(layer: Any) -> bool:
+    """Whether a layer says what it does to an observation, in a method of its own."""
+    kinds = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
+    return isinstance(layer, kinds) or hasattr(type(layer), "normalize_obs")
+
+
 def stored(base: Any, observations: Any) -> Any:
-    """The cast that a vector makes as it puts its copies' observations in one buffer."""
+    """The cast that a vector makes as it puts its environments' observations in one buffer."""
     space = getattr(base, "single_observation_space", base.observation_space)
     if isinstance(space, gym.spaces.Box) and "remotes" not in vars(base):
         return observations.astype(space.dtype, copy=False)
     return observations
+
+
+def _has_own_function(layer: Any) -> bool:
+    return has_function(layer) and not only_normalises(layer)
+
+
+def _placed(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
+    observing = [layer for layer in reversed(layers) if isinstance(layer, gym.ObservationWrapper)]
+    for observation in raw.copy():
+        layers[-1].place(observation)
+        yield reduce(lambda seen, layer: layer.observation(seen), observing, observation)
+
+
+def _stepped(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
+    env, core, target = layers[0], layers[-1], raw[0]
+    arrive = core._arrive
+
+    def arrive_at_target(*arguments: Any, **options: Any) -> Any:
+        _, reward, _, _, info = arrive(*arguments, **options)
+        core.place(target)
+        return target.copy(), reward, False, False, info
+
+    core._arrive = arrive_at_target
+    env.reset()
+    for target in raw:  # noqa: B007
+        observation, _, ended, truncated, _ = env.step(np.int64(0))
+        yield env.reset()[0] if ended or truncated else observation
 
 
 def _apply(layers: Sequence[Any], observations: Any) -> Any:

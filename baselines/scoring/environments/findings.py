@@ -1,155 +1,207 @@
-"""Deciding from the probes whether layers can be scored through, and naming the one that cannot."""
+"""Deciding whether layers can be scored through, and naming any that cannot or go unchecked."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import conversion, single_check, vector_check
-from collab_env.baselines.scoring.environments.conversion import Normaliser
+from collab_env.baselines.scoring.environments import single_check, vector_check
+from collab_env.baselines.scoring.environments.conversion import Method, convert, has_function
+from collab_env.baselines.scoring.environments.guard import Unchecked
 from collab_env.baselines.scoring.environments.layers import (
     Fault,
-    layers_of,
+    Needs,
+    is_known,
     only_observes,
     passes_all,
 )
 from collab_env.baselines.scoring.environments.single_check import Recording
+from collab_env.baselines.scoring.environments.trajectory import spread_states
 
-Result = TypeVar("Result")
-_UNSTEADY = "its observations depend on probability or on earlier steps, and not on the state alone"
-
-
-class Needs(NamedTuple):
-    """Whether the policy reads observations and masks, and the environment poses the problem."""
-
-    looks: bool
-    masks: bool
-    posed: bool
+_NOT_OF_THE_STATE = (
+    "changes observations in a way that cannot be reproduced: they are random or depend on earlier "
+    "steps, and not on the state alone"
+)
 
 
-class Verdict(NamedTuple):
-    """How to see through the wrappers of one copy.
+class Finding(NamedTuple):
+    """How to score through some layers. It holds no layer, so it can cross between processes.
 
     Attributes:
-        route: ``"raw"`` if they change no observation, or else the function of ``conversion``.
-        own_rewards: The name of a subclass that changes the rewards, if there is one.
+        method: How to convert observations; None if there is no need.
+        masked: Whether action masks are applied.
+        skipped: The positions of layers that could not be checked, and count as changing nothing.
+        warnings: What the user should be told.
     """
 
-    paired: bool
-    route: str
-    masked: bool
-    normalisers: list[Normaliser]
-    own_rewards: str | None
+    method: Method | None = None
+    masked: bool = False
+    skipped: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
 
+    def skipped_of(self, layers: Sequence[Any]) -> list[Any]:
+        """The skipped layers themselves."""
+        return [layers[n] for n in self.skipped]
 
-def judge_copy(env: Any, needs: Needs, share: float) -> Verdict:
-    """Check a single environment on a ``share`` of the tape, or raise ``ValueError``."""
-    layers = layers_of(env)
-    core = layers[-1]
-    masked = needs.masks and env.has_wrapper_attr("action_masks")
-    route = "raw" if not needs.looks or all(map(passes_all, layers)) else "mapped"
-    if masked or _needs_probe(layers, needs):
-        route = _blame(layers, partial(_route, needs=needs, share=share))
-    own_rewards = None
-    if needs.posed and not passes_all(core):
-        alone = single_check.record([core], looks=False, masked=False, posed=True, share=share / 4)
-        own_rewards = type(core).__name__ if alone.own_rewards else None
-    return Verdict(core.paired, route, masked, conversion.normalisers(layers), own_rewards)
-
-
-def judge_vector(layers: Sequence[Any], needs: Needs, below: Callable[[], Recording]) -> str | None:
-    """Check vector wrappers. Returns the name of a subclass that changes the rewards, if any."""
-    for layer in layers if needs.masks else ():
-        if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
-            raise ValueError(
-                f"cannot apply the action masks of {type(layer).__name__}; put the mask on each "
-                "single environment, as ActionMasker does"
-            )
-    if not _needs_probe(layers, needs):
-        return None
-    recording = below()
-
-    def check(inner: Sequence[Any], looks: bool = needs.looks) -> bool:
-        rows, seen, rewards = vector_check.record(inner, recording, looks=looks, posed=needs.posed)
-        if looks:
-            order = _shuffled(len(recording.raw))
-            expected = conversion.mapped(inner, batches.take(recording.seen, order))
-            if not batches.alike(seen, batches.take(expected, np.argsort(order)[rows])):
-                raise Fault(f"changes observations in a way that cannot be reproduced: {_UNSTEADY}")
-        return rewards
-
-    _blame(layers, check)
-    own_rewards = needs.posed and not passes_all(layers[-1]) and check(layers[-1:], False)
-    return type(layers[-1]).__name__ if own_rewards else None
-
-
-def record_copy(env: Any, posed: bool) -> Recording:
-    """What one copy shows to the vector wrappers above it."""
-    probe = partial(single_check.record, looks=True, masked=False, posed=posed)
-    return _blame(layers_of(env), probe)
-
-
-def see_copy(env: Any, raw: np.ndarray, verdict: Verdict) -> tuple[Any, np.ndarray | None]:
-    """The observations and masks of one copy at some states."""
-    layers = layers_of(env)
-    if verdict.route == "placed":
-        return conversion.placed(layers, raw, verdict.masked)
-    return conversion.mapped(layers, raw), None
-
-
-def _needs_probe(layers: Sequence[Any], needs: Needs) -> bool:
-    return not (conversion.is_known(layers) if needs.looks else all(map(only_observes, layers)))
-
-
-def _route(layers: Sequence[Any], needs: Needs, share: float) -> str:
-    """The quickest conversion that gives, in another order, just what the probe saw."""
-    masked = needs.masks and layers[0].has_wrapper_attr("action_masks")
-    raw, seen, masks, _ = single_check.record(
-        layers, looks=needs.looks, masked=masked, posed=needs.posed, share=share
-    )
-    if not needs.looks:
-        return "raw"
-    order = _shuffled(len(raw))
-    raw, seen = raw[order], batches.take(seen, order)
-    if not masked:
+    def convert(self, layers: Sequence[Any], raw: Any) -> tuple[Any, np.ndarray | None]:
+        """The observations and masks that the layers give for a batch."""
+        if self.method is None:
+            return raw, None
         try:
-            if batches.alike(seen, conversion.mapped(layers, raw)):
-                return "mapped"
-        except Exception:  # it may need a running episode, which the other route gives it
-            pass
-    again, masks_again = conversion.placed(layers, raw, masked)
-    if not batches.alike(seen, again):
-        raise Fault(f"changes observations in a way that cannot be reproduced: {_UNSTEADY}")
-    if masks is not None and not np.array_equal(masks[order], masks_again):  # type: ignore[arg-type]
-        raise Fault("has an action mask that does not depend on the state alone")
-    return "placed"
+            return convert(layers, raw, self.method, self.masked, self.skipped_of(layers))
+        except Unchecked as stop:
+            unknown = [layer for layer in layers if not is_known(layer)] or layers[:1]
+            names = " or ".join(type(layer).__name__ for layer in unknown)
+            raise _refusal(names, f"is needed for the observations, but it {stop}") from None
 
 
-def _shuffled(count: int) -> np.ndarray:
-    return np.random.default_rng(0).permutation(count)
+def needs_check(layers: Sequence[Any], needs: Needs) -> bool:
+    """Whether any layer could do something that matters, for all that is known of it."""
+    return not all(map(is_known if needs.observations else only_observes, layers))
 
 
-def _blame(layers: Sequence[Any], check: Callable[[Sequence[Any]], Result]) -> Result:
-    """Run a check. If it fails, name the innermost layer with which it does."""
-    try:
-        return check(layers)
-    except Exception as error:
-        culprit, cause = layers[0], error
-    suspects = [n for n in reversed(range(len(layers))) if not passes_all(layers[n])]
-    for n in suspects:
-        culprit = layers[n]
+def examine(
+    layers: Sequence[Any], needs: Needs, share: float = 1.0, beneath: Sequence[Any] = ()
+) -> Finding:
+    """Check the layers of a single environment or of a vector, or raise ``ValueError``.
+
+    Args:
+        layers: Outermost first.
+        needs: What the score needs of them.
+        share: The part of the usual number of steps to take.
+        beneath: The layers to skip in a vector's single environments.
+    """
+    single = isinstance(layers[0], gym.Env)
+    masked = single and needs.masks and layers[0].has_wrapper_attr("action_masks")
+    if not masked and not needs_check(layers, needs):
+        converts = needs.observations and not all(map(passes_all, layers))
+        return Finding("functions" if converts else None)
+    for outer, inner in reversed(list(pairwise(layers))):
+        if outer.action_space != inner.action_space:
+            raise _refusal(type(outer).__name__, "changes actions")
+    if single and layers[-1].action_space != gym.spaces.Discrete(4 if layers[-1].paired else 2):
+        raise _refusal(type(layers[-1]).__name__, "changes actions")
+    if not needs.check:
+        return _taken_on_trust(layers, needs, masked)
+
+    def record(some: Sequence[Any], skipped: Sequence[Any], share: float = share) -> Recording:
+        check = single_check if single else vector_check
+        return check.record(some, needs, [*beneath, *skipped], share)
+
+    finding = None
+    with suppress(Exception):  # any trouble shows again below, where its layer is found
+        if not (recording := record(layers, [])).stopped:
+            finding = Finding(_method(layers, recording, []), masked)
+    finding = finding or _layer_by_layer(layers, needs, record)._replace(masked=masked)
+    base = layers[-1:]
+    if needs.problem and not passes_all(base[0]) and record(base, [], share / 4).changes_rewards:
+        note = f"{type(base[0]).__name__} changes the rewards; the score is the base cost"
+        return finding._replace(warnings=(*finding.warnings, note))
+    return finding
+
+
+def _layer_by_layer(
+    layers: Sequence[Any], needs: Needs, record: Callable[[Sequence[Any], Sequence[Any]], Recording]
+) -> Finding:
+    """Add one doubtful layer at a time, from the inside, and refuse the first that is at fault."""
+    doubtful = [
+        n
+        for n, layer in reversed(list(enumerate(layers)))
+        if not is_known(layer) or (needs.masks and hasattr(layer, "action_masks"))
+    ]
+    finding = Finding()
+    for n in doubtful:
+        name, skipped = type(layers[n]).__name__, finding.skipped_of(layers)
+        some = layers if n == doubtful[-1] else layers[n:]
         try:
-            if n != suspects[-1]:
-                check(layers[n:])
+            recording = record(some, skipped)
+            if recording.stopped:
+                note = f"{name} could not be checked, as it {recording.stopped}"
+                without = record(some, [*skipped, layers[n]])
+                if _agree(recording, without):
+                    _check_observation_space(layers[n : n + 2], needs)
+                    finding = finding._replace(skipped=(*finding.skipped, n))
+                    recording = without
+                    note += (
+                        "; the score assumes that it changes nothing. To vouch, pass check=False"
+                    )
+                else:
+                    note += "; the score assumes that it changes only observations, by the state"
+                finding = finding._replace(warnings=(*finding.warnings, note))
+            finding = finding._replace(method=_method(some, recording, finding.skipped_of(layers)))
+        except Fault as fault:
+            raise _refusal(name, str(fault)) from None
+        except Unchecked as stop:
+            raise _refusal(name, f"changes observations, and to do so it {stop}") from None
         except Exception as error:
-            cause = error
-            break
-    if "action mask" in str(cause):
-        culprit = next(each for each in layers if hasattr(each, "action_masks"))
-    reason = str(cause) if isinstance(cause, Fault) else f"failed in a trial run with {cause!r}"
-    raise ValueError(
-        f"cannot score exactly through {type(culprit).__name__}: it {reason}. Pass an environment "
-        "without it, and put what it does to a decision in the policy"
-    ) from (None if isinstance(cause, Fault) else cause)
+            raise _refusal(name, f"failed in a trial run with {error!r}") from error
+    return finding
+
+
+def _taken_on_trust(layers: Sequence[Any], needs: Needs, masked: bool) -> Finding:
+    """Apply the layers' own functions and masks, and step nothing."""
+    for n, layer in enumerate(layers):
+        try:
+            if not has_function(layer):
+                _check_observation_space(layers[n : n + 2], needs)
+        except Fault as fault:
+            raise _refusal(type(layer).__name__, f"{fault}; only check=True can follow") from None
+    if not needs.observations or not isinstance(layers[0], gym.Env):
+        return Finding("functions" if needs.observations else None)
+    placing = Finding("placing", masked)
+    raw = spread_states(layers[-1].problem, layers[-1].paired)[:64]
+    if not masked and _reproduces(layers, raw, placing.convert(layers, raw)[0], []):
+        return Finding("functions")
+    return placing
+
+
+def _method(layers: Sequence[Any], recording: Recording, skipped: Sequence[Any]) -> Method | None:
+    """The quickest conversion that gives, in another order, just what the check saw."""
+    if not recording.raw:
+        return None
+    raw = recording.join(recording.raw)
+    order = np.random.default_rng(0).permutation(batches.length(raw))
+    raw, seen = batches.take(raw, order), batches.take(recording.join(recording.seen), order)
+    if not recording.masks and _reproduces(layers, raw, seen, skipped):
+        return "functions"
+    if not isinstance(layers[0], gym.Env):
+        raise Fault(_NOT_OF_THE_STATE)
+    again, masks = convert(layers, raw, "steps", bool(recording.masks), skipped)
+    if not batches.alike(seen, again):
+        raise Fault(_NOT_OF_THE_STATE)
+    if masks is not None and not np.array_equal(np.array(recording.masks)[order], masks):
+        raise Fault("has an action mask that does not depend on the state alone")
+    return "steps"
+
+
+def _reproduces(layers: Sequence[Any], raw: Any, seen: Any, skipped: Sequence[Any]) -> bool:
+    try:
+        return batches.alike(seen, convert(layers, raw, "functions", False, skipped)[0])
+    except Exception:  # a function may need a running episode
+        return False
+
+
+def _agree(short: Recording, long: Recording) -> bool:
+    """Whether two checks saw the same observations, as far as both went."""
+    return all(map(batches.alike, short.seen, long.seen))
+
+
+def _check_observation_space(pair: Sequence[Any], needs: Needs) -> None:
+    """For a layer that is to count as changing nothing, and the one beneath it if there is one."""
+    outer, inner = pair[0], pair[-1]
+    space = inner.observation_space
+    if outer is inner and isinstance(outer, gym.Env):
+        space = inner.problem.observation_space()
+    if needs.observations and outer.observation_space != space:
+        raise Fault("changes observations, as its observation space shows, and was not run")
+
+
+def _refusal(name: str, reason: str) -> ValueError:
+    return ValueError(
+        f"cannot score exactly through {name}: it {reason}. Pass an environment without it, and "
+        "put what it does to a decision in the policy"
+    )

@@ -1,138 +1,151 @@
-"""Playing the tape through the wrappers and subclass of one single environment."""
+"""Stepping a copy of one environment's wrappers along the reference trajectory."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments.layers import Fault, library_class, prepare
-from collab_env.baselines.scoring.environments.trajectory import SEED, Move, make_tape, shown
-from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
+from collab_env.baselines.scoring.environments.conversion import action_mask
+from collab_env.baselines.scoring.environments.copies import Copy
+from collab_env.baselines.scoring.environments.guard import Unchecked
+from collab_env.baselines.scoring.environments.layers import Fault, Needs
+from collab_env.baselines.scoring.environments.trajectory import SEED, Move, reference_trajectory
 
-REPLAYS = 6  # of the tape, for wrappers that draw random numbers
-
-
-class Recording(NamedTuple):
-    """At each decision met: the raw observation, and what came out of the wrappers."""
-
-    raw: np.ndarray
-    seen: Any
-    masks: np.ndarray | None
-    own_rewards: bool
+PASSES = 6  # through the steps of a check, for wrappers that draw random numbers
 
 
-class _Spy:
-    """Lies beneath the user's code, and checks that all that reaches it is on the tape."""
+@dataclass
+class Recording:
+    """What a check saw, up to where it stopped.
 
-    def __init__(self, core: Any, tape: Sequence[Move], posed: bool) -> None:
-        self.position = 0
-        self.resuming = False  # after a time limit, a reset goes on from where the tape is
-        self._core, self._kind, self._tape, self._posed = core, library_class(core), tape, posed
-        self._real = {name: getattr(self._kind, name) for name in ("reset", "step")}
-        self._problem, self._stream = core.problem, np.random.default_rng(SEED)
-        self._seeds: set[int] = set()
+    Attributes:
+        join: Makes one batch of ``raw`` or of ``seen``.
+        raw: The observations that went into the wrappers.
+        seen: What came out for each.
+        masks: The action mask at each, if there are masks.
+        changes_rewards: Whether any reward differed from a plain environment's.
+        stopped: Why it ended early, if it did.
+    """
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        if self.resuming:
-            return shown(self._tape[self.position - 1]), {"cost": 0.0, "time": 0.0}
-        if not self._posed:
-            seed, options = None, None
-            if self._core.problem is not self._problem:
-                self._core.problem = self._problem
-        if self._core.problem != self._problem:
-            raise Fault("changes the parameters as it runs")
-        if seed in self._seeds:
-            raise Fault("gives every episode the same seed")
-        self._seeds |= {seed} - {None}  # type: ignore[arg-type]
-        move = self._tape[self.position % len(self._tape)]
-        if move.action is not None:
-            raise Fault("changes how episodes start, by resetting again")
-        answer = self._call("reset", options=options)
-        if answer[0].tolist() != move.observation:
-            raise Fault("changes how episodes start")
-        return answer
-
-    def step(self, action: Any) -> Any:
-        move = self._tape[self.position % len(self._tape)]
-        if np.ndim(action) or action != move.action:
-            raise Fault("changes actions")
-        observation, reward, ended, truncated, info = self._call("step", action)
-        if (observation.tolist(), ended) != (move.observation, move.ended) or not math.isclose(
-            info.get("time", move.time), move.time
-        ):
-            raise Fault("changes the dynamics")
-        if move.jump is not None:
-            self._core.place(move.jump)
-            observation = shown(move)
-        return observation, reward, ended, truncated, info
-
-    def _call(self, name: str, *arguments: Any, **options: Any) -> Any:
-        """Run the real method on the tape's generator, which the user's code never draws from."""
-        theirs, self._core._np_random = self._core._np_random, self._stream
-        try:
-            self.position += 1
-            return self._real[name](self._core, *arguments, **options)
-        finally:
-            self._core._np_random = theirs
+    join: Callable[[Sequence[Any]], Any]
+    raw: list[Any] = field(default_factory=list)
+    seen: list[Any] = field(default_factory=list)
+    masks: list[np.ndarray] = field(default_factory=list)
+    changes_rewards: bool = False
+    stopped: Unchecked | None = None
 
 
 def record(
-    layers: Sequence[Any], *, looks: bool, masked: bool, posed: bool, share: float = 1.0
+    layers: Sequence[Any], needs: Needs, skipped: Sequence[Any], share: float = 1.0
 ) -> Recording:
-    """Play a ``share`` of the tape, or raise ``Fault``.
+    """Follow a ``share`` of the trajectory, or raise ``Fault`` at the first difference."""
+    moves = reference_trajectory(layers[-1].problem, layers[-1].paired)
+    masked = needs.masks and layers[0].has_wrapper_attr("action_masks")
+    copy, recording = Copy(layers, skipped), Recording(batches.stack)
+    env, before = copy.layers[0], copy.generator_states()
+    follower = _Follower(copy.layers[-1], moves, needs.problem)
+    try:
+        with copy.running():
+            for done in range(PASSES if share == 1 else 1):
+                while follower.position < (done + share) * len(moves):
+                    move = follower.next_move
+                    observation, reward = _take(env, follower, move)
+                    recording.changes_rewards |= not math.isclose(reward, move.reward, rel_tol=1e-6)
+                    if needs.observations and not move.ended:
+                        if masked:
+                            recording.masks.append(action_mask(env))
+                        recording.raw.append(move.shown)
+                        recording.seen.append(batches.copied(observation))
+                if copy.generator_states() == before:
+                    break
+    except Unchecked as stop:
+        recording.stopped = stop
+    return recording
 
-    Observations are kept only if the policy ``looks``, and masks if it is ``masked``. Unless the
-    problem is ``posed`` by this environment, its starts and parameters may be its own.
+
+class _Follower:
+    """Watches the copy of an environment from beneath all wrappers and subclasses.
+
+    Whatever they do, a reset passes through ``_draw_episode``, a step through ``_check_step``, and
+    both end in ``_arrive``. In between, the copy draws from the trajectory's generator, which the
+    user's code never meets.
     """
-    env, core = layers[0], layers[-1]
-    tape = make_tape(core.problem, core.paired)
-    raw, seen, masks, own_rewards = [], [], [], False
-    if env.action_space != core.action_space or core.action_space.n != 2 + 2 * core.paired:
-        raise Fault("changes actions")
-    with sandbox(layers) as snapshot:
-        prepare(layers)
-        core.np_random = np.random.default_rng(SEED + 2)
-        snapshot.keep(core.np_random)
-        for _ in range(REPLAYS if share == 1 else 1):
-            spy = _Spy(core, tape, posed)
-            with intercepted(core, library_class(core), reset=spy.reset, step=spy.step):
-                while spy.position < share * len(tape):
-                    move = tape[spy.position]
-                    observation, reward = _play(env, spy, move)
-                    own_rewards = own_rewards or not math.isclose(reward, move.reward, rel_tol=1e-6)
-                    if looks and not move.ended:
-                        raw.append(shown(move))
-                        seen.append(batches.copied(observation))
-                        masks.append(ask_mask(env) if masked else None)
-            if not snapshot.drew():
-                break
-    return Recording(
-        np.array(raw),
-        batches.stack(seen) if looks else None,
-        np.array(masks) if masked else None,
-        own_rewards,
-    )
+
+    def __init__(self, core: Any, moves: Sequence[Move], fixed: bool) -> None:
+        self.position = 0
+        self.resuming = False  # after a time limit, a reset goes on from where the episode was
+        self._core, self._moves, self._fixed, self._problem = core, moves, fixed, core.problem
+        self._seeds: set[int | None] = set()
+        self._saved: dict[str, Any] = {}
+        self._stream = self._theirs = core.np_random
+        hooks = ("_draw_episode", "_check_step", "_arrive")
+        self._real = {name: getattr(core, name) for name in hooks}
+        vars(core).update({name: getattr(self, name) for name in hooks})
+        if not fixed:  # a curriculum is of no account
+            core._assign = lambda name, value: None
+
+    @property
+    def next_move(self) -> Move:
+        return self._moves[self.position % len(self._moves)]
+
+    def _draw_episode(self, seed: int | None, options: dict[str, Any] | None) -> Any:
+        if self.resuming:
+            self._saved = dict(vars(self._core))
+            return self._real["_draw_episode"](None, None)
+        if self._core.problem != self._problem:
+            raise Fault("changes the parameters as it runs")
+        if self._fixed and seed is not None and seed in self._seeds:
+            raise Fault("gives every episode the same seed")
+        if self.next_move.action is not None:
+            raise Fault("changes how episodes start, by resetting again")
+        self._seeds.add(seed)
+        if self.position % len(self._moves) == 0:
+            self._stream = np.random.default_rng(SEED)
+        self._theirs, self._core._np_random = self._core._np_random, self._stream
+        return self._real["_draw_episode"](None, options if self._fixed else None)
+
+    def _check_step(self, action: Any) -> int:
+        due = self.next_move.action
+        self._theirs, self._core._np_random = self._core._np_random, self._stream
+        if due is None or self._real["_check_step"](action) != due:
+            raise Fault("changes actions")
+        return due
+
+    def _arrive(self, *arguments: Any, **options: Any) -> Any:
+        observation, reward, ended, truncated, info = self._real["_arrive"](*arguments, **options)
+        if self.resuming:
+            vars(self._core).update(self._saved)
+            move = self._moves[(self.position - 1) % len(self._moves)]
+            return move.shown.copy(), reward, ended, truncated, info
+        self._core._np_random, move = self._theirs, self.next_move
+        same = (observation.tolist(), ended) == (move.observation, move.ended)
+        if not (same and math.isclose(info["time"], move.time)):
+            raise Fault(
+                "changes " + ("how episodes start" if move.action is None else "the dynamics")
+            )
+        self.position += 1
+        if move.jumps:
+            self._core.place(move.shown)
+            observation = move.shown.copy()
+        return observation, reward, ended, truncated, info
 
 
-def ask_mask(env: Any) -> np.ndarray:
-    """The actions that are allowed now, as sb3-contrib asks for them."""
-    return np.array(env.get_wrapper_attr("action_masks")(), np.bool_).ravel()
-
-
-def _play(env: Any, spy: _Spy, move: Move) -> tuple[Any, float]:
-    before = spy.position
+def _take(env: Any, follower: _Follower, move: Move) -> tuple[Any, float]:
+    """Make one move through the wrappers, and return the observation and the reward."""
+    before = follower.position
     if move.action is None:
         observation, reward, ended, truncated = env.reset()[0], 0.0, False, False
     else:
         observation, reward, ended, truncated, _ = env.step(np.int64(move.action))
-    if spy.position - before not in ((1, 2) if move.ended else (1,)):  # 2: it resets by itself
+    if follower.position - before not in ((1, 2) if move.ended else (1,)):  # 2: it resets by itself
         raise Fault("changes the dynamics, by skipping or repeating steps")
     if bool(ended) != move.ended:
         raise Fault("changes when episodes end")
     if truncated and not ended:
-        spy.resuming = True
+        follower.resuming = True
         observation = env.reset()[0]
-        spy.resuming = False
-    return observation, float(reward) if np.ndim(reward) == 0 else math.nan
+        follower.resuming = False
+    return observation, float(reward) if isinstance(reward, float | int | np.number) else math.nan

@@ -1,4 +1,4 @@
-"""Playing recorded observations up through vector wrappers, and watching what comes down."""
+"""Stepping a copy of vector wrappers beside a copy of the vector that they wrap."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,167 +7,109 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments.layers import (
-    STEPPING,
-    Fault,
-    layers_of,
-    library_class,
-    prepare,
-)
-from collab_env.baselines.scoring.environments.single_check import REPLAYS, Recording
-from collab_env.baselines.scoring.isolation.sandbox import intercepted, sandbox
-from collab_env.live import HasProblem
+from collab_env.baselines.scoring.environments.copies import Copy
+from collab_env.baselines.scoring.environments.guard import Unchecked
+from collab_env.baselines.scoring.environments.layers import Fault, Needs, holds_envs
+from collab_env.baselines.scoring.environments.single_check import PASSES, Recording
+from collab_env.baselines.scoring.environments.trajectory import SEED, spread_states
+from collab_env.model.problem import Problem
 
-_FEWEST_STEPS, _EPISODE = 64, 25
-_HARMLESS = {*STEPPING, "render", "close", "metadata", "get_images"}  # for a subclass to override
-
-
-class _Player:
-    """Answers in place of the vector's own stepping, and keeps its copies at the states shown."""
-
-    def __init__(self, base: Any, below: Recording, posed: bool) -> None:
-        self.steps = self.resets = 0
-        self.actions: Any = None
-        self._base, self._below, self._posed = base, below, posed
-        self._cores = [each.unwrapped for each in vars(base).get("envs", ())]
-        self._lanes = np.arange(base.num_envs)
-        self._problems, self._placed = self._state()[0], None
-        self.rows, self.ended = self._lanes, self._lanes < 0
-        self.rewards = np.zeros(base.num_envs)
-
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        given = [*vars(self._base).get("_options", ()), set(options or ()) - {"reset_mask"}]
-        if self._posed and any(given):
-            raise Fault("changes how episodes start")
-        self.resets += 1
-        observations = self._advance()
-        return (observations, {}) if _is_gymnasium(self._base) else observations
-
-    def step_async(self, actions: Any) -> None:
-        self.actions = np.array(actions)
-
-    def step(self, actions: Any) -> Any:
-        self.step_async(actions)
-        return self.step_wait()
-
-    def step_wait(self, timeout: Any = None) -> Any:
-        if self._placed is not None and self._posed:
-            problems, state = self._state()
-            if problems != self._problems:
-                raise Fault("changes the parameters as it runs")
-            if state != self._placed:
-                raise Fault("changes the dynamics")
-        self.steps += 1
-        observations, size = self._advance(), len(self._lanes)
-        self.ended = (self.steps + self._lanes) % _EPISODE == 0
-        self.rewards = -1.0 - self.rows % 7
-        if _is_gymnasium(self._base):
-            info = {"cost": -self.rewards, "time": np.ones(size)}
-            info |= {f"_{key}": np.ones(size, np.bool_) for key in info}
-            return observations, self.rewards.copy(), self.ended.copy(), self._lanes < 0, info
-        infos = [{"cost": -r, "time": 1.0, "TimeLimit.truncated": False} for r in self.rewards]
-        for n in np.flatnonzero(self.ended):
-            infos[n]["terminal_observation"] = batches.take(observations, n)
-            infos[n]["episode"] = {"r": -1.0, "l": _EPISODE, "t": 0.0}
-        return observations, self.rewards.astype(np.float32), self.ended.copy(), infos
-
-    def _advance(self) -> Any:
-        count = len(self._below.raw)
-        self.rows = (self._lanes * count // len(self._lanes) + self.steps) % count
-        raw = self._below.raw[self.rows]
-        if isinstance(self._base, HasProblem):
-            self._base.batch.place(raw)  # type: ignore[attr-defined]
-        for core, observation in zip(self._cores, raw, strict=False):
-            core.place(observation)
-        self._placed = self._state()[1]
-        return batches.take(self._below.seen, self.rows)
-
-    def _state(self) -> tuple[Any, Any]:
-        base: Any = self._base
-        if isinstance(self._base, HasProblem):
-            return base.problems, base.batch.states.tobytes()
-        return [core.problem for core in self._cores], [core.counts for core in self._cores]
+_TRANSITIONS, _FEWEST_STEPS = 1024, 32
+_JUMP_EVERY = 8  # steps
 
 
 def record(
-    layers: Sequence[Any], below: Recording, *, looks: bool, posed: bool
-) -> tuple[np.ndarray, Any, bool]:
-    """Play ``below`` through the layers, or raise ``Fault``.
+    layers: Sequence[Any], needs: Needs, skipped: Sequence[Any], share: float = 1.0
+) -> Recording:
+    """Give both the same actions, or raise ``Fault`` at the first difference."""
+    copy, recording = Copy(layers, skipped), Recording(batches.join)
+    plain = Copy(layers[-1:], [*skipped, layers[-1]]).layers[0]
+    env, ours, theirs = copy.layers[0], _Vector(plain, needs), _Vector(copy.layers[-1], needs)
+    before, source, size = copy.generator_states(), np.random.default_rng(SEED), plain.num_envs
+    steps = max(_FEWEST_STEPS, int(share * _TRANSITIONS / size))
+    resets_itself = getattr(plain, "autoreset_mode", None) != gym.vector.AutoresetMode.DISABLED
 
-    Returns the rows that were played, what came out for them, and whether rewards were changed.
+    def compare(raw: Any, seen: Any, fault: str) -> None:
+        if theirs.problems() != ours.problems():
+            raise Fault("changes the parameters as it runs")
+        if theirs.states() != ours.states():
+            raise Fault(fault)
+        if needs.observations:
+            recording.raw.append(batches.copied(raw))
+            recording.seen.append(batches.copied(seen))
+
+    try:
+        with copy.running():
+            for n in range(PASSES * steps):
+                if n % steps == 0:
+                    if n and copy.generator_states() == before:
+                        break
+                    compare(_reset(plain), _reset(env), "changes how episodes start")
+                if n % _JUMP_EVERY == _JUMP_EVERY - 1:
+                    rows = source.integers(len(ours.spread), size=size)
+                    ours.place(rows)
+                    theirs.place(rows)
+                actions = source.integers(ours.actions, size=size)
+                raw, rewards, *flags, _ = plain.step(actions.copy())
+                seen, their_rewards, ended, *_ = env.step(actions)
+                compare(raw, seen, "changes actions or the dynamics")
+                if not np.array_equal(ended, flags[0]):
+                    raise Fault("changes when episodes end")
+                recording.changes_rewards |= not np.array_equal(rewards, their_rewards)
+                if not resets_itself and np.any(flags):
+                    compare(_reset(plain), _reset(env), "changes how episodes start")
+    except Unchecked as stop:
+        recording.stopped = stop
+    return recording
+
+
+class _Vector:
+    """The copy of a vector of either make, native or of single environments.
+
+    It is seeded once and for all, so a wrapper's own seeds make no difference. Nor do its starts
+    and parameters, unless they are what is scored.
     """
-    env, base = layers[0], layers[-1]
-    kind, size = library_class(base), base.num_envs
-    space = getattr(base, "single_action_space", base.action_space)
-    if env.action_space != base.action_space:
-        raise Fault("changes actions")
-    if isinstance(base, HasProblem):
-        _check_overrides(base, kind)
-    copies = [layer for each in vars(base).get("envs", ()) for layer in layers_of(each)]
-    source, rows, seen, own_rewards = np.random.default_rng(0), [], [], False
-    with sandbox([*layers, *copies]) as snapshot:
-        prepare(layers)
-        _seal(base, looks, posed)
-        player = _Player(base, below, posed)
-        answered = [name for name in STEPPING if hasattr(kind, name)]
-        if not _is_gymnasium(base):
-            answered.remove("step")  # it calls the other two, which a subclass may override
-        with intercepted(base, kind, **{name: getattr(player, name) for name in answered}):
-            for _ in range(REPLAYS):
-                env.reset()
-                player.resets = 0
-                for _ in range(max(_FEWEST_STEPS, len(below.raw) // size)):
-                    actions, before = source.integers(space.n, size=size), player.steps
-                    observations, rewards, ended = _step(env, actions.copy())
-                    if (player.steps, player.resets) != (before + 1, 0):
-                        raise Fault("changes the dynamics, by skipping or repeating steps")
-                    if not np.array_equal(player.actions, actions):
-                        raise Fault("changes actions")
-                    if not np.array_equal(ended, player.ended):
-                        raise Fault("changes when episodes end")
-                    own_rewards = own_rewards or not np.array_equal(rewards, player.rewards)
-                    if looks:
-                        rows.append(player.rows)
-                        seen.append(batches.copied(observations))
-                if not snapshot.drew():
-                    break
-    if not looks:
-        return np.empty(0), None, own_rewards
-    return np.concatenate(rows), batches.join(seen), own_rewards
+
+    def __init__(self, base: Any, needs: Needs) -> None:
+        self._cores = [env.unwrapped for env in base.envs] if holds_envs(base) else []
+        self._batch: Any = None if self._cores else base.batch
+        for n, core in enumerate(self._cores):
+            core.np_random = np.random.default_rng(n)
+            core._draw_episode = lambda _, options, draw=core._draw_episode: draw(
+                None, options if needs.problem else None
+            )
+            if not needs.problem:
+                core._assign = _ignore
+        if batch := self._batch:
+            batch.seed(range(batch.size), np.random.default_rng(SEED))
+            batch.plan(range(batch.size), None)()  # numba compiles and caches outside the guard
+            batch.step(np.zeros(batch.size, np.int64))
+            batch.set_streams = _ignore
+            if not needs.problem:
+                batch.plan = lambda chosen, _, plan=batch.plan: plan(chosen, None)
+                batch.assign = _ignore
+        paired = any(core.paired for core in self._cores)
+        self.actions = 4 if paired else 2
+        self.spread = spread_states(self.problems()[0], paired)
+
+    def problems(self) -> list[Problem]:
+        return self._batch.problems if self._batch else [core.problem for core in self._cores]
+
+    def states(self) -> list[Any]:
+        if self._batch:
+            return [self._batch.states[name].tobytes() for name in ("i", "k", "ell", "cost")]
+        return [(core._state, core._cost) for core in self._cores]
+
+    def place(self, rows: np.ndarray) -> None:
+        if self._batch:
+            self._batch.place(self.spread[rows])
+        for core, row in zip(self._cores, rows, strict=False):
+            core.place(self.spread[row])
 
 
-def _is_gymnasium(env: Any) -> bool:
-    return isinstance(env, gym.vector.VectorEnv)
+def _ignore(*arguments: Any) -> None:
+    return None
 
 
-def _step(env: Any, actions: np.ndarray) -> tuple[Any, Any, Any]:
-    return env.step(actions)[:3]
-
-
-def _check_overrides(base: Any, kind: type) -> None:
-    """The player stands in for all beneath ``step`` and ``reset``, so none of it may be changed."""
-    own = {name for each in type(base).__mro__ if each not in kind.__mro__ for name in vars(each)}
-    own |= {name for name, value in vars(base).items() if callable(value)}
-    for name in sorted(own - _HARMLESS):
-        if not name.startswith(("__", "_abc_")) and hasattr(kind, name):
-            raise Fault(f"overrides {name}, which may change the dynamics")
-
-
-def _seal(base: Any, looks: bool, posed: bool) -> None:
-    """Keep a wrapper from copies in other processes, where nothing could be put back."""
-    if "_options" in vars(base):
-        base._options = [{} for _ in range(base.num_envs)]
-    if "processes" not in vars(base):
-        return
-
-    def refuse(*arguments: Any, **options: Any) -> Any:
-        raise Fault("reaches into environments in other processes")
-
-    def ignore(*arguments: Any, **options: Any) -> Any:
-        return [None] * base.num_envs
-
-    read = base.call if _is_gymnasium(base) else base.get_attr
-    vars(base).update(
-        dict.fromkeys(("set_attr", "env_method", "call"), refuse if posed else ignore)
-    )
-    base.get_attr = refuse if looks else read
+def _reset(env: Any) -> Any:
+    return env.reset()[0] if isinstance(env, gym.vector.VectorEnv) else env.reset()

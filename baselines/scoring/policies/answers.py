@@ -28,7 +28,7 @@ def read_answer(answer: Any, size: int, actions: int, remembers: bool) -> np.nda
                 "the policy returned a tuple that does not start with whole actions; return the "
                 "actions alone, or their probabilities as an array"
             )
-        if extras and (remembers or not all(_is_figure(each, size) for each in extras)):
+        if extras and (remembers or not all(_is_statistic(each, size) for each in extras)):
             raise BadAnswer(
                 "cannot score a recurrent policy exactly: it returned a state beside its action. "
                 "If that is no state, pass lambda observations: policy(observations)[0]"
@@ -87,6 +87,6 @@ def _is_info(extra: Any) -> bool:
     return isinstance(extra, dict | list | tuple) and not extra
 
 
-def _is_figure(extra: np.ndarray, size: int) -> bool:
+def _is_statistic(extra: np.ndarray, size: int) -> bool:
     """Whether this is one real number for each observation, as a log-probability or a value is."""
     return extra.dtype.kind == "f" and extra.size == size

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.isolation.reach import is_torch
 from collab_env.baselines.scoring.policies.answers import (
     BadAnswer,
     BadShape,
@@ -34,17 +33,23 @@ class Form(NamedTuple):
     cast: Callable[[np.ndarray], Any]
 
 
+def is_network(value: Any) -> bool:
+    """Whether this is a torch module. torch is never imported for the sake of asking."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.nn.Module)
+
+
 def parameters(function: Any) -> dict[str, inspect.Parameter]:
     """The parameters of a function, or none if they cannot be read."""
     try:
-        function = function.forward if is_torch(function, "Module") else function
+        function = function.forward if is_network(function) else function
         return dict(inspect.signature(function).parameters)
     except (TypeError, ValueError):
         return {}
 
 
 class Caller:
-    """Calls ``act`` in the first form that works, and returns probabilities as ``to_probabilities`` does.
+    """Calls ``act`` in the first form that works, and returns its ``to_probabilities``.
 
     Args:
         act: A function of observations, and of ``action_masks`` if any are given.
@@ -59,6 +64,7 @@ class Caller:
             raise ValueError(_TIANSHOU)
         self._act, self._actions, self._greedy = act, actions, greedy
         self._remembers = has_state or bool(_MEMORY & set(list(parameters(act))[1:]))
+        self._context = sys.modules["torch"].no_grad if is_network(act) else nullcontext
         self._takes_best = False
         self._form = Form(True, _unchanged) if known else None
 
@@ -68,8 +74,7 @@ class Caller:
         return self._form is not None and self._form.batched
 
     def __call__(self, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
-        torch = sys.modules.get("torch")
-        with torch.no_grad() if torch and is_torch(self._act, "Module") else nullcontext():
+        with self._context():
             if self._form is None:
                 self._form = self._find_form(inputs, masks)
             values = self._values(self._form, inputs, masks)
@@ -109,7 +114,7 @@ class Caller:
             except Exception as error:
                 errors.append(error)
             else:
-                if is_torch(self._act, "Module"):
+                if is_network(self._act):
                     self._read_network(values, form)
                 return form
         raise _explain(errors) from errors[0]
@@ -118,7 +123,7 @@ class Caller:
         whole = all(a.dtype.kind == "f" and np.all(a % 1 == 0) for a in batches.arrays(sample))
         casts: list[Callable[[np.ndarray], Any]] = [_unchanged, *[_integers] * whole]
         if torch := sys.modules.get("torch"):
-            weight = next(self._act.parameters(), None) if is_torch(self._act, "Module") else None
+            weight = next(self._act.parameters(), None) if is_network(self._act) else None
             place = {} if weight is None else {"device": weight.device, "dtype": weight.dtype}
             casts.append(partial(torch.as_tensor, **place))
         for cast in casts:

@@ -1,14 +1,14 @@
 """What a stable-baselines3 model tells of its training, and whether an environment fits that."""
 
-import warnings
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import WrapperStack
+from collab_env.baselines.scoring.environments import CheckCache, WrapperStack
 from collab_env.baselines.scoring.environments.conversion import Normaliser
+from collab_env.baselines.scoring.environments.layers import Needs
 
 _SAME_STATISTICS = (
     "score it in an environment with the same wrappers or VecNormalize statistics "
@@ -17,32 +17,38 @@ _SAME_STATISTICS = (
 _AS_IT_IS = "To score it on this environment all the same, pass model.policy"
 
 
-def view_for(policy: Any, env: Any, sample: np.ndarray, masks: bool, posed: bool) -> WrapperStack:
-    """The view of ``env``; or, if that shows raw counts, the view that the model trained in."""
-    view = WrapperStack(env, looks=True, masks=masks, posed=posed)
-    _check_actions(policy, view)
+def stack_for(
+    policy: Any, env: Any, sample: np.ndarray, needs: Needs, cache: CheckCache
+) -> WrapperStack:
+    """The wrappers of ``env``; or, if they show raw counts, those that the model trained under.
+
+    ``sample`` holds the raw observations of an episode's first steps.
+    """
+    stack = WrapperStack(env, needs, cache)
+    _check_actions(policy, stack)
     own_env = policy.get_env() if hasattr(policy, "get_env") else None
-    own = view if own_env is env and env is not None else _training_view(own_env, masks)
-    if own and own is not view:
-        if not _rescales(view, sample) and not view.masked and own.paired == view.paired:
+    own = stack if own_env is env and env is not None else _training_stack(own_env, needs, cache)
+    if own and own is not stack:
+        if not _rescales(stack, sample) and not stack.masked and own.paired == stack.paired:
             if own.masked or _rescales(own, sample):
-                own.own_rewards, view = view.own_rewards, own
-        elif not _same(view.normalisers, own.normalisers):
-            _check_fitted(view.normalisers, None)
+                own.warnings += stack.warnings
+                stack = own
+        elif not _same(stack.normalisers, own.normalisers):
+            _check_fitted(stack.normalisers, None)
             raise ValueError(
                 "this environment's normaliser is not the one that the model is trained under; "
                 f"pass model.get_env(), or copy its statistics. {_AS_IT_IS}"
             )
-    _check_fitted(view.normalisers, policy if own else None)
-    _check_last_observations(policy, view, sample, attached=own is not None)
-    if masks and not view.masked and getattr(policy, "num_timesteps", 0) > 0:
+    _check_fitted(stack.normalisers, policy if own else None)
+    _check_last_observations(policy, stack, sample, attached=own is not None)
+    if needs.masks and not stack.masked and getattr(policy, "num_timesteps", 0) > 0:
         if own is None:
             raise ValueError(
                 "this model takes action masks, and the environment has none; score it from Python "
                 f"in the masked environment that it was trained in. {_AS_IT_IS}"
             )
-        warnings.warn("the environment has no action masks, so none is applied", stacklevel=5)
-    return view
+        stack.warnings.append("the environment has no action masks, so none is applied")
+    return stack
 
 
 def sampling_probabilities(model: Any, observations: Any, **masks: Any) -> Any:
@@ -68,23 +74,23 @@ def check_can_sample(model: Any) -> None:
         )
 
 
-def _training_view(env: Any, masks: bool) -> WrapperStack | None:
+def _training_stack(env: Any, needs: Needs, cache: CheckCache) -> WrapperStack | None:
     try:
-        return None if env is None else WrapperStack(env, looks=True, masks=masks, posed=False)
+        return None if env is None else WrapperStack(env, needs._replace(problem=False), cache)
     except ValueError:
         return None
 
 
-def _rescales(view: WrapperStack, sample: np.ndarray) -> bool:
-    return bool(view.normalisers) or not batches.alike(view.see(sample)[0], sample)
+def _rescales(stack: WrapperStack, sample: np.ndarray) -> bool:
+    return bool(stack.normalisers) or not batches.alike(stack.observe(sample)[0], sample)
 
 
 def _same(first: list[Normaliser], second: list[Normaliser]) -> bool:
     return len(first) == len(second) and all(map(Normaliser.matches, first, second))
 
 
-def _check_actions(policy: Any, view: WrapperStack) -> None:
-    space, actions = getattr(policy, "action_space", None), 4 if view.paired else 2
+def _check_actions(policy: Any, stack: WrapperStack) -> None:
+    space, actions = getattr(policy, "action_space", None), 4 if stack.paired else 2
     if isinstance(space, gym.Space) and space != gym.spaces.Discrete(actions):
         raise ValueError(f"the policy acts in {space}, but the environment in Discrete({actions})")
 
@@ -105,12 +111,12 @@ def _check_fitted(normalisers: list[Normaliser], owner: Any) -> None:
 
 
 def _check_last_observations(
-    policy: Any, view: WrapperStack, sample: np.ndarray, attached: bool
+    policy: Any, stack: WrapperStack, sample: np.ndarray, attached: bool
 ) -> None:
     """A model keeps the last observations that it trained on, and whether they were normalised."""
     last = getattr(policy, "_last_obs", None)
     if last is None:  # loading a model onto an environment drops them
-        has_one = view.normalisers or view.scales_rewards_only
+        has_one = stack.normalisers or stack.scales_rewards_only
         if not has_one and _had_vec_normalize(policy, sample):
             raise ValueError(
                 "this model was trained under VecNormalize, and the environment has no "
@@ -118,15 +124,15 @@ def _check_last_observations(
             )
     elif isinstance(last, np.ndarray) and last.ndim == 2 and not attached:
         counts = last[:, :3]
-        if not _rescales(view, sample):
+        if not _rescales(stack, sample):
             if np.any((counts < 0) | (counts % 1 != 0)):
                 raise ValueError(
                     "this model was trained on rescaled observations, not raw counts; "
                     + _SAME_STATISTICS
                 )
-        elif len(view.normalisers) == 1 and not _explains(view, sample, last):
+        elif len(stack.normalisers) == 1 and not _explains(stack, sample, last):
             raise ValueError(
-                f"the statistics of {view.normalisers[0].name} are not those of the normaliser "
+                f"the statistics of {stack.normalisers[0].name} are not those of the normaliser "
                 f"that this model was trained under; {_SAME_STATISTICS}. {_AS_IT_IS}"
             )
 
@@ -143,13 +149,13 @@ def _had_vec_normalize(model: Any, sample: np.ndarray) -> bool:
     return bool(counts_down and model.action_space.n == 2 and np.all(original[..., 0] == now))
 
 
-def _explains(view: WrapperStack, sample: np.ndarray, last: np.ndarray) -> bool:
+def _explains(stack: WrapperStack, sample: np.ndarray, last: np.ndarray) -> bool:
     """Whether undoing the normaliser turns the last observations back into whole counts."""
-    _, mean, deviation, clip, samples = view.normalisers[0]
+    _, mean, deviation, clip, samples = stack.normalisers[0]
     if not mean.shape == last.shape[1:] == sample.shape[1:]:
         return True
     expected = np.clip((sample - mean) / deviation, -clip, clip).astype(np.float32)
-    if not batches.alike(view.see(sample)[0], expected):
+    if not batches.alike(stack.observe(sample)[0], expected):
         return True  # other wrappers take part, so the counts need not be whole
     scaled, counts = last[:, :3], (last * deviation + mean)[:, :3]
     # A checkpoint's statistics have taken in one more step than its last observations have.

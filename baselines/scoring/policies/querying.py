@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from collab_env.baselines.scoring.environments import WrapperStack
-from collab_env.baselines.scoring.isolation.snapshot import Snapshot
 from collab_env.baselines.scoring.policies import models
-from collab_env.baselines.scoring.policies.consistency import Asked, Examiner
-from collab_env.baselines.scoring.policies.forms import Caller, parameters
+from collab_env.baselines.scoring.policies.consistency import Answers, ConsistencyCheck
+from collab_env.baselines.scoring.policies.forms import Caller, is_network, parameters
 from collab_env.baselines.scoring.problems.base import BatchPolicy
 
-_WATCHED = 4096  # items: a larger table or buffer is not watched for changes
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "collab_env.")
 
 
@@ -24,31 +22,41 @@ def takes_masks(policy: Any) -> bool:
 
 
 @contextmanager
-def asking(policy: Any, view: WrapperStack, deterministic: bool) -> Iterator[BatchPolicy]:
-    """Yield the policy as a ``BatchPolicy``, and on leaving check that its answers were its only ones.
+def batch_policy(
+    policy: Any, stack: WrapperStack, deterministic: bool, thorough: bool
+) -> Iterator[BatchPolicy]:
+    """Yield the policy as a ``BatchPolicy``, and on leaving check that it is consistent.
 
-    In the tick environment, each answer is a row with the probability of each pair.
+    In the tick environment, each answer is a row with the probability of each pair. Only a
+    ``thorough`` check calls the policy many times when nothing has shown it to be random.
     """
-    is_model = hasattr(policy, "predict")
+    is_model, actions = hasattr(policy, "predict"), 4 if stack.paired else 2
     act = _method(policy, deterministic) if is_model else policy
     known = is_model and getattr(policy.predict, "__module__", "").startswith(_LIBRARIES)
-    call = Caller(act, 4 if view.paired else 2, is_model, deterministic, known)
-    snapshot = Snapshot([policy], _WATCHED)
-    examiner = Examiner(call, snapshot, light=known)
+    call = Caller(act, actions, is_model, deterministic, known)
+    consistency = ConsistencyCheck(call, light=known, thorough=thorough and not is_network(act))
 
-    def ask(raw: np.ndarray) -> np.ndarray:
-        inputs, masks = view.see(raw)
+    def probabilities_at(raw: np.ndarray) -> np.ndarray:
+        inputs, masks = stack.observe(raw)
         if masks is not None:
-            _check_masks(raw, masks, 4 if view.paired else 2)
+            _check_masks(raw, masks, actions)
         probabilities = call(inputs, masks)
-        examiner.note(Asked(raw, inputs, masks, probabilities))
+        consistency.note(Answers(raw, inputs, masks, probabilities))
         return probabilities
 
+    network = getattr(policy, "policy", policy)
+    modes = [(part, part.training) for part in network.modules()] if is_network(network) else []
+    if not is_model and any(on and getattr(p, "track_running_stats", False) for p, on in modes):
+        raise ValueError(
+            "the network is in training mode, where batch normalisation makes an answer depend on "
+            "the rest of the batch; call .eval() first"
+        )
     try:
-        yield ask
-        examiner.finish()
+        yield probabilities_at
+        consistency.finish()
     finally:
-        snapshot.restore(data=False)
+        for part, training in modes:  # predict() leaves a network in evaluation mode
+            part.training = training
 
 
 def _method(model: Any, deterministic: bool) -> Any:

@@ -13,6 +13,11 @@ SMALL = {
     ID: {},
     "CollabArrivals-v0": {"room": 40, "arrival_rate": 1.5},
     "CollabFamily-v0": {"systems": [SYSTEM], "test": [SYSTEM]},
+    "CollabTriage-v0": {
+        "population": {"risk": [0.03, 0.5], "acuity": [1, 2]},
+        "c2": 2,
+        "queue": 20,
+    },
 }
 on_each_problem = pytest.mark.parametrize("env_id", SMALL)
 

@@ -13,6 +13,7 @@ from stable_baselines3.common import env_util
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecMonitor, VecNormalize
 
+from collab_env.baselines.scoring.evaluation import score
 from collab_env.train import ExactEvalCallback, make_vec_env
 from tests.baselines.scoring.cases import (
     ID,
@@ -134,6 +135,29 @@ def test_vector_wrappers_are_judged_by_what_they_do(build):
         with pytest.raises(ValueError, match=f"through {kind.__name__}: it changes"):
             cost("no-wait", envs)
         assert cost("no-wait", envs.venv) == NO_WAIT
+
+
+def test_vector_wrappers_are_checked_above_other_processes():
+    envs = env_util.make_vec_env(
+        lambda: gym.wrappers.TransformObservation(make(), lambda o: -o, None),
+        2,
+        vec_env_cls=SubprocVecEnv,
+        vec_env_kwargs={"start_method": "fork"},
+    )
+    assert cost(lambda o: no_wait(-o), Passing(envs)) == NO_WAIT
+    for kind in (Flipping, Shortening, Hardening):
+        with pytest.raises(ValueError, match=f"through {kind.__name__}: it changes"):
+            cost("no-wait", kind(envs))
+    assert envs.get_attr("h0") == [0.2, 0.2]
+    envs.close()
+
+
+@pytest.mark.parametrize("env", ["clearing", "triage"])
+def test_a_vector_wrapper_may_follow_a_curriculum_if_the_problem_is_given(env):
+    envs = make_vec_env(2, env=env, stagger=True)
+    problem = envs.problem
+    assert cost("no-wait", Passing(envs)) == score("no-wait", problem).cost
+    assert score("no-wait", problem, env=Shortening(Hardening(envs))) == score("no-wait", problem)
 
 
 @pytest.mark.filterwarnings("ignore:The environment is already wrapped")

@@ -165,19 +165,14 @@ def test_rounding_between_batches_is_no_difference():
 
 
 @on_each_problem
-def test_a_policy_that_draws_to_no_effect_is_scored_and_no_generator_moves(env_id):
-    own = np.random.default_rng(0)
-
+def test_a_policy_that_draws_to_no_effect_is_scored_and_no_global_generator_moves(env_id):
     def policy(o):
-        return no_wait(o) | (
-            own.random() + np.random.random() + random.random() + torch.rand(1).item() < 0
-        )
+        return no_wait(o) | (np.random.random() + random.random() + torch.rand(1).item() < 0)
 
     def next_draws():
-        return own.random(), np.random.random(), random.random(), torch.rand(1).item()
+        return np.random.random(), random.random(), torch.rand(1).item()
 
     def seed():
-        own.bit_generator.state = np.random.default_rng(0).bit_generator.state
         np.random.seed(0), random.seed(0), torch.manual_seed(0)
 
     seed()

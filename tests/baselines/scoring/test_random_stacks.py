@@ -17,7 +17,7 @@ from stable_baselines3.common.monitor import Monitor
 from collab_env.baselines import evaluate
 from tests.baselines.scoring.cases import SMALL, make
 
-STACKS, STEPS = 54, 100
+STACKS, STEPS = 48, 100
 LOW, HIGH = np.float32(-1), np.float32(1)
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -120,7 +120,7 @@ def try_stack(seed):
     """Whether the stack was scored."""
     source = np.random.default_rng(seed)
     np.random.seed(seed)
-    env_id = list(SMALL)[seed % 3]
+    env_id = list(SMALL)[seed % 4]
     inner = make(env_id)
     env = copy = wrapped(inner, SINGLE, source, 2)
     if (kind := source.integers(3)) == 1:
@@ -135,8 +135,8 @@ def try_stack(seed):
     freeze(env)
 
     where = evaluate("no-wait", plain, breakdown=True).breakdown
-    indices = {tuple(row[:3]): n for n, row in enumerate(where.decisions.astype(int).tolist())}
-    form = ["name", "table", "batch", "one", "network", "model"][seed // 3 % 6]
+    indices = {tuple(row): n for n, row in enumerate(where.decisions.tolist())}
+    form = ["name", "table", "batch", "one", "network", "model"][seed // 4 % 6]
     policy, act = "no-wait", lambda seen, index: where.collaborate.flat[index]
     if form != "name":
         policy, act = draw_policy(form, np.array(observations), where.collaborate.shape, source)
@@ -151,13 +151,13 @@ def try_stack(seed):
     over = True
     for n in range(STEPS):
         if over:
-            seen, _ = driver.reset(n), plain.reset(seed=n)
+            seen, raw = driver.reset(n), plain.reset(seed=n)[0]
         assert (core.counts, core._cost) == (plain.counts, plain._cost), (seed, env)
-        index = indices[core.counts]
+        index = indices[tuple(raw.tolist())]
         action, scored = int(act(seen, index)), int(table.flat[index])
         assert action == scored, (seed, env)
         seen, over = driver.step(action)
-        plain.step(scored)
+        raw = plain.step(scored)[0]
     return True
 
 

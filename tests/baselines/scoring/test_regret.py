@@ -100,6 +100,8 @@ def test_regret_follows_the_system_of_a_family():
 def test_regret_refuses_what_it_would_get_wrong():
     with pytest.raises(ValueError, match="does not work with arrivals"):
         ExactRegret(gym.make("CollabArrivals-v0"))
+    with pytest.raises(ValueError, match="with triage"):
+        ExactRegret(gym.make("CollabTriage-v0", scenario="two-stage"))
     with pytest.raises(ValueError, match="changes actions"):
         ExactRegret(gym.wrappers.TransformAction(gym.make(IDS[0]), lambda a: 1 - a, None))
 

@@ -1,12 +1,10 @@
-"""Reading and assigning the parameters of a live environment, as a curriculum does."""
+"""The parameters of a problem, as attributes of its environment."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
-
-import gymnasium as gym
 
 from collab_env.model.catalogue import ARGUMENTS
 from collab_env.model.problem import Problem, check_system
@@ -42,8 +40,9 @@ def with_parameter(problem: Problem, name: str, value: Any) -> Problem:
         )
     if changed.observation_space() != problem.observation_space():
         raise ValueError(
-            f"cannot set {name} to {value!r} on a live environment: another c1, queue or room "
-            "would change its observation space; make a new environment"
+            f"cannot set {name} to {value!r} on a live environment: another c1, queue or room, "
+            "or jobs with other features, would change its observation space; "
+            "make a new environment"
         )
     return changed
 
@@ -62,7 +61,7 @@ class HasProblem:
     """An environment with an attribute for each parameter of its problem.
 
     An assignment is checked at once and applies from the next reset. So ``problem`` is what the
-    next episode will pose, and what ``evaluate`` scores.
+    next episode will have, and what ``evaluate`` scores.
     """
 
     problem: Problem
@@ -71,7 +70,7 @@ class HasProblem:
 
     @property
     def problems(self) -> set[Problem]:
-        """The distinct problems that its copies pose."""
+        """The distinct problems of its copies."""
         raise NotImplementedError
 
     def _first_problem(self) -> Problem | None:
@@ -82,36 +81,52 @@ class HasProblem:
         """Set a parameter in every copy."""
         raise NotImplementedError
 
+    def _apply_to_outermost(self, function: Callable[[Any], Any]) -> Any:
+        """See ``wrappers.APPLY``."""
+        return function(self)
 
-class _Attribute:
-    """Behaves as a plain attribute would, so that classes which use the name lose nothing."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+class Attribute:
+    """Sits on the class ``host``, and acts as if it were not there."""
+
+    def __init__(self, host: type, name: str) -> None:
+        self._host, self._name = host, name
 
     def __get__(self, holder: Any, owner: type) -> Any:
-        if holder is not None and self._name in vars(holder):
+        earlier, later = self._others(owner)
+        # With an earlier one, only super() leads here, and that passes over the instance's own.
+        passed_over = earlier or (later and inspect.isdatadescriptor(later[0]))
+        if holder is not None and self._name in vars(holder) and not passed_over:
             return vars(holder)[self._name]
-        if (found := self._inherited(owner)) is not self:
-            return found.__get__(holder, owner) if hasattr(found, "__get__") else found
-        raise AttributeError(f"{owner.__name__!r} object has no attribute {self._name!r}")
+        if later:
+            return getattr(super(self._host, owner if holder is None else holder), self._name)
+        raise self._missing(owner, "type object {!r}" if holder is None else "{!r} object")
 
     def __set__(self, holder: Any, value: Any) -> None:
-        if (found := self._inherited(type(holder))) is not self and hasattr(found, "__set__"):
-            found.__set__(holder, value)
+        _, later = self._others(type(holder))
+        if later and hasattr(later[0], "__set__"):
+            later[0].__set__(holder, value)
         else:
             vars(holder)[self._name] = value
 
     def __delete__(self, holder: Any) -> None:
-        vars(holder).pop(self._name, None)
+        _, later = self._others(type(holder))
+        if later and hasattr(later[0], "__delete__"):
+            later[0].__delete__(holder)
+        elif vars(holder).pop(self._name, self) is self:
+            raise self._missing(type(holder), "{!r} object")
 
-    def _inherited(self, owner: type) -> Any:
-        """What a later base class has under the name, or else this descriptor."""
-        found = (vars(base).get(self._name, self) for base in owner.__mro__)
-        return next((each for each in found if not isinstance(each, _Attribute)), self)
+    def _others(self, owner: type) -> tuple[list[Any], list[Any]]:
+        """What the classes before the host have under the name, and those after it."""
+        found = [vars(each)[self._name] for each in owner.__mro__ if self._name in vars(each)]
+        place = next(n for n, each in enumerate(found) if each is self)
+        return found[:place], found[place + 1 :]
+
+    def _missing(self, owner: type, subject: str) -> AttributeError:
+        return AttributeError(f"{subject.format(owner.__name__)} has no attribute {self._name!r}")
 
 
-class _Parameter(_Attribute):
+class _Parameter(Attribute):
     """A parameter of an environment's problem, if the problem has one so named."""
 
     def __get__(self, env: HasProblem | None, owner: type) -> Any:
@@ -129,49 +144,5 @@ class _Parameter(_Attribute):
         return super().__set__(env, value)
 
 
-class _PassedDown(_Attribute):
-    """A parameter, as seen through a wrapper that holds what it wraps under the name ``inner``."""
-
-    def __init__(self, name: str, inner: str) -> None:
-        super().__init__(name)
-        self._inner = inner
-
-    def __get__(self, wrapper: Any, owner: type) -> Any:
-        problem = None if wrapper is None else self._problem_below(wrapper)
-        if problem is not None and has_parameter(problem, self._name):
-            return getattr(vars(wrapper)[self._inner], self._name)
-        return super().__get__(wrapper, owner)
-
-    def __set__(self, wrapper: Any, value: Any) -> None:
-        if self._problem_below(wrapper) is not None:
-            caller = sys._getframe(1)
-            by_itself = caller.f_locals.get("self") is wrapper
-            if not by_itself or caller.f_code.co_name == "set_wrapper_attr":
-                setattr(vars(wrapper)[self._inner], self._name, value)
-                if has_parameter(wrapper.unwrapped.problem, self._name):
-                    return
-        super().__set__(wrapper, value)
-
-    def _problem_below(self, wrapper: Any) -> Problem | None:
-        """The problem that it wraps; None if there is none, or if the name is the wrapper's own."""
-        core = getattr(vars(wrapper).get(self._inner), "unwrapped", None)
-        own = self._name in vars(wrapper) or self._inherited(type(wrapper)) is not self
-        return core.problem if isinstance(core, HasProblem) and not own else None
-
-
-def pass_parameters_down(wrapper_class: type, inner: str) -> None:
-    """Let parameters be read and assigned through a library's wrappers.
-
-    stable-baselines3's ``set_attr`` assigns to the outermost wrapper, where a value would lie
-    unused, and an environment cannot see its wrappers. So their base class is given descriptors.
-    Round any other environment, and for what a wrapper assigns to itself, nothing changes.
-    """
-    for name in PARAMETERS:
-        if not hasattr(wrapper_class, name):
-            setattr(wrapper_class, name, _PassedDown(name, inner))
-
-
 for _name in PARAMETERS:
-    setattr(HasProblem, _name, _Parameter(_name))
-pass_parameters_down(gym.Wrapper, "env")
-pass_parameters_down(gym.vector.VectorWrapper, "env")
+    setattr(HasProblem, _name, _Parameter(HasProblem, _name))

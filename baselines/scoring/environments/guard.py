@@ -1,0 +1,69 @@
+"""Stopping code just before it writes, removes or renames a file, or reaches out of the process."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+_WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
+_EVENTS = {
+    event: effect
+    for effect, events in {
+        "write a file": "open os.truncate os.mkdir os.link os.symlink sqlite3.connect",
+        "change a file": "os.chmod os.chown os.utime os.setxattr os.removexattr",
+        "remove or rename a file": "os.remove os.rmdir os.rename shutil.rmtree",
+        "open a connection": "socket.__new__ socket.connect socket.sendto socket.getaddrinfo",
+        "start a process": "subprocess.Popen os.system os.fork os.posix_spawn os.spawn os.exec",
+        "start a thread": "_thread.start_new_thread _thread.start_joinable_thread",
+    }.items()
+    for event in events.split()
+}
+_STOPS: ContextVar[list[str] | None] = ContextVar("stops", default=None)
+
+
+class Unchecked(Exception):
+    """Why a copy could not be run to the end, as the rest of "it ..."."""
+
+
+class _Stop(BaseException):
+    """Passes through the ``except Exception`` of the code that it stops."""
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Raise ``Unchecked`` in place of any such effect in this thread. Other threads are free."""
+    _add_hook()
+    stops: list[str] = []
+    token = _STOPS.set(stops)
+    try:
+        yield
+    except (_Stop, BaseExceptionGroup):
+        if not stops:
+            raise
+    finally:
+        _STOPS.reset(token)
+    if stops:
+        raise Unchecked(f"would {stops[0]}")
+
+
+@cache
+def _add_hook() -> None:
+    """Python cannot remove an audit hook, so there is one, which is idle outside ``guarded``."""
+    sys.addaudithook(_hook)
+
+
+def _hook(event: str, arguments: tuple[Any, ...]) -> None:
+    if event not in _EVENTS or (stops := _STOPS.get()) is None:
+        return
+    if event == "open" and not arguments[2] & _WRITING:
+        return
+    target = str(arguments[0]) if arguments and isinstance(arguments[0], str | os.PathLike) else ""
+    if target in (os.devnull, ":memory:") or "__pycache__" in target:  # an import caches its code
+        return
+    if event == "open" and isinstance(arguments[0], int):  # allowed when the file was opened
+        return
+    stops.append(_EVENTS[event])
+    raise _Stop

@@ -1,0 +1,107 @@
+"""Lets a parameter be read and assigned through Gymnasium's wrappers.
+
+stable-baselines3's ``set_attr`` assigns to the outermost wrapper, where a value would lie unused,
+and an environment cannot see its wrappers. So their two base classes are given a descriptor for
+each name. This is all that we put on another library, and round any other environment it is inert.
+"""
+
+import dis
+import inspect
+from functools import cache
+from itertools import pairwise
+from types import FunctionType
+from typing import Any
+
+import gymnasium as gym
+
+from collab_env.live.parameters import PARAMETERS, Attribute, HasProblem, has_parameter
+
+# A vector's workers run nothing but a method of their environment. This one calls its argument
+# with the outermost wrapper.
+APPLY = "_apply_to_outermost"
+
+
+def is_own(wrapper_class: type, name: str) -> bool:
+    """Whether a name is a wrapper's own: its class defines it, or has ``self.name = ...``."""
+    return any(name in _own_names(each) for each in wrapper_class.__mro__)
+
+
+@cache
+def _own_names(kind: type) -> frozenset[str]:
+    names = {name for name, member in vars(kind).items() if not isinstance(member, Attribute)}
+    for member in vars(kind).values():
+        method = member.fset if isinstance(member, property) else member
+        if isinstance(method, FunctionType):
+            code = getattr(inspect.unwrap(method), "__code__", method.__code__)
+            if not set(code.co_names).isdisjoint(PARAMETERS):
+                names |= _assigned_to_self(code)
+    return frozenset(names)
+
+
+def _assigned_to_self(code: Any) -> set[str]:
+    """What Python 3.13 offers as ``__static_attributes__``."""
+    names = set()
+    for load, store in pairwise(dis.get_instructions(code)):
+        if store.opname == "STORE_ATTR" and ("LOAD_FAST" in load.opname or "DEREF" in load.opname):
+            variable = load.argval[-1] if isinstance(load.argval, tuple) else load.argval
+            if variable in code.co_varnames[:1]:
+                names.add(store.argval)
+    return names
+
+
+def _ours(wrapper: Any) -> HasProblem | None:
+    """Our environment beneath a wrapper, if that is what it wraps."""
+    while isinstance(wrapper, gym.Wrapper | gym.vector.VectorWrapper):
+        wrapper = vars(wrapper).get("env")
+    return wrapper if isinstance(wrapper, HasProblem) else None
+
+
+class _PassedDown(Attribute):
+    """A parameter, as seen through a wrapper."""
+
+    def __get__(self, wrapper: Any, owner: type) -> Any:
+        core = self._core(wrapper)
+        if core is not None and has_parameter(core.problem, self._name):
+            return getattr(wrapper.env, self._name)
+        return super().__get__(wrapper, owner)
+
+    def __set__(self, wrapper: Any, value: Any) -> None:
+        core = self._core(wrapper)
+        if core is not None:
+            setattr(wrapper.env, self._name, value)
+        if core is None or not has_parameter(core.problem, self._name):
+            super().__set__(wrapper, value)
+
+    def _core(self, wrapper: Any) -> HasProblem | None:
+        core = _ours(wrapper)
+        if core is None or self._name in vars(wrapper) or is_own(type(wrapper), self._name):
+            return None
+        return core
+
+
+class _Apply(Attribute):
+    def __get__(self, wrapper: Any, owner: type) -> Any:
+        if _ours(wrapper) is None:
+            return super().__get__(wrapper, owner)
+        return lambda function: function(wrapper)
+
+
+def _install(host: type, descriptors: dict[str, type[Attribute]]) -> None:
+    added = [name for name in descriptors if not hasattr(host, name)]
+    for name in added:
+        setattr(host, name, descriptors[name](host, name))
+
+    def names(wrapper: Any) -> list[str]:
+        """What ``dir`` lists: ours only where they lead somewhere."""
+        others = [vars(each) for each in (wrapper, *type(wrapper).__mro__) if each is not host]
+        hidden = {name for name in added if not any(name in each for each in others)}
+        if _ours(wrapper) is not None:
+            hidden = {name for name in hidden if not hasattr(wrapper, name)}
+        listed = super(host, wrapper).__dir__()  # type: ignore[arg-type]
+        return [name for name in listed if name not in hidden]
+
+    setattr(host, "__dir__", names)  # noqa: B010
+
+
+_install(gym.Wrapper, dict.fromkeys(PARAMETERS, _PassedDown) | {APPLY: _Apply})
+_install(gym.vector.VectorWrapper, dict.fromkeys(PARAMETERS, _PassedDown))
