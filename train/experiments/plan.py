@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from collab_env.baselines.scoring.policy_files import MAX_ROWS
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.checks import whole_number
 from collab_env.model.limits import MAX_TABLE, check_range, check_size
@@ -151,10 +152,10 @@ def _check_trainable(problem: Problem) -> None:
                 "change the units of cost or time"
             )
     decisions, width = math.prod(scorer_for(problem).table_shape), len(problem.columns)
-    if decisions * width > MAX_TABLE:
+    if decisions > (most := min(MAX_ROWS, MAX_TABLE // width)):
         raise ValueError(
-            f"a run is scored on {decisions:,} decisions of {width} numbers each, past the limit "
-            f"of {MAX_TABLE:,} numbers; make the problem smaller"
+            f"a run would store a policy of {decisions:,} decisions, past the limit of {most:,} "
+            "for training; make the problem smaller"
         )
 
 

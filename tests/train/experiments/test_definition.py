@@ -220,7 +220,7 @@ def test_a_population_is_a_seed_a_path_from_the_file_or_columns(read, tmp_path):
         """
     )
     seeded, file, columns = (run.problem.population for run in runs)
-    assert (seeded.seed, file.names, file) == (3, ("age",), columns)
+    assert (seeded.seed, file.names, file) == (3, ("Age",), columns)
 
 
 def test_a_scenario_of_triage_implies_it_unless_the_name_is_only_a_label(read):
@@ -231,5 +231,5 @@ def test_a_scenario_of_triage_implies_it_unless_the_name_is_only_a_label(read):
 
 
 def test_a_problem_too_large_to_score_is_refused_before_training():
-    with pytest.raises(ValueError, match="decisions of 19 numbers each, past the limit"):
+    with pytest.raises(ValueError, match="20,480,000 decisions, past the limit"):
         define_experiment({}, {"learners": "sb3_contrib:QRDQN", "env": "triage", "queue": 2000})
