@@ -1,6 +1,7 @@
 """The docs' tables of results, computed from the leaderboards and the committed summaries."""
 
 import csv
+import tomllib
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,6 @@ from collab_env.baselines.exact.discounting import discounted_policy
 from collab_env.baselines.explaining.wording import percent
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.catalogue import make_problem
-from collab_env.train.experiments.definition import read_experiment
 from collab_env.train.experiments.suites import SUITES
 from collab_env.train.leaderboard.references import reference_scores, rivals
 from collab_env.train.leaderboard.rows import shipped_rows
@@ -49,7 +49,7 @@ def _leaderboard(name: str) -> Table:
 
 def _by_scenario(name: str) -> Table:
     """The tuned learners' medians with few steps and by default, beside the reference policies."""
-    planned = read_experiment(EXPERIMENTS / f"{name}.toml", {})
+    planned = tomllib.loads((EXPERIMENTS / f"{name}.toml").read_text("utf-8"))
     columns: dict[str, dict[str, str]] = {}
     for learner in TUNED:
         for budget in BUDGETS:
@@ -57,10 +57,10 @@ def _by_scenario(name: str) -> Table:
             columns[f"{learner.upper()} {step_count(budget)}"] = keys
         columns[f"{learner.upper()} default"] = {"learner": learner}
     rows, rules = [], {}
-    for scenario, problem in {run.scenario: run.problem for run in planned}.items():
+    for scenario in planned["scenarios"]:
         found = (published_runs(name, scenario=scenario, **keys) for keys in columns.values())
         medians = (_median(run["gap"] for run in runs) for runs in found)
-        rules = rivals(reference_scores(problem))
+        rules = rivals(reference_scores(make_problem(scenario, planned["env"])))
         rows.append((scenario, *medians, *(percent(each.gap) for each in rules.values())))
     return Table(("Scenario", *columns, *rules), rows, 1)
 
