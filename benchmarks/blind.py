@@ -40,7 +40,7 @@ def choose_rule(suite: str, size: str, draws: int) -> tuple[BlindRule, float]:
 
     @cache
     def score(rule: BlindRule) -> float:
-        gaps = [[scorer.score(rule).gap] for scorer in scorers]
+        gaps = [[scorer.score(rule.collaborates).gap] for scorer in scorers]
         return geometric_score(np.array(gaps), drawn[0]).score
 
     grid = itertools.product(caps[::-COARSE], switches[::COARSE], [c2])

@@ -24,7 +24,8 @@ class BlindRule(NamedTuple):
     switch: int
     many: int
 
-    def __call__(self, observations: np.ndarray) -> np.ndarray:
+    def collaborates(self, observations: np.ndarray) -> np.ndarray:
+        """1 or 0 for each row of raw observations."""
         i, k, ell = observations[:, :3].T
         return 1.0 * (ell < np.where(i + k + ell < self.switch, self.few, self.many))
 

@@ -31,5 +31,5 @@ def reference_rows(
     """A leaderboard's rules on one test of one case, given its ``reference_scores``."""
     rules = rivals(scores)
     if blind := blind_rules().get((suite.label, case.size)):
-        rules[BLIND] = scorer_for(problem).score(blind)
+        rules[BLIND] = scorer_for(problem).score(blind.collaborates)
     return [Row(name, case.name, test, None, None, None, rules[name].gap) for name in rules]

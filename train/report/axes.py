@@ -97,7 +97,8 @@ def floored(gaps: Any) -> np.ndarray:
 
 def gap_axis(axes: Axes, top: float, across: bool = False) -> None:
     """Make the vertical axis, or the one across, logarithmic from the floor up to ``top``."""
-    top, name, axis = max(top, 100 * FLOOR), *(("x", axes.xaxis) if across else ("y", axes.yaxis))
+    top = max(top, 100 * FLOOR)
+    name, axis = ("x", axes.xaxis) if across else ("y", axes.yaxis)
     powers = range(round(math.log10(FLOOR)), math.floor(math.log10(1.6 * top)) + 1)
     ticks = [10.0**power for power in powers[:: 1 + len(powers) // (5 if across else 9)]]
     axes.set(**{f"{name}lim": (FLOOR / 1.6, 1.6 * top), f"{name}scale": "log"})

@@ -50,7 +50,8 @@ def _by_group(suite: Suite, results: Results) -> Iterator[Block]:
     yield Drawing(
         "profile",
         suite_figures.profile_figure(suite, lines, learners),
-        "Higher is better. A curve that reaches 100% only far to the right has a few bad runs.",
+        "This run's learners, and the lines that they are compared with above. Higher is better. A "
+        "curve that reaches 100% only far to the right has a few bad runs.",
     )
     yield Heading(groups.title(suite))
     yield Drawing(

@@ -23,6 +23,7 @@ from collab_env.train.report.formats import step_count
 from collab_env.train.report.groups import gaps_on, names_by, score_on
 
 _YOURS: Style = {"linewidth": 3, "markersize": 8, "markeredgecolor": "black", "zorder": 3}
+_THINNER: Style = {"linewidth": 1.8, "markersize": 6}
 
 
 def score_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str]) -> Figure:
@@ -44,10 +45,16 @@ def score_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str
 
 
 def profile_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str]) -> Figure:
-    """At each budget, the share of systems on which each line is within a gap."""
-    styles, names = _styles(lines, learners), {case.name for case in suite.cases()}
+    """At each budget, the share of systems within a gap: for your learners and their neighbours."""
+    near = {(each.kind, each.learner) for line in lines for each in line.neighbours}
+    styles = {
+        line: style
+        for line, style in _styles(lines, learners).items()
+        if line.kind == YOURS or (line.kind, line.learner) in near
+    }
+    names = {case.name for case in suite.cases()}
     figure, grid = sheet(len(suite.budgets), 3, (3.8, 3.4), legend=_legend(styles))
-    top = max((row.gap for line in lines for row in line.rows), default=0)
+    top = max((row.gap for line in styles for row in line.rows), default=0)
     for axes, budget in zip(grid, suite.budgets, strict=True):
         for line, style in styles.items():
             gaps = floored(np.sort(gaps_on(line, names, budget)))
@@ -83,7 +90,7 @@ def group_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str
             faint: Style = {"color": style["color"], "marker": ".", "linestyle": "", "alpha": 0.5}
             steps = [aside * (row.budget or 0) for row in runs]
             axes.plot(steps, floored([row.gap for row in runs]), **faint)
-            axes.plot(aside * budgets, scores, **style | {"linewidth": 1.8, "markersize": 6})
+            axes.plot(aside * budgets, scores, **style | _THINNER)
         gap_axis(axes, top)
         effort_axis(axes, "budget, in steps", min(suite.budgets), max(suite.budgets))
         name_panel(axes, label)
