@@ -15,7 +15,7 @@ def episode(env, policy, **reset):
 
 
 class Remembering:
-    """Asks a policy once for each observation, which makes long simulations cheap."""
+    """Queries a policy once for each observation, which makes long simulations cheap."""
 
     def __init__(self, policy):
         self._policy, self._seen = policy, {}

@@ -25,9 +25,43 @@ from collab_env.model.scenarios import SCENARIOS
 from collab_env.model.system import System
 
 
+class BacklogProblem(Problem):
+    """One system, whose episodes clear a backlog of ``queue`` jobs.
+
+    Attributes:
+        start: The jobs at station 2 at the start, or None for a uniform draw.
+    """
+
+    system: System
+    queue: int
+    start: int | None
+
+    def __post_init__(self) -> None:
+        c1 = check_system(self.system).c1
+        queue = whole_number("queue", self.queue, 1, MAX_QUEUE)
+        self._settle(queue=queue, start=check_start(self.start, c1))
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.system.c1, self.system.c2, self.queue)
+
+    @cached_property
+    def chain(self) -> Chain:
+        """The system, as the transition rule reads it."""
+        return make_chain(self.system, self.clock)
+
+    def episode(self, options: Mapping[str, Any] | None) -> Episode:
+        check_options(options, "queue", "start")
+        queue, start = backlog(options, self.queue, self.start, self.system.c1)
+        return Episode(((self.chain, self.chain),), queue, start)
+
+    def example_systems(self) -> tuple[System, ...]:
+        return (self.system,)
+
+
 @dataclass(frozen=True)
-class ClearingProblem(Problem):
-    """A system, its backlog, the jobs at station 2 at the start (None: uniform), and a clock."""
+class ClearingProblem(BacklogProblem):
+    """A backlog of jobs that are all alike."""
 
     name = "clearing"
     env_id = "CollabClearing-v0"
@@ -39,31 +73,9 @@ class ClearingProblem(Problem):
     start: int | None = None
     clock: str = "uniformised"
 
-    def __post_init__(self) -> None:
-        c1 = check_system(self.system).c1
-        queue = whole_number("queue", self.queue, 1, MAX_QUEUE)
-        self._settle(queue=queue, start=check_start(self.start, c1))
-
     @classmethod
     def defaults(cls, scenario: str) -> dict[str, Any]:
         return cls(*SCENARIOS[scenario]).arguments()
 
-    @property
-    def sizes(self) -> Sizes:
-        return Sizes(self.system.c1, self.system.c2, self.queue)
-
-    @cached_property
-    def chain(self) -> Chain:
-        """The system, as the transition rule reads it."""
-        return make_chain(self.system, self.clock)
-
     def decisions(self) -> np.ndarray:
         return busy_decisions(self.system.c1, self.queue)
-
-    def episode(self, options: Mapping[str, Any] | None) -> Episode:
-        check_options(options, "queue", "start")
-        queue, start = backlog(options, self.queue, self.start, self.system.c1)
-        return Episode(((self.chain, self.chain),), queue, start)
-
-    def example_systems(self) -> tuple[System, ...]:
-        return (self.system,)

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, positive_number, whole_number
-from collab_env.model.dynamics import Chain, choose, draw_chain, make_chain
+from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.problem import (
     MAX_QUEUE,
     SYSTEM_ARGUMENTS,
@@ -129,14 +129,9 @@ class FamilyProblem(Problem):
     def chain_at(self, observation: np.ndarray) -> Chain:
         return self._chain(*observation[3:])
 
-    def draw_systems(self, count: int, seed: int) -> list[System]:
-        """Systems drawn as episodes draw them."""
-        source, draws = np.random.default_rng(seed), self._draws
-        chains = (draw_chain(*draws[choose(len(draws), source)], source) for _ in range(count))
-        return [_system_of(chain) for chain in chains]
-
     def example_systems(self) -> tuple[System, ...]:
-        return tuple(map(_system_of, dict.fromkeys(itertools.chain(*self._draws))))
+        chains = dict.fromkeys(itertools.chain(*self._draws))
+        return tuple(System(*(getattr(each, n) for n in SYSTEM_ARGUMENTS)) for each in chains)
 
     @cached_property
     def _draws(self) -> tuple[tuple[Chain, Chain], ...]:
@@ -149,10 +144,6 @@ class FamilyProblem(Problem):
     def _chain(self, *seen: Any) -> Chain:
         c1, c2, mu2, h0, h2 = seen
         return make_chain(System(c1, c2, 1, mu2, h0, 1, h2), self.clock)
-
-
-def _system_of(chain: Chain) -> System:
-    return System(**{name: getattr(chain, name) for name in SYSTEM_ARGUMENTS})
 
 
 def _plain(value: Any) -> Any:

@@ -71,7 +71,7 @@ class Problem(ABC):
 
     @abstractmethod
     def decisions(self) -> np.ndarray:
-        """Every observation at which a policy is asked in scoring, one to a row."""
+        """Every observation at which scoring queries a policy, one to a row."""
 
     @abstractmethod
     def episode(self, options: Mapping[str, Any] | None) -> Episode:

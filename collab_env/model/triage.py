@@ -12,20 +12,14 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from collab_env.checks import positive_number, whole_number
+from collab_env.checks import positive_number
+from collab_env.model.clearing import BacklogProblem
 from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.limits import MAX_TABLE, MAX_UNIT
 from collab_env.model.population import Population, make_population
 from collab_env.model.problem import (
-    MAX_QUEUE,
     SYSTEM_ARGUMENTS,
     Episode,
-    Problem,
-    Sizes,
-    backlog,
-    check_options,
-    check_start,
-    check_system,
 )
 from collab_env.model.scenarios import SCENARIOS
 from collab_env.model.system import System
@@ -42,7 +36,7 @@ _SCENARIOS: dict[str, tuple[Any, ...]] = {
 
 
 @dataclass(frozen=True)
-class TriageProblem(Problem):
+class TriageProblem(BacklogProblem):
     """A clearing problem in which jobs differ, and are screened before each decision.
 
     Attributes:
@@ -66,9 +60,8 @@ class TriageProblem(Problem):
     clock: str = "uniformised"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._settle(
-            start=check_start(self.start, check_system(self.system).c1),
-            queue=whole_number("queue", self.queue, 1, MAX_QUEUE),
             mu0=positive_number("mu0", self.mu0),
             mistake_cost=positive_number("mistake_cost", self.mistake_cost, or_zero=True),
             population=make_population(self.population),
@@ -83,10 +76,6 @@ class TriageProblem(Problem):
 
     def arguments(self) -> dict[str, Any]:
         return self._fields() | {"population": self.population.argument()}
-
-    @property
-    def sizes(self) -> Sizes:
-        return Sizes(self.system.c1, self.system.c2, self.queue)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -144,9 +133,4 @@ class TriageProblem(Problem):
         return int(self.population.locate(np.asarray(observation)[None, 3:])[0])
 
     def episode(self, options: Mapping[str, Any] | None) -> Episode:
-        check_options(options, "queue", "start")
-        queue, start = backlog(options, self.queue, self.start, self.system.c1)
-        return Episode(((self.chain, self.chain),), queue, start, self.population)
-
-    def example_systems(self) -> tuple[System, ...]:
-        return (self.system,)
+        return super().episode(options)._replace(population=self.population)

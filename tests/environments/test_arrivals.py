@@ -12,7 +12,7 @@ from collab_env.train import make_vec_env
 from tests.simulation import assert_mean
 
 ARRIVALS = "CollabArrivals-v0"
-# A job all but never arrives while another is served, so mean times leave nothing to probability.
+# A job all but never arrives while another is served, so mean times leave nothing random.
 CERTAIN = {"c1": 1, "arrival_rate": 1e-12, "clock": "embedded"}
 
 

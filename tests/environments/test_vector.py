@@ -33,7 +33,7 @@ def test_make_vec_is_native_and_each_keeps_its_own_mode():
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 def test_each_mode_matches_gymnasiums_own_vectoriser(mode):
-    # One server, a fixed start and mean times leave nothing to probability.
+    # One server, a fixed start and mean times leave nothing random.
     arguments = {"c1": 1, "queue": 3, "start": 0, "clock": "embedded"}
     ours = make(autoreset_mode=mode, **arguments)
     theirs = SyncVectorEnv(

@@ -18,7 +18,7 @@ def rewards_of(envs, steps=20):
 
 
 def test_it_matches_the_librarys_own_vectoriser():
-    # One server, a fixed start and mean times leave nothing to probability.
+    # One server, a fixed start and mean times leave nothing random.
     arguments = {"c1": 1, "queue": 3, "start": 0, "clock": "embedded"}
     ours = make_vec_env(2, **arguments).unwrapped
     theirs = DummyVecEnv([lambda: gym.make("CollabClearing-v0", **arguments)] * 2)
