@@ -89,7 +89,7 @@ class Batch:
         self.problems = [problem] * self.size
         self._pool, self._plans = make_plans(self.problems, [None] * self.size, self._jobs)
 
-    def arrays(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """All that changes from step to step, to be saved or written to."""
         return self.states, self.chains, self.system_rngs
 
@@ -190,11 +190,9 @@ class Batch:
             empty(self._shape, _FLOAT32),
             None if jobs.table is None else empty(size, _BOOL),
         )
-        n = kernels.step(
-            *(states, self.chains, self.system_rngs, jobs.table, jobs.features),
-            *(self._pool, self._plans, self._shared, codes, autoreset, self._time_limit),
-            *steps,
-        )
+        held = states, self.chains, self.system_rngs, jobs.table, jobs.features
+        problems = self._pool, self._plans, self._shared
+        n = kernels.step(*held, *problems, codes, autoreset, self._time_limit, *steps)
         if n == kernels.NO_FAULT:
             return Steps._make(steps)
         if codes[n] in (0, 1):

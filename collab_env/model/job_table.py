@@ -1,6 +1,5 @@
 """A user's table of jobs, checked and turned into numbers."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence, Set, Sized
@@ -130,7 +129,7 @@ def _read_column(name: str, cells: Sequence[Any], place: Place) -> tuple[np.ndar
             if isinstance(value, str) and name.lower() in _RANGES:
                 raise ValueError(f"{value!r} is not a number")
             if not (isinstance(value, str) or low <= value <= high):
-                raise ValueError(f"must be from {low:g} to {high:g}, got {cell}")
+                raise ValueError(f"must be from {low:g} to {high:g}, got {cell!s:.80}")
         except ValueError as error:
             raise ValueError(f"{place(row)}, column {name}: {error}") from None
         values.append(value)
@@ -171,7 +170,7 @@ def _value(cell: Any) -> Any:
                 ) from None
             return text
     if isinstance(cell, float | int | np.bool_ | Real | Decimal) and cell == cell:
-        return cell if abs(cell) <= MAX_VALUE else math.inf
+        return cell
     if cell is None or str(cell).strip() in ("", "nan", "NaN", "<NA>", "NaT"):
         raise ValueError("the cell is empty")
     raise ValueError(f"{cell!r:.80} is neither a number nor text")

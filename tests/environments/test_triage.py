@@ -110,9 +110,9 @@ def test_jobs_come_in_their_shares_and_err_with_their_risks():
         assert_mean(mistakes[jobs == job], risk[job], 0.05)
 
 
-@pytest.mark.parametrize(("mu0", "fastest"), [(4, 16), (0.1, 4), (0.5, 4)])
-def test_a_tick_is_one_over_the_highest_total_rate(mu0, fastest):
-    envs = gym.make_vec(TRIAGE, 500, scenario="acuity", mu0=mu0)
+@pytest.mark.parametrize(("mu0", "mu2", "fastest"), [(4, 1, 16), (0.5, 0.5, 4), (2, 10, 16)])
+def test_a_tick_is_one_over_the_highest_total_rate(mu0, mu2, fastest):
+    envs = gym.make_vec(TRIAGE, 500, scenario="acuity", mu0=mu0, mu2=mu2)
     envs.reset(seed=0)
     envs.step(np.zeros(500, int))
     ticks = envs.step(np.zeros(500, int))[4]["time"] * fastest

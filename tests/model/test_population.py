@@ -142,6 +142,7 @@ def test_a_bad_file_is_refused_by_line_and_column(tmp_path, old, new, message):
         ({"risk": [0.5, np.nan]}, "row 1, column risk: the cell is empty"),
         (Frame({"risk": [0, 1], "a": ["x", None]}), "row 1, column a: the cell is empty"),
         ({"risk": [0], "age": [[1, 2]]}, "row 0, column age: .* neither a number nor text"),
+        ({"risk": [0], "age": [10**400]}, "row 0, column age: must be from"),
         ({"risk": [0], "share": [0]}, "every share is 0"),
         ({"risk": range(10**12)}, "limit of 1,000,000 rows"),
         (
