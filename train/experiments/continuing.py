@@ -5,7 +5,7 @@ settings that it was started with, whatever today's defaults are; asking for oth
 one that can no longer be run as it was keeps its results, while its successor gets a new name.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -43,8 +43,8 @@ class Continuation:
         _check_problems(stored, asked)
         by_learner = _grouped(asked, lambda run: run.learner)
         self.runs = [run for runs in by_learner for run in self._join(runs)]
-        order = list(dict.fromkeys(run.scenario for run in asked))
-        self.runs.sort(key=lambda run: order.index(run.scenario))
+        order = {name: n for n, name in enumerate(dict.fromkeys(run.scenario for run in asked))}
+        self.runs.sort(key=lambda run: order[run.scenario])
 
     def _join(self, runs: list[Run]) -> list[Run]:
         """One learner's runs, as the folder has that learner."""
@@ -74,9 +74,14 @@ class Continuation:
             for name in asked.changes:
                 _check_same(cell, name, cell["settings"].get(name), run.settings[name])
         learner = replace(asked, algorithm=first["algorithm"], preset=first["preset"])
-        by_scenario = _grouped(runs, lambda run: run.scenario)
-        joined = [run for some in by_scenario for run in _as_started(some, learner, cells)]
-        self._tell_differences(runs, joined, finished)
+        joined = list(_as_started(runs, learner, cells))
+        done = set(map(key_of, finished))
+        for run in (run for run in joined if _key(run) not in done):
+            today = asked.settings(run.problem, run.steps if asked.budgets else None)
+            if shown := [f"{k} = {v!r}" for k, v in run.settings.items() if today.get(k) != v]:
+                started = f"goes on with the settings it was started with: {', '.join(shown)}"
+                self.notices.append(f"{run.learner} {started}")
+                break
         return joined
 
     def _succeed(self, runs: list[Run], finished: list[Entry], why: str, mark: str) -> list[Run]:
@@ -90,57 +95,44 @@ class Continuation:
         self.notices.append(f"{name} {why}; its finished runs stay, and new ones are {successor}")
         return self._join([replace(run, learner=successor) for run in runs])
 
-    def _tell_differences(self, asked: list[Run], joined: list[Run], finished: list[Entry]) -> None:
-        done, plain = set(map(key_of, finished)), _grouped(asked, lambda run: run.scenario)
-        expected = {runs[0].scenario: [run.settings for run in runs] for runs in plain}
-        for run in joined:
-            others = expected[run.scenario]
-            if run.settings not in others and key_of(run.describe()) not in done:
-                nearest = min(others, key=lambda settings: abs(settings["steps"] - run.steps))
-                shown = [f"{k} = {v!r}" for k, v in run.settings.items() if nearest.get(k) != v]
-                self.notices.append(
-                    f"{run.learner} goes on with the settings it was started with: "
-                    + ", ".join(shown)
-                )
-                return
 
+def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> Iterator[Run]:
+    """A learner's runs. ``cells`` has a stored entry for each of its scenarios and budgets.
 
-def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> list[Run]:
-    """A learner's runs on one scenario. ``cells`` has an entry for each scenario and budget."""
-    run, seeds = runs[0], list(dict.fromkeys(run.seed for run in runs))
-    here = {cell["settings"]["steps"]: cell for cell in cells if cell["scenario"] == run.scenario}
-    if here and learner.budgets and here.keys().isdisjoint(learner.budgets):
-        steps, cell = next(iter(here.items()))
-        raise ConflictError(
-            f"{label_of(cell)} has steps = {steps}, not {run.steps}; to add a budget, list both"
-        )
-    plain = replace(learner, changes={})
-    budgets = learner.budgets or tuple(here) or _chosen_budgets(plain, cells)
-    departures = _departures(plain, cells)
-    joined = []
-    for steps in budgets or [run.steps]:
-        nearest = min(cells, key=lambda cell: abs(cell["settings"]["steps"] - steps))["settings"]
-        inherited = {name: nearest[name] for name in departures}
-        changes = _changes(here[steps]["settings"]) if steps in here else inherited
-        started = replace(learner, changes={**changes, **learner.changes}, budgets=(steps,))
-        joined += runs_of(run.scenario, run.problem, seeds, run.learner, started, run.suite)
-    return [replace(run, several_budgets=len({*here, *budgets}) > 1) for run in joined]
-
-
-def _departures(plain: Learner, cells: list[Entry]) -> set[str]:
-    """The settings in which the stored learner differs, anywhere, from today's defaults."""
-    found: set[str] = set()
+    A new cell gets today's defaults, except in the settings where a stored cell departs from them.
+    """
+    plain, departures = replace(learner, changes={}), set[str]()
+    stored: dict[str, dict[int, Entry]] = {}
     for cell in cells:
-        defaults = plain.settings(problem_of(cell), cell["settings"]["steps"])
-        found |= {k for k, v in cell["settings"].items() if k not in defaults or defaults[k] != v}
-    return found
+        settings = cell["settings"]
+        stored.setdefault(cell["scenario"], {})[settings["steps"]] = cell
+        today = plain.settings(problem_of(cell), settings["steps"])
+        departures |= {k for k, v in settings.items() if k not in today or today[k] != v}
+    chosen = tuple(stored[cells[0]["scenario"]])  # the budgets of a new scenario
+    if chosen == (plain.settings(problem_of(cells[0]))["steps"],):
+        chosen = ()  # it was just the default there
+    for some in _grouped(runs, lambda run: run.scenario):
+        run, seeds = some[0], list(dict.fromkeys(run.seed for run in some))
+        here = stored.get(run.scenario, {})
+        if here and learner.budgets and here.keys().isdisjoint(learner.budgets):
+            steps, cell = next(iter(here.items()))
+            raise ConflictError(
+                f"{label_of(cell)} has steps = {steps}, not {run.steps}; to add a budget, list both"
+            )
+        budgets = learner.budgets or tuple(here) or chosen
+        for steps in budgets or [run.steps]:
+            if steps in here:
+                changes = _changes(here[steps]["settings"])
+            else:
+                nearest = min(cells, key=lambda cell: abs(cell["settings"]["steps"] - steps))
+                changes = {name: nearest["settings"][name] for name in departures}
+            started = replace(learner, changes={**changes, **learner.changes}, budgets=(steps,))
+            for each in runs_of(run.scenario, run.problem, seeds, run.learner, started, run.suite):
+                yield replace(each, several_budgets=len({*here, *budgets}) > 1)
 
 
-def _chosen_budgets(plain: Learner, cells: list[Entry]) -> tuple[int, ...]:
-    """The learner's budgets on its first scenario, unless that is just its default there."""
-    first = cells[0]
-    budgets = tuple(c["settings"]["steps"] for c in cells if c["scenario"] == first["scenario"])
-    return () if budgets == (plain.settings(problem_of(first))["steps"],) else budgets
+def _key(run: Run) -> tuple[str, str, int, int]:
+    return run.scenario, run.learner, run.steps, run.seed
 
 
 def _completed(entry: Entry) -> dict[str, Any]:
@@ -161,26 +153,32 @@ def _all_among(runs: list[Run], entries: list[Entry]) -> bool:
 
 
 def _check_problems(stored: Sequence[Entry], asked: Sequence[Run]) -> None:
-    by_scenario = {entry["scenario"]: entry for entry in reversed(stored)}
-    for run, *_ in _grouped(asked, lambda run: run.scenario):
-        now = run.describe()
-        if stored and stored[0]["suite"] != now["suite"]:
-            raise ConflictError(f"it has {_suite(stored[0])}, not {_suite(now)}")
-        if entry := by_scenario.get(run.scenario):
-            _check_same(entry, "env", entry["env"], now["env"])
-            for name, value in problem_of(entry).arguments().items():
-                _check_same(entry, name, value, now["environment"][name])
+    suite = asked[0].suite and asked[0].suite.describe()
+    if stored and stored[0]["suite"] != suite:
+        raise ConflictError(f"it has {_in_words(stored[0]['suite'])}, not {_in_words(suite)}")
+    problems = {run.scenario: run.problem for run in asked}
+    for entry in stored:
+        if (now := problems.pop(entry["scenario"], None)) and (then := problem_of(entry)) != now:
+            _check_same(entry, "env", then.name, now.name)
+            for name, value in then.arguments().items():
+                _check_same(entry, name, value, asked_for := now.arguments()[name])
+                if isinstance(value, dict):  # a table, whose columns keep their order
+                    _check_same(entry, f"{name} columns", list(value), list(asked_for))
 
 
-def _suite(entry: Entry) -> str:
-    if not entry["suite"]:
+def _in_words(suite: Any) -> str:
+    if not suite:
         return "runs outside any suite"
-    return "version {version} of the {name} suite".format(**entry["suite"])
+    draw = f"draw {suite['draw']} of " if "draw" in suite else ""
+    return f"{draw}version {suite['version']} of the {suite['name']} suite"
 
 
 def _check_same(entry: Entry, name: str, stored: Any, asked: Any) -> None:
     if stored != asked:
-        raise ConflictError(f"{label_of(entry)} has {name} = {stored!r}, not {asked!r}")
+        values = f"{name} = {stored!r}, not {asked!r}"
+        raise ConflictError(
+            f"{label_of(entry)} has {values if len(values) < 300 else f'another {name}'}"
+        )
 
 
 def _grouped(items: Iterable[_Item], key: Callable[[_Item], Any]) -> list[list[_Item]]:

@@ -154,3 +154,30 @@ def test_an_edit_replaces_a_learner_with_no_results_and_stands_beside_one_that_h
         ("mine.py:learn", second.own.source),
         (f"mine.py:learn ({third.own.source[:7]})", third.own.source),
     ]
+
+
+def test_two_draws_of_a_suite_are_told_apart(folder):
+    def ask(draw):
+        flags = {"suite": "clearing-v2", "learners": "q-learning", "draw": draw}
+        claimed(folder.path, define_experiment({}, flags))
+
+    ask(0)
+    with pytest.raises(ValueError, match="draw 0 of version 2 of the clearing suite, not draw 7"):
+        ask(7)
+
+
+def test_a_population_is_stored_once_and_compared_whole(folder):
+    numbers = [n / 1000 for n in range(1, 300)]
+    population = {"age": numbers, "pulse": numbers[::-1], "risk": numbers, "share": numbers}
+    flags = {"env": "triage", "learners": "fit-and-solve", "seeds": 3}
+    runs = folder.ask(population=population, **flags)
+    assert folder.ask(population=population, **flags) == runs
+    text = (folder.path / "experiment.json").read_text()
+    assert (text.count('"pulse"'), text.count("\n") < 200) == (1, True)
+    assert folder.listed("environment") == [(runs[0].describe()["environment"],)] * 3
+    for other, cause in (
+        (population | {"age": numbers[::-1]}, "has another population"),
+        ({"pulse": [], **population}, r"population columns = \['age', 'pulse'"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            folder.ask(population=other, **flags)
