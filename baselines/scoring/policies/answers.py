@@ -1,5 +1,6 @@
 """Reading what a policy returns as the probability of each action."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ def read_answer(answer: Any, size: int, actions: int, remembers: bool) -> np.nda
     """
     if isinstance(answer, tuple) and len(answer) > 1:
         answer, *others = answer
-        extras = [_numbers(each) for each in others if each is not None and not _is_info(each)]
+        extras = [each for each in others if each is not None and not _is_info(each)]
         first = _numbers(answer)
         if extras and not remembers and first.dtype.kind == "f" and first.size in (1, size):
             raise BadAnswer(
@@ -79,14 +80,17 @@ def _numbers(answer: Any) -> np.ndarray:
         answer = (answer.double() if answer.is_floating_point() else answer).numpy()
     try:
         return np.asarray(answer)
-    except (ValueError, TypeError, RuntimeError):
-        return np.array(None)
+    except (ValueError, TypeError, RuntimeError) as error:  # JAX reports a failed computation here
+        raise BadShape(f"the policy must return numbers, but they raised {error!r}") from error
 
 
 def _is_info(extra: Any) -> bool:
     return isinstance(extra, dict | list | tuple) and not extra
 
 
-def _is_statistic(extra: np.ndarray, size: int) -> bool:
+def _is_statistic(extra: Any, size: int) -> bool:
     """Whether this is one real number for each observation, as a log-probability or a value is."""
-    return extra.dtype.kind == "f" and extra.size == size
+    with suppress(BadShape):
+        values = _numbers(extra)
+        return values.dtype.kind == "f" and values.size == size
+    return False

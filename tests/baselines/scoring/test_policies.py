@@ -84,6 +84,16 @@ def test_another_form_is_told_what_to_pass(policy, advice):
         cost(policy)
 
 
+def test_an_answer_that_fails_as_it_is_read_shows_its_error():
+    class Lazy:
+        def __array__(self, *arguments, **options):
+            raise RuntimeError("the computation failed")
+
+    with pytest.raises(ValueError, match="the computation failed") as caught:
+        cost(lambda o: Lazy())
+    assert isinstance(caught.value.__cause__.__cause__, RuntimeError)
+
+
 def rarely_by_row(source):
     return lambda o: np.where(source(len(o)) < 0.01, source(len(o)) < 0.5, no_wait(o))
 
