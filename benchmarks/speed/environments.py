@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from benchmarks.speed.timing import Row, Work, duration, race
+from benchmarks.speed.timing import Row, Work, faster, race, slower
 from collab_env.train import make_vec_env
 
 OURS, CARTPOLE = "collab_env:CollabClearing-v0", "CartPole-v1"
@@ -22,35 +22,30 @@ def rows(repeats: int) -> Iterator[Row]:
     """Time per environment step, with random actions and resets included."""
     repeats *= TURNS
     times = race(_single(OURS), _single(CARTPOLE), repeats)
-    yield _faster("`step` through `gym.make`", "CartPole-v1", times, SINGLE_STEPS)
+    yield faster("`step` through `gym.make`", "CartPole-v1", *_each(times, SINGLE_STEPS))
     for size, steps in VECTORS:
         times = race(_native(OURS, size, steps), _native(CARTPOLE, size, steps), repeats)
         work = f"Vector step, {size} environments"
-        yield _faster(work, "native vector CartPole", times, size * steps)
+        yield faster(work, "native vector CartPole", *_each(times, size * steps))
     dummy = DummyVecEnv([lambda: gym.make(OURS)] * 256)
     times = race(_vector(make_vec_env(256), 60), _vector(dummy, 60), repeats)
-    yield _faster("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", times, 256 * 60)
+    yield faster("SB3 `VecEnv`, 256 environments", "`DummyVecEnv` of ours", *_each(times, 256 * 60))
 
     for label, change in (("queue 10⁷", {"queue": 10**7}), ("mu2/mu1 = 10⁶", {"mu2": 1e6})):
         times = race(_single(OURS, **change), _single(OURS), repeats)
-        yield _slower(f"`step`, {label}", "`default`", times, SINGLE_STEPS)
+        yield slower(f"`step`, {label}", "`default`", *_each(times, SINGLE_STEPS))
 
     for label, name in (("with arrivals", ARRIVALS), ("in triage", TRIAGE)):
         times = race(_single(name), _single(OURS), repeats)
-        yield _slower(f"`step` {label}", "clearing", times, SINGLE_STEPS)
+        yield slower(f"`step` {label}", "clearing", *_each(times, SINGLE_STEPS))
         for size, steps in VECTORS:
             times = race(_native(name, size, steps), _native(OURS, size, steps), repeats)
             work = f"Vector step {label}, {size} environments"
-            yield _slower(work, "clearing", times, size * steps)
+            yield slower(work, "clearing", *_each(times, size * steps))
 
 
-def _slower(work: str, peer: str, times: tuple[float, float], steps: int) -> Row:
-    ours, theirs = (duration(each / steps) for each in times)
-    return Row(work, ours, f"{peer}: {theirs}", f"{times[0] / times[1]:.2f}× the time")
-
-
-def _faster(work: str, peer: str, times: tuple[float, float], steps: int) -> Row:
-    return _slower(work, peer, times, steps)._replace(ratio=f"{times[1] / times[0]:.1f}× as fast")
+def _each(times: tuple[float, float], steps: int) -> tuple[float, float]:
+    return times[0] / steps, times[1] / steps
 
 
 def _single(name: str, **arguments: Any) -> Work:

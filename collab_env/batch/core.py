@@ -181,7 +181,7 @@ class Batch:
             resets = autoreset == kernels.NEXT_STEP  # where a copy has ended; that is no step
             self.step_counter(int(np.count_nonzero(states["running"])) if resets else size)
         jobs, empty = self._jobs, np.empty
-        steps = (
+        steps: tuple[Any, ...] = (
             empty(self._shape, _FLOAT32),
             empty(size),
             empty(size),
