@@ -32,7 +32,7 @@ def weights(system: Any, ell: int) -> tuple[Any, Any, Any]:
 
 def start_recursion(exact: ExactSystem) -> tuple[np.ndarray, np.ndarray]:
     """The recursion's coefficients and ``D[0]``, in the exact system's units."""
-    rates = Chain(exact.c1, exact.c2, 1.0, float(exact.mu2), 0.0, 0.0, 0.0, 0.0, 0, 0, 0.0)
+    rates = Chain(exact.c1, exact.c2, 1.0, float(exact.mu2), h0=0.0, h1=0.0, h2=0.0)
     scale = 1 / exact.break_even
     lines = (exact.free, exact.blocked, Line(-scale, 1 - scale))  # the last is (4.23), a line in l
     return _tabulate(rates, np.array([_about_root(line) for line in lines]))

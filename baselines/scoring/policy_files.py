@@ -23,6 +23,7 @@ _OPTIONAL = {"k", "job"}  # without such a column, a row holds for each of its v
 
 def format_policy_table(table: Any, problem: Problem | None = None) -> str:
     """The text of the CSV file. Probabilities keep every digit."""
+    names: tuple[str, ...]
     if problem is None:
         if np.ndim(table) == 1:
             raise ValueError("a flat policy table needs env, which says what its decisions are")

@@ -197,7 +197,7 @@ class TriageScorer(Scorer[TriageProblem]):
             observations = np.empty((*chosen.shape, 3 + features.shape[1]), np.float32)
             observations[..., :3] = np.column_stack([i, k, ell])[:, None]
             observations[..., 3:] = features
-            chosen.flat = policy(observations.reshape(chosen.size, -1))
+            chosen[:] = policy(observations.reshape(chosen.size, -1)).reshape(chosen.shape)
         return chosen
 
     def _by_job(self, probability: Callable[..., np.ndarray]) -> BatchPolicy:

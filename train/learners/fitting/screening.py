@@ -56,8 +56,9 @@ def estimate(sizes: Sizes, kinds: np.ndarray, totals: np.ndarray) -> Estimate | 
     h0, h1, h2, mistake_cost = np.linalg.lstsq(rows[:, :4] / scale, rows[:, 4], TINY)[0] / scale
     if (least := TINY * max(h0, h1, h2)) <= 0:
         return None
-    system = System(*sizes[:2], *rates[1:], max(h0, 0), max(h1, least), max(h2, least))
-    return Estimate(system, rates[0], max(mistake_cost, 0.0))
+    mu0, mu1, mu2 = rates
+    system = System(sizes.c1, sizes.c2, mu1, mu2, max(h0, 0), max(h1, least), max(h2, least))
+    return Estimate(system, mu0, max(mistake_cost, 0.0))
 
 
 def _fit_rates(

@@ -95,9 +95,8 @@ class Fit:
         observations, outcomes = map(np.concatenate, zip(*self._steps, strict=True))
         action, next_k, next_ell, mistake, time, cost = outcomes.T
         job = np.array([self._jobs.setdefault(key, len(self._jobs)) for key in _keys(observations)])
-        records = np.array(
-            [np.bincount(job, w, len(self._jobs)) for w in (None, 1 - action, mistake)]
-        )
+        counts = [np.bincount(job, each, len(self._jobs)) for each in (None, 1 - action, mistake)]
+        records = np.array(counts, np.float64)
         records[:, : self._records.shape[1]] += self._records
 
         i, k, ell = observations[:, 0], observations[:, 1] + 1 - action, observations[:, 2] + action
