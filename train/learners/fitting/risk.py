@@ -74,7 +74,7 @@ def _forward(parameters: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _prior_strength(risk: np.ndarray, tries: np.ndarray, mistakes: np.ndarray) -> float:
-    """How many tries the predicted risk is worth: the beta-binomial's likeliest ``alpha + beta``."""
+    """How many tries a prediction is worth: the beta-binomial's likeliest ``alpha + beta``."""
 
     def minus_log_likelihood(log_strength: float) -> float:
         alpha, beta = np.exp(log_strength) * np.array([risk, 1 - risk])
