@@ -48,7 +48,6 @@ class FamilyProblem(Problem):
     ARGUMENTS = ("servers", *RANGES, "systems", "test", "queue", "start", "clock")
     SCENARIOS = ("default",)
     one_system = False
-    COLUMNS = ("i", "k", "l", "c1", "c2", *RANGES)
 
     servers: tuple[tuple[int, int], ...] = SERVERS
     mu2: Range = (0.35, 2.8)
@@ -87,6 +86,10 @@ class FamilyProblem(Problem):
     def sizes(self) -> Sizes:
         lows = [low for low, _ in self._draws]
         return Sizes(max(low.c1 for low in lows), max(low.c2 for low in lows), self.queue)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*super().columns, "c1", "c2", *RANGES)
 
     def observation_space(self) -> "Box[np.float32]":
         """The same for every range and test set, so that one model serves them all."""

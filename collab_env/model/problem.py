@@ -43,7 +43,6 @@ class Problem(ABC):
     ARGUMENTS: ClassVar[tuple[str, ...]]
     IMPLIED_BY: ClassVar[tuple[str, ...]] = ()  # arguments that choose it when no env is named
     SCENARIOS: ClassVar[tuple[str, ...]]
-    COLUMNS: ClassVar[tuple[str, ...]] = ("i", "k", "l")  # of an observation
     continuing: ClassVar[bool] = False  # whether it never ends, and is scored by its long-run mean
     one_system: ClassVar[bool] = True  # whether every episode has the same rates and costs
     TIME_LIMIT: ClassVar[int | None] = None  # the steps after which an episode is truncated
@@ -62,7 +61,7 @@ class Problem(ABC):
     @property
     def columns(self) -> tuple[str, ...]:
         """The name of each entry of an observation."""
-        return self.COLUMNS
+        return "i", "k", "l"
 
     @property
     @abstractmethod
