@@ -52,6 +52,7 @@ class Bundle(NamedTuple):
             for name in self._loaded():
                 del sys.modules[name]
             gc.collect()
+        gc.freeze()  # or each of those would go through all that the libraries hold
         homes = [str(_root(name, source)) for name, source in self.sources.items()]
         _search(self.roots, homes)
         if not self._in_place():
