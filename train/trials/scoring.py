@@ -1,7 +1,6 @@
 """Scoring the policies of one run, without disturbing its learner or hanging on it."""
 
 import math
-import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 
 from collab_env.baselines import OverloadWarning
 from collab_env.baselines.scoring.evaluation import CheckCache, score
-from collab_env.baselines.scoring.generators import kept_generators
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.trials.budget import BudgetSpent, comes_of_refusal
@@ -34,8 +32,8 @@ class RunScorer:
         if len(self._stalled) >= MAX_STALLS or any(call.is_alive() for call in self._stalled):
             return None
         state = self._state
-        ahead = threading.current_thread() is not threading.main_thread()  # the learner may run on
-        result = self._score(state.policy, state.env, state.problem, ahead, PATIENCE_SECONDS)
+        keep = callable(state.policy)  # a function's table, for ``result`` to fall back on
+        result = self._score(state.policy, state.env, state.problem, keep, PATIENCE_SECONDS)
         if result.breakdown:
             self._latest = [(result.breakdown.collaborate, f"of step {state.budget.used:,}")]
         return result
@@ -83,9 +81,8 @@ class RunScorer:
         options: dict[str, Any] = {"check": self._state.check, "cache": self._checks}
         call = Call(lambda: score(policy, problem, env=env, breakdown=breakdown, **options))
         self._state.budget.barred.add(call)
-        quietly = warnings.catch_warnings(action="ignore", category=OverloadWarning)
-        try:
-            with kept_generators(), quietly:  # the report warns of an overload, once for all runs
+        try:  # the report warns of an overload, once for all runs
+            with warnings.catch_warnings(action="ignore", category=OverloadWarning):
                 call.start()
                 return call.result(patience)
         except StalledError:
