@@ -17,9 +17,11 @@ TRIALS: WeakValueDictionary[str, Any] = WeakValueDictionary()  # each has a meth
 
 def join_trial(env: Any, key: str | None) -> None:
     """Put a new environment on the budget of the trial with this key, if there is a key."""
-    if key in TRIALS:
-        TRIALS[key].enter(env)
-    elif key is not None:
+    if key is None:
+        return
+    if trial := TRIALS.get(key):
+        trial.enter(env)
+    else:
         env.step_counter = refuse
 
 

@@ -17,7 +17,7 @@ class BudgetSpent(BaseException):
 
 
 def comes_of_refusal(error: BaseException | None) -> bool:
-    """Whether a refused step led to this. A library may wrap an exception and keep only its text."""
+    """Whether a refused step led to this. A library may keep only an exception's text."""
     seen = []
     while error is not None and error not in seen:
         if BudgetSpent.__name__ in f"{error!r} {error}":

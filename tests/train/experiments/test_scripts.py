@@ -14,9 +14,10 @@ from tests.commands import started, wait_until
 from tests.train.folders import LAB, NO_WAIT, all_gone, trained, write_files
 
 LOGGING = """
-import atexit, csv
+import atexit, csv, pathlib
 LOG = csv.writer(open("log.csv", "a"))
-atexit.register(lambda: open(f"exited", "w").close())
+PATH = pathlib.Path("exited")
+{}
 
 def learn(trial):
     LOG.writerow([trial.seed])
@@ -96,10 +97,12 @@ def test_the_hash_of_a_file_in_a_package_covers_what_it_imports_from_there():
     assert (len(agent), len(lone)) == (3, 1)
 
 
-def test_a_log_that_the_module_opened_is_whole_and_exit_handlers_run():
-    write_files({"mine.py": LOGGING})
+@pytest.mark.parametrize("handler", ["PATH.touch", "lambda: PATH.touch()"])
+def test_a_log_that_the_module_opened_is_whole_and_exit_handlers_run(handler):
+    """A lambda keeps each run's module alive to the end."""
+    write_files({"mine.py": LOGGING.replace("{}", f"atexit.register({handler})")})
     trained(Path("out"), learners="mine.py:learn", seeds=3)
-    assert Path("log.csv").read_text().split() == ["0", "1", "2"]
+    assert sorted(Path("log.csv").read_text().split()) == ["0", "1", "2"]
     assert Path("exited").exists()
 
 

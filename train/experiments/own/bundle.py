@@ -52,7 +52,8 @@ class Bundle(NamedTuple):
             for name in self._loaded():
                 del sys.modules[name]
             gc.collect()
-        gc.freeze()  # or each of those would go through all that the libraries hold
+        elif self.sources:  # none of the user's objects exists yet; a frozen file is never closed
+            gc.freeze()  # so that those collections skip all that the libraries hold
         homes = [str(_root(name, source)) for name, source in self.sources.items()]
         _search(self.roots, homes)
         if not self._in_place():
