@@ -19,9 +19,6 @@ from collab_env.model.dynamics import Chain
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
 NO_FAULT = -1
 
-for _function in dynamics.COMPILED:
-    inlined(_function)
-
 
 @overload(dynamics.uniform, jit_options={"forceinline": True})
 def _uniform_from_record(source: Any) -> Callable[[Any], float]:

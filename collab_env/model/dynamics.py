@@ -186,5 +186,5 @@ def begin(
 # What compiled code may call.
 COMPILED = (
     *(fastest_rate, being_screened, shown_parameters, choose, log_uniform, draw_parameters),
-    *(draw_job, is_mistake, next_event, next_decision, begin),
+    *(service_rates, holding_cost, draw_job, is_mistake, next_event, next_decision, begin),
 )
