@@ -40,12 +40,8 @@ def optimal_values(chain: Chain, queue: int, gamma: float, table: np.ndarray) ->
     """
     c1 = chain.c1
     first, second, d = _next_finisher(chain)
-    v, per_job, in_service, w = (
-        np.empty(c1 + 1),
-        np.empty(c1 + 1),
-        np.empty(c1 + 1),
-        np.zeros(c1 + 2),
-    )
+    per_job, in_service = np.empty(c1 + 1), np.empty(c1 + 1)
+    v, w = np.empty(c1 + 1), np.zeros(c1 + 2)
     for ell in range(c1 + 1):
         v[ell] = drain_cost(chain, c1 - ell, ell)
         per_job[ell] = holding_cost(chain, 1, 0, 0) / d[ell]

@@ -32,8 +32,12 @@ def crossings_at(root: Fraction, count: int = 1) -> list[Crossing]:
     return crossings + [AT_ONCE] * (count - len(crossings))
 
 
+def tie_collaborates(ties: str) -> bool:
+    """Read one of ``TIE_RULES``."""
+    return one_of("ties", ties, TIE_RULES) == "collaborate"
+
+
 def to_thresholds(exact: ExactSystem, crossings: list[Crossing], ties: str) -> tuple[float, ...]:
     """The first ``i`` at which the choice switches: (4.9), (4.10), (4.13) and (4.15)."""
-    tie_collaborates = one_of("ties", ties, TIE_RULES) == "collaborate"
-    tie_keeps_choice = tie_collaborates == exact.collaborate_below
+    tie_keeps_choice = tie_collaborates(ties) == exact.collaborate_below
     return tuple(each.passes if tie_keeps_choice else each.reaches for each in crossings)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from collab_env.baselines.exact.sign_changes import TIE_RULES
-from collab_env.checks import one_of
+from collab_env.baselines.exact.sign_changes import tie_collaborates
 from collab_env.compilation import inlined, kernel
-from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.dynamics import Chain, being_screened, make_chain
 from collab_env.model.limits import MAX_RATIO, MAX_TABLE, check_range
 from collab_env.model.system import System, holding_cost, service_rates
 
@@ -60,7 +59,7 @@ class TriageOptimum:
     ) -> np.ndarray:
         """The optimal choice for a job of this risk. The arrays broadcast."""
         saving = self.saving(i, k, ell, risk)
-        return saving >= 0 if one_of("ties", ties, TIE_RULES) == "collaborate" else saving > 0
+        return saving >= 0 if tie_collaborates(ties) else saving > 0
 
 
 def check_solvable(system: System, queue: int, mu0: float, mistake_cost: float) -> None:
@@ -86,7 +85,7 @@ def solve(
     check_solvable(system, queue, mu0, mistake_cost)
     levels, sent, mistakes = _by_threshold(risk, share)
     costs = mistake_cost * levels, sent, mistake_cost * mistakes
-    return TriageOptimum(_values(make_chain(system), float(mu0), queue, *costs), mistake_cost)
+    return TriageOptimum(_values(make_chain(system, mu0=float(mu0)), queue, *costs), mistake_cost)
 
 
 def follow(
@@ -101,7 +100,7 @@ def follow(
         sent: The share of jobs that the policy sends to station 2, at each ``[i, k, l]``.
     """
     visits = np.zeros(sent.shape)
-    return visits, _push(make_chain(system), float(mu0), start, sent, visits)
+    return visits, _push(make_chain(system, mu0=float(mu0)), start, sent, visits)
 
 
 def best_single_threshold(
@@ -115,7 +114,7 @@ def best_single_threshold(
 ) -> float:
     """The best risk from which to collaborate whatever the state; infinite for never."""
     levels, sent, mistakes = _by_threshold(risk, share)
-    holding = _holding_costs(make_chain(system), float(mu0), start, queue, sent)
+    holding = _holding_costs(make_chain(system, mu0=float(mu0)), start, queue, sent)
     costs = holding + queue * mistake_cost * mistakes
     return float(np.append(levels, np.inf)[np.argmax(costs <= costs.min() * (1 + _TIE))])
 
@@ -132,15 +131,15 @@ def _by_threshold(risk: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @inlined
-def _rates(chain: Chain, mu0: float, i: int, k: int, ell: int) -> tuple[float, float, float]:
+def _rates(chain: Chain, i: int, k: int, ell: int) -> tuple[float, float, float]:
     """The rates at which a screening ends, station 1 finishes and station 2 does."""
     rate1, rate2 = service_rates(chain, k, ell)
-    return min(i, chain.c1 - k - ell) * mu0, rate1, rate2
+    return being_screened(chain, i, k, ell) * chain.mu0, rate1, rate2
 
 
 @kernel
 def _values(
-    chain: Chain, mu0: float, queue: int, stakes: np.ndarray, sent: np.ndarray, losses: np.ndarray
+    chain: Chain, queue: int, stakes: np.ndarray, sent: np.ndarray, losses: np.ndarray
 ) -> np.ndarray:
     """The optimal values. ``stakes`` are ``mistake_cost·risk`` in order, so ``w`` is one search.
 
@@ -153,7 +152,7 @@ def _values(
     for i in range(queue + 1):
         for k in range(c1 + 1):
             for ell in range(c1 + 1 - k):
-                rate0, rate1, rate2 = _rates(chain, mu0, i, k, ell)
+                rate0, rate1, rate2 = _rates(chain, i, k, ell)
                 total = rate0 + rate1 + rate2
                 value = holding_cost(chain, i, k, ell) / total if total else 0.0
                 if rate0:
@@ -170,9 +169,7 @@ def _values(
 
 
 @kernel
-def _push(
-    chain: Chain, mu0: float, start: np.ndarray, sent: np.ndarray, visits: np.ndarray
-) -> float:
+def _push(chain: Chain, start: np.ndarray, sent: np.ndarray, visits: np.ndarray) -> float:
     """Push the start distribution down the queue. Fill ``visits``, and return the holding cost."""
     c1, cost = chain.c1, 0.0
     here, below = np.zeros((c1 + 1, c1 + 1)), np.zeros((c1 + 1, c1 + 1))
@@ -181,7 +178,7 @@ def _push(
     for i in range(len(sent), -1, -1):
         for k in range(c1, -1, -1):
             for ell in range(c1 - k, -1, -1):
-                rate0, rate1, rate2 = _rates(chain, mu0, i, k, ell)
+                rate0, rate1, rate2 = _rates(chain, i, k, ell)
                 total = rate0 + rate1 + rate2
                 time = here[k, ell] / total if total else 0.0
                 here[k, ell] = 0.0
@@ -199,13 +196,11 @@ def _push(
 
 
 @kernel
-def _holding_costs(
-    chain: Chain, mu0: float, start: np.ndarray, queue: int, shares: np.ndarray
-) -> np.ndarray:
+def _holding_costs(chain: Chain, start: np.ndarray, queue: int, shares: np.ndarray) -> np.ndarray:
     """The holding cost of sending each of these shares of the jobs, whatever the state."""
     sent, visits = np.empty((queue, chain.c1, chain.c1)), np.empty((queue, chain.c1, chain.c1))
     costs = np.empty(len(shares))
     for n in range(len(shares)):
         sent.fill(shares[n])
-        costs[n] = _push(chain, mu0, start, sent, visits)
+        costs[n] = _push(chain, start, sent, visits)
     return costs

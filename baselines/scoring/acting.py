@@ -1,6 +1,6 @@
 """The reference policies and the optimum of triage, as a user makes them."""
 
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from collab_env.baselines.scoring.problems.triage import TriageScorer
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
 from collab_env.model.problem import Problem
-from collab_env.model.system import System
 from collab_env.model.triage import TriageProblem
 
 
@@ -56,17 +55,6 @@ class ProblemPolicy:
         )
 
 
-@overload
-def make_policy(name: str, system: System, ties: str = ...) -> ReferencePolicy: ...
-@overload
-def make_policy(
-    name: str,
-    system: Any,
-    ties: str = ...,
-    *,
-    arrival_rate: float | None = ...,
-    room: int | None = ...,
-) -> ReferencePolicy | ProblemPolicy: ...
 def make_policy(
     name: str,
     system: Any,

@@ -1,5 +1,6 @@
 """How much the solver will take on. Each check runs before anything is allocated."""
 
+from collab_env.model.problem import check_system
 from collab_env.model.system import System
 
 MAX_TABLE = 250_000_000  # cells in one table: 2 GB
@@ -17,16 +18,9 @@ def check_size(c1: int, queue: int, limit: int, what: str) -> None:
         )
 
 
-def check_scorable(system: System, queue: int) -> None:
-    """Refuse a problem that is past the limits of exact scoring."""
-    check_size(system.c1, queue, MAX_PASS, "exact scoring")
-    check_range(system)
-
-
 def check_range(system: System) -> None:
     """Refuse anything but a system whose costs a double can hold."""
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a collab_env.System, got {system!r}")
+    check_system(system)
     for name, value, low, high in (
         ("mu2/mu1", system.mu2 / system.mu1, 1 / MAX_RATIO, MAX_RATIO),
         ("h2/h1", system.h2 / system.h1, 1 / MAX_RATIO, MAX_RATIO),

@@ -175,10 +175,10 @@ def check_options(options: Mapping[str, Any] | None, *names: str) -> None:
         one_of("reset option", key, names)
 
 
-def busy_decisions(c1: int, queue: int) -> np.ndarray:
-    """The decisions ``[i, k, l]`` at which no other server is free, in table order."""
-    table = np.empty((queue, c1, 3), np.float32)
-    table[..., 0] = np.arange(queue)[:, None]
+def busy_decisions(c1: int, queue: int, first: int = 0) -> np.ndarray:
+    """The decisions ``[i, k, l]`` at which no other server is free, from ``i = first`` on."""
+    table = np.empty((queue - first, c1, 3), np.float32)
+    table[..., 0] = np.arange(first, queue)[:, None]
     table[..., 2] = np.arange(c1)
     table[..., 1] = c1 - 1 - table[..., 2]
     return table.reshape(-1, 3)

@@ -17,10 +17,7 @@ from collab_env.model.clearing import BacklogProblem
 from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.limits import MAX_TABLE, MAX_UNIT
 from collab_env.model.population import Population, make_population
-from collab_env.model.problem import (
-    SYSTEM_ARGUMENTS,
-    Episode,
-)
+from collab_env.model.problem import SYSTEM_ARGUMENTS, Episode
 from collab_env.model.scenarios import SCENARIOS
 from collab_env.model.system import System
 
@@ -121,13 +118,6 @@ class TriageProblem(BacklogProblem):
         table[:, 0], table[:, 1:3] = i, self.pairs()[pair]
         table[:, 3:] = self.population.features.take(job, axis=0)
         return table
-
-    def locate(self, observations: np.ndarray) -> np.ndarray:
-        """The row of ``decisions()`` that holds each observation."""
-        observations = np.asarray(observations)
-        (i, k, ell), (_, pairs, jobs) = observations[:, :3].astype(np.int64).T, self.table_shape
-        pair = k * self.system.c1 - k * (k - 1) // 2 + ell
-        return (i * pairs + pair) * jobs + self.population.locate(observations[:, 3:])
 
     def job_at(self, observation: Any) -> int:
         return int(self.population.locate(np.asarray(observation)[None, 3:])[0])

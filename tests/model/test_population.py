@@ -70,7 +70,6 @@ def test_decisions_are_by_queue_then_stations_then_job():
     expected = [[i, *pair, job] for i in (0, 1) for pair in pairs for job in (1, 2, 3)]
     assert problem.decisions().tolist() == expected
     assert problem.decisions(4, 11).tolist() == expected[4:11]
-    assert problem.locate(np.array(expected)).tolist() == list(range(18))
     with pytest.raises(ValueError, match="past the limit"):
         make_problem(env="triage", queue=10**7).decisions()
 

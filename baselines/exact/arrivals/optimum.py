@@ -17,8 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, Metrics, check_solvable
-from collab_env.baselines.exact.sign_changes import TIE_RULES
-from collab_env.checks import one_of
+from collab_env.baselines.exact.sign_changes import tie_collaborates
 from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.system import System
 
@@ -47,8 +46,7 @@ class Optimum:
 
     def collaborates(self, ties: str = "collaborate") -> np.ndarray:
         """The optimal choice at each decision."""
-        tied = one_of("ties", ties, TIE_RULES) == "collaborate"
-        return self.difference >= 0 if tied else self.difference > 0
+        return self.difference >= 0 if tie_collaborates(ties) else self.difference > 0
 
     @cached_property
     def metrics(self) -> Metrics:

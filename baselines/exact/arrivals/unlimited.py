@@ -27,6 +27,7 @@ from collab_env.baselines.exact.arrivals.chain import (
 )
 from collab_env.baselines.exact.arrivals.optimum import OVERLOAD, Optimum, solve_arrivals
 from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
+from collab_env.model.dynamics import make_chain
 from collab_env.model.problem import MAX_QUEUE
 from collab_env.model.system import System, service_rates
 
@@ -53,13 +54,12 @@ class UnlimitedQueue:
     """A system under arrivals, of which none is turned away.
 
     Attributes:
-        capacity: The most that any rule can serve. ``d`` is straight on each side of ``c2``, and
-            falls beyond it, so the most is at 0 or there.
+        capacity: The most that any rule can serve, ``max d(l)``.
     """
 
     def __init__(self, system: System, arrival_rate: float) -> None:
         self.system, self.arrival_rate = system, arrival_rate
-        self.capacity = max(service_rate(system, ell) for ell in (0, min(system.c1, system.c2)))
+        self.capacity = make_chain(system).tick_rate
 
     def keeps_up(self, capacity: float) -> bool:
         """Whether a rule of this capacity keeps the mean queue finite."""

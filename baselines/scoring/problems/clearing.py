@@ -20,10 +20,11 @@ from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.dynamics import make_chain
-from collab_env.model.limits import MAX_TABLE, check_scorable, check_size
+from collab_env.model.limits import MAX_PASS, MAX_TABLE, check_range, check_size
+from collab_env.model.problem import busy_decisions
 
 # Given a range of i: the probabilities after a completion at station 1, and after one at station 2.
-_Reader = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+_Reader = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
 
 
 class ClearingScorer(Scorer[ClearingProblem]):
@@ -32,7 +33,8 @@ class ClearingScorer(Scorer[ClearingProblem]):
     paired_env_id = "CollabClearingTick-v0"
 
     def __init__(self, problem: ClearingProblem) -> None:
-        check_scorable(problem.system, problem.queue)
+        check_size(problem.system.c1, problem.queue, MAX_PASS, "exact scoring")
+        check_range(problem.system)
         super().__init__(problem)
         self._c1, self._chain = problem.system.c1, make_chain(problem.system)
         self._start = start_distribution(self._c1, problem.start)
@@ -49,20 +51,21 @@ class ClearingScorer(Scorer[ClearingProblem]):
         return ByLevel(lambda i, ell: probabilities[i, ell])
 
     def score(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
-        def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def read(first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
             if isinstance(policy, ByLevel):
-                block = policy.probability(rows[:, None], np.arange(self._c1))
+                block = policy.probability(np.arange(first, last)[:, None], np.arange(self._c1))
             else:
-                block = policy(_observations(rows, self._c1 - 1)).reshape(len(rows), -1)
+                block = policy(busy_decisions(self._c1, last, first)).reshape(-1, self._c1)
             probabilities = np.ascontiguousarray(block, np.float64)
             return probabilities, probabilities
 
         return self._climb(read, breakdown)
 
     def score_pairs(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
-        def read(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def read(first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
             # A pair is chosen one completion earlier: with one more job queueing, and none in hand.
-            pairs = policy(_observations(rows + 1, self._c1)).reshape(len(rows), -1, 4)
+            pairs = policy(busy_decisions(self._c1 + 1, last + 1, first + 1))
+            pairs = pairs.reshape(last - first, -1, 4)
             return pairs[:, :-1, 1] + pairs[:, :-1, 3], pairs[:, 1:, 2] + pairs[:, 1:, 3]
 
         return self._climb(read, breakdown)
@@ -80,7 +83,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
         exact = ExactSystem(self.problem.system)
         for difference in difference_blocks(exact, queue, max(BATCH // c1, 1)):
             last = first + len(difference)
-            after1, after2 = read(np.arange(first, last))
+            after1, after2 = read(first, last)
             advance_excess(self._chain, excess, difference, after1, after2)
             if breakdown:
                 kept[:, first:last] = difference, after1, after2
@@ -97,12 +100,3 @@ def start_distribution(c1: int, start: int | None) -> np.ndarray:
     """The probability of each number of jobs at station 2 when an episode starts."""
     weights = np.ones(c1 + 1) if start is None else 1.0 * (np.arange(c1 + 1) == start)
     return weights / weights.sum()
-
-
-def _observations(rows: np.ndarray, busy: int) -> np.ndarray:
-    """``[i, k, l]`` for each ``i`` of ``rows`` and each split of ``busy`` servers."""
-    observations = np.empty((len(rows), busy + 1, 3), np.float32)
-    observations[..., 0] = rows[:, None]
-    observations[..., 2] = np.arange(busy + 1)
-    observations[..., 1] = busy - observations[..., 2]
-    return observations.reshape(-1, 3)

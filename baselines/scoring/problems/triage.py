@@ -1,7 +1,7 @@
 """Scoring on triage: a policy's choice for every job, in every state where a screening can end."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -145,8 +145,11 @@ class TriageScorer(Scorer[TriageProblem]):
         problem, share, c1 = self.problem, self._share, self.problem.system.c1
         sent, mistakes, regret = np.zeros((3, problem.queue, c1, c1))
         blocks, decisions = [], problem.decisions() if breakdown else None  # refused if too many
-        for i, k, ell in self._blocks():
-            chosen = self._query(policy, i, k, ell)
+        states, size = problem.queue * len(self._pairs), max(BATCH // len(share), 1)
+        for first in range(0, states, size):
+            i, pair = np.divmod(np.arange(first, min(first + size, states)), len(self._pairs))
+            k, ell = self._pairs[pair].T
+            chosen = self._query(policy, first, np.stack([i, k, ell]))
             saving = self.optimum.saving(i[:, None], k[:, None], ell[:, None], self._risk)
             regrets = np.maximum(saving, 0) - chosen * saving
             sent[i, k, ell], regret[i, k, ell] = np.minimum(chosen @ share, 1), regrets @ share
@@ -174,30 +177,17 @@ class TriageScorer(Scorer[TriageProblem]):
             collaborated=float(np.vdot(visits, sent)) / problem.queue,
         )
 
-    def _blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """``i, k, l`` in table order, with about ``BATCH`` decisions in each block."""
-        queue, pairs, jobs = self.table_shape
-        size = max(BATCH // jobs, 1)
-        for first in range(0, queue * pairs, size):
-            i, pair = np.divmod(np.arange(first, min(first + size, queue * pairs)), pairs)
-            yield i, self._pairs[pair, 0], self._pairs[pair, 1]
-
-    def _query(
-        self, policy: BatchPolicy, i: np.ndarray, k: np.ndarray, ell: np.ndarray
-    ) -> np.ndarray:
-        """The probabilities of collaborating: a row for each state, and a column for each job."""
-        features = self.problem.population.features
-        chosen = np.empty((len(i), len(features)))
+    def _query(self, policy: BatchPolicy, first: int, counts: np.ndarray) -> np.ndarray:
+        """The probabilities of collaborating at the states from ``first`` on, for each job."""
+        (i, k, ell), jobs = counts[..., None], len(self._risk)
+        chosen = np.empty((len(i), jobs))
         if isinstance(policy, ByLevel):
-            chosen[:] = policy.probability(i, ell)[:, None]
+            chosen[:] = policy.probability(i, ell)
         elif isinstance(policy, _ByJob) and policy.population == self.problem.population:
-            jobs = np.arange(len(features))
-            chosen[:] = policy.probability(i[:, None], k[:, None], ell[:, None], jobs)
+            chosen[:] = policy.probability(i, k, ell, np.arange(jobs))
         else:
-            observations = np.empty((*chosen.shape, 3 + features.shape[1]), np.float32)
-            observations[..., :3] = np.column_stack([i, k, ell])[:, None]
-            observations[..., 3:] = features
-            chosen[:] = policy(observations.reshape(chosen.size, -1)).reshape(chosen.shape)
+            observations = self.problem.decisions(first * jobs, first * jobs + chosen.size)
+            chosen[:] = policy(observations).reshape(chosen.shape)
         return chosen
 
     def _by_job(self, probability: Callable[..., np.ndarray]) -> BatchPolicy:

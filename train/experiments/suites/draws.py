@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.clearing import ClearingProblem
+from collab_env.model.dynamics import log_uniform, make_chain
 from collab_env.model.population import make_population
 from collab_env.model.problem import Problem, Sizes
-from collab_env.model.system import System, service_rates
+from collab_env.model.system import System
 from collab_env.model.triage import TriageProblem
 
 Range = tuple[float, float]
@@ -59,7 +60,7 @@ def _accepts_clearing(problem: Problem) -> bool:
 
 def _draw_arrivals(rng: Random, sizes: Sizes, regime: str) -> Problem:
     system = _draw_system(rng, sizes, regime, (0.05, 2))
-    fastest = max(sum(service_rates(system, sizes.c1 - ell, ell)) for ell in (0, sizes.c2))
+    fastest = make_chain(system).tick_rate
     return ArrivalsProblem(system, _rounded((0.5 + 0.4 * rng.random()) * fastest))
 
 
@@ -72,10 +73,10 @@ def _accepts_arrivals(problem: Problem) -> bool:
 
 
 def _draw_triage(rng: Random, sizes: Sizes, regime: str) -> Problem:
-    mu1, h1 = _log_uniform(rng, UNITS), _log_uniform(rng, UNITS)
-    mu0, mu2 = (mu1 * _log_uniform(rng, each) for each in ((2, 8), (0.5, 1.5)))
-    h0, h2 = (h1 * _log_uniform(rng, (0.5, 2)) for _ in range(2))
-    mistake_cost = h1 / mu1 * _log_uniform(rng, (15, 100))
+    mu1, h1 = log_uniform(*UNITS, rng), log_uniform(*UNITS, rng)
+    mu0, mu2 = mu1 * log_uniform(2, 8, rng), mu1 * log_uniform(0.5, 1.5, rng)
+    h0, h2 = (h1 * log_uniform(0.5, 2, rng) for _ in range(2))
+    mistake_cost = h1 / mu1 * log_uniform(15, 100, rng)
     system = System(sizes.c1, sizes.c2, *map(_rounded, (mu1, mu2, h0, h1, h2)))
     population = make_population(1 + int(rng.random() * POPULATIONS))  # 0 is the default scenario's
     return TriageProblem(system, sizes.queue, _rounded(mu0), _rounded(mistake_cost), population)
@@ -86,9 +87,9 @@ def _accepts_triage(problem: Problem) -> bool:
 
 
 def _draw_system(rng: Random, sizes: Sizes, regime: str, h0_ratio: Range) -> System:
-    speed, price = (_log_uniform(rng, each) for each in REGIMES[regime])
-    mu1, h1 = _log_uniform(rng, UNITS), _log_uniform(rng, UNITS)
-    values = mu1, speed * mu1, _log_uniform(rng, h0_ratio) * h1, h1, price * speed * h1
+    speed, price = (log_uniform(*each, rng) for each in REGIMES[regime])
+    mu1, h1 = log_uniform(*UNITS, rng), log_uniform(*UNITS, rng)
+    values = mu1, speed * mu1, log_uniform(*h0_ratio, rng) * h1, h1, price * speed * h1
     return System(sizes.c1, sizes.c2, *map(_rounded, values))
 
 
@@ -96,11 +97,6 @@ def _needs_learning(problem: Problem, least_gaps: Mapping[str, float]) -> bool:
     from collab_env.baselines.scoring.evaluation import score
 
     return all(score(rule, problem).gap > least for rule, least in least_gaps.items())
-
-
-def _log_uniform(rng: Random, ends: Range) -> float:
-    low, high = ends
-    return low * (high / low) ** rng.random()
 
 
 def _rounded(value: float) -> float:
