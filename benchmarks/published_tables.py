@@ -11,14 +11,14 @@ import numpy as np
 from benchmarks.leaderboard import EXPERIMENTS
 from collab_env import SCENARIOS
 from collab_env.baselines.exact.discounting import discounted_policy
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import SUITES
 from collab_env.train.leaderboard.references import reference_scores, rivals
 from collab_env.train.leaderboard.rows import shipped_rows
 from collab_env.train.leaderboard.standings import standings
-from collab_env.train.report.formats import Table, step_count
+from collab_env.train.report.formats import step_count
 from collab_env.train.report.problems.family import SPREAD
 from collab_env.train.report.standings import standings_table
 

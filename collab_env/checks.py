@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,11 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     raise ValueError(
         f"unknown {name} {value!r}{suggestion(value, choices)}; choose from {', '.join(choices)}"
     )
+
+
+def word(value: Any) -> Any:
+    """A name, without regard to case or surrounding space. Anything but text stays as it is."""
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def suggestion(value: object, choices: Collection[str]) -> str:

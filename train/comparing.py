@@ -65,7 +65,7 @@ def compare(
         content["scenario"] = dict(scenarios)
     else:
         given["scenarios"] = _listed(scenarios)
-    runs = define_experiment(content, {k: v for k, v in given.items() if v is not None})
+    runs = define_experiment(content, given)
     with carried_out(runs, Path(out), jobs, scheduler, checkpoint_every):
         from collab_env.train.report.summary import summarise_folder
 

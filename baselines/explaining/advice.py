@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple
 
 from collab_env.baselines.exact.sign_changes import TIE_RULES
-from collab_env.baselines.explaining.wording import describe_problem, number, percent
+from collab_env.baselines.explaining.wording import Table, describe_problem, number, percent
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.base import ProblemT, Scorer
 from collab_env.baselines.scoring.results import Evaluation
@@ -35,14 +35,6 @@ class Request(NamedTuple):
     given: Collection[str] = ()
     ties: str = "collaborate"
     wages: dict[str, float] | None = None
-
-
-class Table(NamedTuple):
-    """Cells of text. The first ``labels`` columns are words, and the rest numbers."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 1
 
 
 class Caveat(NamedTuple):
@@ -101,11 +93,7 @@ class Advice(ABC, Generic[ProblemT]):
 
     def data(self) -> dict[str, Any]:
         """The answers, as JSON would hold them."""
-        policies = {
-            name: {"cost": each.cost, "optimal_cost": each.optimal_cost, "gap": each.gap}
-            | each.details()
-            for name, each in self.scores.items()
-        }
+        policies = {name: each.costs() | each.details() for name, each in self.scores.items()}
         return {
             "env": self.problem.name,
             "environment": self.arguments(),

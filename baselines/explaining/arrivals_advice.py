@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from collab_env.baselines.exact.arrivals.optimum import OVERLOAD, Optimum, describe_overload
-from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice, Caveat, Table, saving
+from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice, Caveat, saving
 from collab_env.baselines.explaining.arrivals_rule import (
     Band,
     describe_band,
@@ -15,7 +15,7 @@ from collab_env.baselines.explaining.arrivals_rule import (
     follow_bands,
     loads,
 )
-from collab_env.baselines.explaining.wording import number, percent
+from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL, ArrivalsScorer
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.arrivals import ArrivalsProblem

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from collab_env.baselines.explaining.advice import SERVERS, Advice, Caveat, Request, Table
+from collab_env.baselines.explaining.advice import SERVERS, Advice, Caveat, Request
 from collab_env.baselines.explaining.catalogue import advise
-from collab_env.baselines.explaining.wording import describe_problem, number, percent
+from collab_env.baselines.explaining.wording import Table, describe_problem, number, percent
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem

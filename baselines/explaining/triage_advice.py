@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice, Table
+from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice
 from collab_env.baselines.explaining.triage_rule import (
     RiskTable,
     describe_choice,
@@ -14,7 +14,7 @@ from collab_env.baselines.explaining.triage_rule import (
     describe_span,
     join_spans,
 )
-from collab_env.baselines.explaining.wording import number, percent
+from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND, TriageScorer
 from collab_env.baselines.scoring.results import Evaluation

@@ -16,10 +16,10 @@ from collab_env.baselines.exact.arrivals.unlimited import (
     UnlimitedQueue,
     service_rate,
 )
-from collab_env.baselines.explaining.advice import Caveat, Request, Table
+from collab_env.baselines.explaining.advice import Caveat, Request
 from collab_env.baselines.explaining.arrivals_advice import ArrivalsAdvice, StatedRule
 from collab_env.baselines.explaining.arrivals_rule import Band, follow_bands
-from collab_env.baselines.explaining.wording import number
+from collab_env.baselines.explaining.wording import Table, number
 from collab_env.baselines.scoring.problems.arrivals import ArrivalsEvaluation, ArrivalsScorer
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.arrivals import ArrivalsProblem

@@ -1,12 +1,20 @@
-"""Numbers and rules in words, as the commands and the report both show them."""
+"""Numbers, rules and tables in words, as the commands and the report both show them."""
 
 import math
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from collab_env.model.dynamics import CLOCKS
 from collab_env.model.problem import Problem
 from collab_env.model.system import System
+
+
+class Table(NamedTuple):
+    """Cells of text. The first ``labels`` columns are words, and the rest numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
 
 
 def number(value: float, digits: int = 7) -> str:

@@ -44,6 +44,10 @@ class Evaluation:
     gap: float
     breakdown: Breakdown | None = field(default=None, repr=False, compare=False)
 
+    def costs(self) -> dict[str, float]:
+        """The three numbers that every problem gives, ready for JSON."""
+        return {"cost": self.cost, "optimal_cost": self.optimal_cost, "gap": self.gap}
+
     def details(self) -> dict[str, Any]:
         """The further metrics that the problem gives, ready for JSON."""
         own = fields(self)[len(fields(Evaluation)) :]

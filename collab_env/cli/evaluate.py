@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from collab_env.cli.flags import Json, Scenarios, Ties, environment_flags, split_names, word
-from collab_env.cli.output import say, scores, show_json, show_table, warn
+from collab_env.checks import word
+from collab_env.cli.flags import Json, Scenarios, Ties, environment_flags, split_names
+from collab_env.cli.output import say, show_json, show_table, warn
 from collab_env.model.catalogue import implied_env, problem_class
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 
@@ -78,7 +79,7 @@ def _problems(
 
 def _row(name: str | None, problem: Problem, result: Any) -> dict[str, Any]:
     described = {"scenario": name, "env": problem.name, "environment": problem.arguments()}
-    return {**described, **scores(result), "details": result.details()}
+    return {**described, **result.costs(), "details": result.details()}
 
 
 def _metrics(result: Any) -> dict[str, str]:

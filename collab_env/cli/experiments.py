@@ -81,9 +81,9 @@ def compare(
     from collab_env.train.comparing import carried_out
     from collab_env.train.experiments.definition import define_experiment, read_experiment
 
-    flags = environment | _given(seeds=seeds, seed=seed, steps=steps, preset=preset, suite=suite)
-    flags |= _given(draw=draw, scenarios=split_names(scenario), learners=_learners(learner))
-    flags["set"] = _pairs(changes)
+    flags = environment | {"seeds": seeds, "seed": seed, "steps": steps, "preset": preset}
+    flags |= {"suite": suite, "draw": draw, "set": _pairs(changes)}
+    flags |= {"scenarios": split_names(scenario), "learners": _learners(learner)}
     runs = read_experiment(file, flags) if file else define_experiment({}, flags)
     with _interruptible(), carried_out(runs, out, jobs, scheduler, checkpoint_every):
         from collab_env.cli import summaries
@@ -112,7 +112,7 @@ def train(
     from collab_env.train.experiments.definition import define_experiment
 
     flags = environment | {"learners": learner, "seeds": [seed]}
-    flags |= _given(scenarios=scenario, steps=steps, preset=preset, set=_pairs(changes))
+    flags |= {"scenarios": scenario, "steps": steps, "preset": preset, "set": _pairs(changes)}
     run, *others = define_experiment({}, flags)
     if others:
         raise ValueError("train makes one run; use compare for several")
@@ -148,10 +148,6 @@ def _interruptible() -> Iterator[None]:
     except KeyboardInterrupt:
         console(stderr=True).print(f"Interrupted. {GO_ON}")
         raise typer.Exit(INTERRUPTED) from None
-
-
-def _given(**flags: Any) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None}
 
 
 def _learners(values: list[str] | None) -> list[str] | None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from collab_env.checks import word
 from collab_env.cli.output import note
 from collab_env.files.number_lists import parse_numbers, refuse_time
 from collab_env.files.text_input import parse_number
@@ -41,11 +42,6 @@ _RATES = ("mu0", "mu1", "mu2", "arrival_rate")
 _METAVARS = {**dict.fromkeys(_WORDS, "NAME"), "servers": "PAIRS", "population": "FILE"}
 _SCENARIOS = dict.fromkeys(name for kind in PROBLEMS.values() for name in kind.SCENARIOS)
 SCENARIO_HELP = f"One of {', '.join(_SCENARIOS)}. The flags from --c1 to --clock override it."
-
-
-def word(text: str) -> str:
-    """A name, in any letter case."""
-    return text.strip().lower()
 
 
 def split_names(values: list[str] | None) -> list[str] | None:

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from collab_env.cli.flags import Json, word
+from collab_env.checks import word
+from collab_env.cli.flags import Json
 from collab_env.cli.output import say, show_json, show_table
 from collab_env.train.experiments.suites import SUITES, find_suite
 

@@ -47,6 +47,15 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
     print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
 
 
+def show(parts: Iterable[str | tuple[Any, ...]]) -> None:
+    """Print some lines and tables."""
+    for part in parts:
+        if isinstance(part, str):
+            say(part)
+        else:
+            show_table(*part)
+
+
 def show_json(content: dict[str, Any]) -> None:
     """Print strict JSON, in which a number that is infinite or not known is null."""
     print(json.dumps(_finite(content), allow_nan=False))
@@ -58,8 +67,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def scores(result: Any) -> dict[str, float]:
-    """The three numbers of an ``Evaluation``."""
-    return {"cost": result.cost, "optimal_cost": result.optimal_cost, "gap": result.gap}

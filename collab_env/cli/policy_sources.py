@@ -12,8 +12,7 @@ from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
-from collab_env.checks import suggestion
-from collab_env.cli.flags import word
+from collab_env.checks import suggestion, word
 from collab_env.model.catalogue import PROBLEMS
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records

@@ -8,7 +8,7 @@ import typer
 
 from collab_env.checks import positive_number
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, read_flag
-from collab_env.cli.output import say, show_json, show_table, warn
+from collab_env.cli.output import say, show, show_json, warn
 from collab_env.model.catalogue import implied_env, make_problem, problem_class
 
 if TYPE_CHECKING:
@@ -65,11 +65,7 @@ def solve(
         else:
             parts = answer.text()
             say(answer.title(), "bold")
-            for part in parts:
-                if isinstance(part, str):
-                    say(part)
-                else:
-                    show_table(*part)
+            show(parts)
             if plot:
                 say(f"Plot: {plot}")
     for warning in answer.warnings():

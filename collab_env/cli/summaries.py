@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 
 from collab_env.baselines.explaining.wording import describe_problem
-from collab_env.cli.output import console, say, show_json, show_table
+from collab_env.cli.output import console, say, show, show_json, show_table
 from collab_env.train.experiments import records
 from collab_env.train.report import groups, standings, tables
 from collab_env.train.report.problems import section_for
@@ -63,11 +63,7 @@ def _show_scenarios(results: Results) -> None:
     legends = []
     for section in map(section_for, results.scenarios):
         say(f"{section.scenario.name}: {describe_problem(section.scenario.problem)}", "bold")
-        for block in (tables.cost_table(section.scenario), *section.summary()):
-            if isinstance(block, str):
-                say(block)
-            else:
-                show_table(*block)
+        show([tables.cost_table(section.scenario), *section.summary()])
         legends.append(section.legend)
     say("\n".join([*dict.fromkeys(legends), ""]))
 

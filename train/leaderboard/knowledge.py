@@ -3,8 +3,10 @@
 from collab_env.train.leaderboard.blind import BLIND
 
 _TUNED = "afterstates, shaped features"
-_ENTRIES = {"ppo": _TUNED, "dqn": _TUNED, "fit-and-solve": "the model's form"}
-_RULES = {
+_KNOWS = {
+    "ppo": _TUNED,
+    "dqn": _TUNED,
+    "fit-and-solve": "the model's form",
     BLIND: "only the sizes",
     "job-blind": "rates, costs, mean risk",
     "queue-blind": "rates, costs, each risk",
@@ -15,11 +17,6 @@ NOTE = (
 )
 
 
-def entry_knows(learner: str) -> str:
-    """A few words on a trained entry."""
-    return _ENTRIES.get(learner, "nothing of the model")
-
-
-def rule_knows(rule: str) -> str:
-    """A few words on a reference policy, which takes no sample."""
-    return _RULES.get(rule, "rates and costs")
+def knows(name: str, trained: bool) -> str:
+    """A few words on a trained entry, or on a reference policy, which takes no sample."""
+    return _KNOWS.get(name, "nothing of the model" if trained else "rates and costs")

@@ -9,7 +9,7 @@ import numpy as np
 
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.blind import BLIND
-from collab_env.train.leaderboard.knowledge import entry_knows, rule_knows
+from collab_env.train.leaderboard.knowledge import knows
 from collab_env.train.leaderboard.rows import Row
 from collab_env.train.leaderboard.scores import (
     ROUNDING,
@@ -56,9 +56,7 @@ class Standing:
     @property
     def knows(self) -> str:
         """What a shipped line is given, in a few words."""
-        if self.kind == YOURS:
-            return ""
-        return entry_knows(self.learner) if self.kind == ENTRY else rule_knows(self.learner)
+        return "" if self.kind == YOURS else knows(self.learner, trained=self.kind == ENTRY)
 
     @property
     def worst(self) -> Row | None:

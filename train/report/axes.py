@@ -5,13 +5,14 @@ Margins are fixed, in inches. Matplotlib's constrained layout makes drawing a qu
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from collab_env.baselines.explaining.plotting import BLUE, GREEN, ORANGE, PINK, RED, SKY, literal
@@ -39,12 +40,16 @@ def sheet(
     columns: int,
     size: tuple[float, float],
     title: str = "",
-    legend: Sequence[Artist] = (),
+    legend: Iterable[Artist | Style] = (),
     spare: float = 0,
 ) -> tuple[Figure, list[Axes]]:
-    """``count`` panels of ``size`` inches, over a legend, with ``spare`` inches on the right."""
+    """``count`` panels of ``size`` inches, over a legend, with ``spare`` inches on the right.
+
+    A style in the legend stands for a line.
+    """
+    handles = [Line2D([], [], **each) if isinstance(each, dict) else each for each in legend]
     columns, (across, down) = min(columns, count), size
-    labels = [literal(str(each.get_label())) for each in legend]
+    labels = [literal(str(each.get_label())) for each in handles]
     width, rows = across * columns + spare, -(-count // columns)
     entry = 0.7 + _LETTER * max(map(len, labels), default=0)
     abreast = max(int(width / entry), 1)
@@ -61,7 +66,7 @@ def sheet(
     if title:
         figure.suptitle(literal(title), y=1 - 0.08 / height)
     if labels:
-        figure.legend(legend, labels, loc="lower center", ncols=abreast, frameon=False)
+        figure.legend(handles, labels, loc="lower center", ncols=abreast, frameon=False)
     return figure, grid
 
 

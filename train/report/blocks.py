@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from collab_env.train.report.formats import Table
+from collab_env.baselines.explaining.wording import Table
 
 
 class Heading(NamedTuple):

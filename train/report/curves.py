@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from collab_env.train.leaderboard.references import rivals
 from collab_env.train.report.axes import (
@@ -28,7 +27,7 @@ def gap_figure(results: Results) -> Figure:
     """Every run's final gap against its budget, with a panel for each scenario and test."""
     shown = [(scenario, test) for scenario in results.scenarios for test in scenario.tests]
     styles, rules = learner_styles(results.learners), _rival_styles(results.scenarios)
-    legend = [Line2D([], [], **style) for style in (*styles.values(), *rules.values())]
+    legend = [*styles.values(), *rules.values()]
     columns = 3 if len(shown) > 4 else 2
     size = {1: (8, 3.8), 2: (4.8, 3.4)}.get(min(len(shown), columns), (3.4, 2.7))
     figure, grid = sheet(len(shown), columns, size, legend=legend)
@@ -69,8 +68,7 @@ def curve_figure(scenario: ScenarioResults, styles: dict[str, Style]) -> Figure:
         styles[group.learner] | {"label": scenario.label(group), "markevery": [-1]}
         for group in groups
     ]
-    legend = [Line2D([], [], **style) for style in (*looks, *rules.values())]
-    figure, grid = sheet(2, 2, (4.8, 3.2), scenario.name, legend)
+    figure, grid = sheet(2, 2, (4.8, 3.2), scenario.name, [*looks, *rules.values()])
     for axes, name, label in zip(grid, ("steps", "seconds"), ("", " of training"), strict=True):
         ends: list[float] = []
         for group, style in zip(groups, looks, strict=True):

@@ -3,20 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from collab_env.baselines.explaining.wording import Table
 from collab_env.train.report.latex import escape
 
 NONE = "–"  # in place of a number that there is none of
-
-
-class Table(NamedTuple):
-    """Plain text in rows. The first ``labels`` columns hold names, and the rest numbers."""
-
-    header: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
-    labels: int
 
 
 def to_csv(rows: list[dict[str, Any]]) -> str:

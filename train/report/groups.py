@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.train.experiments.suites import Case, Suite
 from collab_env.train.leaderboard.scores import geometric_score
 from collab_env.train.leaderboard.standings import REFERENCE, YOURS, Standing
-from collab_env.train.report.formats import NONE, Table, step_count
+from collab_env.train.report.formats import NONE, step_count
 
 
 def title(suite: Suite) -> str:

@@ -12,12 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from collab_env.baselines.explaining.plotting import BLUE, ORANGE
-from collab_env.train.report.axes import name_panel, sheet
+from collab_env.train.report.axes import Style, name_panel, sheet
 
 POLICY_CAPTION = "What each policy chooses. Each learner is shown by its run with the median gap."
 # The same scale in every report, so that a small loss never looks like a large one.
@@ -61,14 +60,14 @@ class Choices(NamedTuple):
 
 def policy_figure(chart: Chart, policies: Sequence[Choices], rare: str) -> Figure:
     """A map of each policy, as far as its cells go. ``rare`` says which cells, if any, are pale."""
-    legend: list[Artist] = [
+    legend: list[Artist | Style] = [
         Patch(color=BLUE, label="collaborate"),
         Patch(color=ORANGE, label="alone"),
         *[Patch(color=BLUE, alpha=_FADE, lw=0, label=f"pale: {rare}")] * bool(rare),
-        Line2D([], [], color="black", label="optimal boundary"),
+        {"color": "black", "label": "optimal boundary"},
     ]
-    tie: dict[str, Any] = {"color": "black", "marker": ".", "ms": 4, "linestyle": ""}
-    legend += [Line2D([], [], label="tie", **tie)] * bool(chart.ties)
+    tie: Style = {"color": "black", "marker": ".", "ms": 4, "linestyle": ""}
+    legend += [tie | {"label": "tie"}] * bool(chart.ties)
     figure, grid = sheet(len(policies), 2, _PANEL, chart.name, legend)
     for axes, policy in zip(grid, policies, strict=True):
         probability = policy.collaborate[..., None]

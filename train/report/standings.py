@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard import knowledge
 from collab_env.train.leaderboard.scores import FLOOR, SHIFT, Score
 from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Neighbour, Standing
-from collab_env.train.report.formats import NONE, Table, step_count
+from collab_env.train.report.formats import NONE, step_count
 
 MARK, NEVER_UPDATED = "→", "†"
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from collab_env.train.experiments.suites import Suite
@@ -29,7 +28,7 @@ _THINNER: Style = {"linewidth": 1.8, "markersize": 6}
 def score_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str]) -> Figure:
     """Each learner's score against the budget, among the shipped entries."""
     styles = _styles(lines, learners)
-    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=_legend(styles))
+    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=styles.values())
     shown = [0.0]
     for line, style in styles.items():
         scores = {budget: each.score for budget, each in line.budgets.items() if each}
@@ -53,7 +52,7 @@ def profile_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[s
         if line.kind == YOURS or (line.kind, line.learner) in near
     }
     names = {case.name for case in suite.cases()}
-    figure, grid = sheet(len(suite.budgets), 3, (3.8, 3.4), legend=_legend(styles))
+    figure, grid = sheet(len(suite.budgets), 3, (3.8, 3.4), legend=styles.values())
     top = max((row.gap for line in styles for row in line.rows), default=0)
     for axes, budget in zip(grid, suite.budgets, strict=True):
         for line, style in styles.items():
@@ -75,7 +74,7 @@ def group_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str
     styles = {line: s for line, s in _styles(lines, learners).items() if line.kind != ENTRY}
     groups, budgets = names_by(suite.cases(), "size", "regime"), np.array(suite.budgets)
     size = (3.6, 2.6) if len(groups) > 1 else (8, 3.8)
-    figure, grid = sheet(len(groups), 3, size, legend=_legend(styles))
+    figure, grid = sheet(len(groups), 3, size, legend=styles.values())
     top = max((row.gap for line in styles for row in line.rows), default=0)
     for axes, (label, names) in zip(grid, groups.items(), strict=True):
         for line, style in styles.items():
@@ -113,7 +112,3 @@ def _styles(lines: Sequence[Standing], learners: Sequence[str]) -> dict[Standing
         else:
             styles[line] = colour | {"linewidth": 1.1, "label": line.learner}
     return styles
-
-
-def _legend(styles: dict[Standing, Style]) -> list[Line2D]:
-    return [Line2D([], [], **style) for style in styles.values()]

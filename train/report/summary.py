@@ -39,7 +39,6 @@ def _references(scenario: ScenarioResults) -> dict[str, dict[str, Any]]:
 
 
 def _metrics(result: Evaluation, test: str | None) -> dict[str, Any]:
-    metrics = {"gap": result.gap, **result.details()}
     if test is None:
-        return {"cost": result.cost, "optimal_cost": result.optimal_cost, **metrics}
-    return {f"{test}_{key}": value for key, value in metrics.items()}
+        return result.costs() | result.details()
+    return {f"{test}_{k}": v for k, v in {"gap": result.gap, **result.details()}.items()}

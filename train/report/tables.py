@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.train.experiments import records
-from collab_env.train.report.formats import NONE, Table, step_count
+from collab_env.train.report.formats import NONE, step_count
 from collab_env.train.report.results import FINISHED, Group, Outcome, Results, ScenarioResults
 from collab_env.train.report.statistics import LEVELS, settling, summarise
 

@@ -3,7 +3,8 @@ import subprocess
 
 import pytest
 
-from collab_env.train.report.formats import Table, to_latex
+from collab_env.baselines.explaining.wording import Table
+from collab_env.train.report.formats import to_latex
 from collab_env.train.report.latex import escape
 
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from collab_env.checks import one_of
+from collab_env.checks import one_of, word
 from collab_env.model.catalogue import ARGUMENTS, problem_class
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.definition import lenient_toml
 from collab_env.train.experiments.definition.learners import SHARED, read_learners
-from collab_env.train.experiments.definition.lenient_toml import number, table, word
+from collab_env.train.experiments.definition.lenient_toml import number, table
 from collab_env.train.experiments.definition.scenarios import read_scenarios
 from collab_env.train.experiments.definition.tables import within
 from collab_env.train.experiments.plan import Run, plan_runs
@@ -35,8 +35,10 @@ def define_experiment(
 ) -> list[Run]:
     """The runs of an experiment given as the top-level table of its file, which lies in ``home``.
 
-    ``flags`` holds top-level keys, environment arguments and ``set``, and wins over the file.
+    ``flags`` holds top-level keys, environment arguments and ``set``, and wins over the file. A
+    flag that is None was not given.
     """
+    flags = {name: value for name, value in flags.items() if value is not None}
     version = number("format", content.get("format", FILE_FORMAT))
     if version != FILE_FORMAT:
         raise ValueError(f"format is {version!r}, but this collab-env reads format {FILE_FORMAT}")

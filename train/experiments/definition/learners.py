@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from collab_env.checks import one_of
+from collab_env.checks import one_of, word
 from collab_env.files.number_lists import parse_numbers
 from collab_env.files.text_input import parse_number
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import own
-from collab_env.train.experiments.definition.lenient_toml import number, table, word
+from collab_env.train.experiments.definition.lenient_toml import number, table
 from collab_env.train.experiments.definition.tables import choose, only, within
 from collab_env.train.experiments.own.learner import FORMS
 from collab_env.train.experiments.plan import Learner

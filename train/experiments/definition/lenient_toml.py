@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from collab_env.checks import suggestion
+from collab_env.checks import suggestion, word
 from collab_env.files.text_input import parse_number, read_text
 
 MAX_BYTES = 2**20
@@ -79,11 +79,6 @@ def number(name: str, value: Any) -> Any:
         return parse_number(value)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-
-
-def word(value: Any) -> Any:
-    """A keyword, without regard to case or surrounding space."""
-    return value.strip().lower() if isinstance(value, str) else value
 
 
 def table(name: str, value: Any) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from collab_env.checks import one_of, whole_number
+from collab_env.checks import one_of, whole_number, word
 from collab_env.model.catalogue import ARGUMENTS, PROBLEMS, implied_env, problem_class
 from collab_env.model.problem import Problem
-from collab_env.train.experiments.definition.lenient_toml import number, table, word
+from collab_env.train.experiments.definition.lenient_toml import number, table
 from collab_env.train.experiments.definition.tables import choose, only, within
 from collab_env.train.experiments.plan import MAX_RUNS, MAX_SEED
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from collab_env.checks import one_of
-from collab_env.train.experiments.definition.lenient_toml import word
+from collab_env.checks import one_of, word
 
 
 def only(keys: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:

@@ -9,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block, Drawing, Heading
-from collab_env.train.report.formats import Table
 from collab_env.train.report.problems.base import Section
 
 RARE = 1e-6  # of the jobs

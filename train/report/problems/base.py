@@ -6,13 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block
-from collab_env.train.report.formats import Table
 from collab_env.train.report.results import Outcome, ScenarioResults, policy_file
 from collab_env.train.report.tables import median_details
 

@@ -8,12 +8,11 @@ import numpy as np
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.explaining.learned_thresholds import LEGEND, RARE, read_thresholds
-from collab_env.baselines.explaining.wording import direction, level_runs
+from collab_env.baselines.explaining.wording import Table, direction, level_runs
 from collab_env.model.clearing import ClearingProblem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block, Drawing, Folded, Heading
-from collab_env.train.report.formats import Table
 from collab_env.train.report.problems.base import Section
 from collab_env.train.report.results import Outcome, ScenarioResults
 

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from collab_env.baselines.explaining.wording import percent
+from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.problems.family import FamilyEvaluation
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.family import FamilyProblem
@@ -15,7 +14,6 @@ from collab_env.model.system import System
 from collab_env.train.leaderboard.references import BEST_FIXED, rivals
 from collab_env.train.report.axes import Style, floored, gap_axis, name_panel, rival_styles, sheet
 from collab_env.train.report.blocks import Block, Drawing, Heading
-from collab_env.train.report.formats import Table
 from collab_env.train.report.problems.base import Section
 from collab_env.train.report.tables import median_details
 
@@ -95,12 +93,9 @@ def _gaps(result: Evaluation) -> np.ndarray:
     return result.gaps
 
 
-def _legend(tested: list[_Tested], **changes: Any) -> list[Line2D]:
-    return [Line2D([], [], **style | changes) for style, _ in tested[0].policies]
-
-
 def _spread_figure(title: str, tested: list[_Tested]) -> Figure:
-    figure, grid = sheet(len(tested), 2, (4.8, 3.4), title, _legend(tested, marker=""))
+    legend = [style | {"marker": ""} for style, _ in tested[0].policies]
+    figure, grid = sheet(len(tested), 2, (4.8, 3.4), title, legend)
     top = max(gaps.max() for each in tested for _, gaps in each.policies)
     for axes, (name, systems, policies) in zip(grid, tested, strict=True):
         shares = np.arange(1, len(systems) + 1) / len(systems)
@@ -118,7 +113,8 @@ def _spread_figure(title: str, tested: list[_Tested]) -> Figure:
 
 
 def _parameter_figure(title: str, tested: list[_Tested]) -> Figure:
-    figure, grid = sheet(4 * len(tested), 2, (4.8, 2.7), title, _legend(tested))
+    legend = [style for style, _ in tested[0].policies]
+    figure, grid = sheet(4 * len(tested), 2, (4.8, 2.7), title, legend)
     top = 0.0
     for column, (name, systems, policies) in enumerate(tested):
         servers = [(system.c1, system.c2) for system in systems]

@@ -7,16 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
+from collab_env.baselines.explaining.wording import Table
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND
 from collab_env.baselines.scoring.results import Breakdown
 from collab_env.model.triage import TriageProblem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style, name_panel, rival_styles, sheet
 from collab_env.train.report.blocks import Block, Drawing, Heading
-from collab_env.train.report.formats import Table
 from collab_env.train.report.problems.base import Section
 from collab_env.train.report.results import ScenarioResults
 
@@ -103,7 +102,7 @@ class TriageSection(Section):
     def _sent_figure(self, policies: list[tuple[Style, Breakdown]]) -> Figure:
         ell = self._problem.pairs()[:, 1]
         level = np.minimum(ell, _PANELS - 1)
-        legend = [Line2D([], [], **style) for style, _ in policies]
+        legend = [style for style, _ in policies]
         figure, grid = sheet(level.max() + 1, 2, (4.8, 2.6), self.scenario.name, legend)
         for n, axes in enumerate(grid):
             for style, policy in policies:
