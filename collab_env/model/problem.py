@@ -120,12 +120,12 @@ class Problem(ABC):
 
     def _fields(self) -> dict[str, Any]:
         """Each argument, in its checked form."""
-        held = vars(self) | (vars(vars(self)["system"]) if "system" in vars(self) else {})
+        held = vars(self) | (vars(vars(self)["system"]) if self.one_system else {})
         return {name: held[name] for name in self.ARGUMENTS}
 
     @classmethod
     def _build(cls, arguments: dict[str, Any]) -> Self:
-        if set(SYSTEM_ARGUMENTS) <= arguments.keys():
+        if cls.one_system:
             arguments["system"] = System(*map(arguments.pop, SYSTEM_ARGUMENTS))
         return cls(**arguments)
 
