@@ -117,10 +117,8 @@ def read_flag(name: str, text: str, is_range: bool = False) -> Any:
 def _population(text: str) -> Any:
     """A seed, or a file's columns. The file is read here, once, so it may be a pipe."""
     population = make_population(int(text) if re.fullmatch(r"\s*[+-]?\d+\s*", text) else text)
-    if any("=" in name for name in population.names):
-        note(
-            f"each value of a text feature has a column, so they are: {', '.join(population.names)}"
-        )
+    if expansion := population.describe_expansion():
+        note(expansion)
     return population.argument()
 
 

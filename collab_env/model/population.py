@@ -3,6 +3,7 @@
 import hashlib
 import math
 import random
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -17,6 +18,7 @@ from collab_env.model.job_table import JobTable, read_job_table, table_from_colu
 
 MAX_SEED = 2**32 - 1
 _JOBS, _FEATURES, _UNITS = 1024, 16, 8  # of a generated population and of its network
+_MOST_UNMATCHED = 0.1  # the share of a raw log's rows that may look like no other, with no warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +76,11 @@ class Population:
         columns = dict(zip(self.names, self.features.T.tolist(), strict=True))
         return {**columns, "risk": self.risk.tolist(), "share": self.share.tolist()}
 
+    def describe_expansion(self) -> str:
+        """The columns that text features became; nothing if there were none."""
+        told = f"each value of a text feature has a column, so they are: {', '.join(self.names)}"
+        return told if any("=" in name for name in self.names) else ""
+
     def locate(self, features: np.ndarray) -> np.ndarray:
         """The job that has each row of features. A row that no job has raises ``ValueError``."""
         keys, (known, order) = _keys(features), self._sorted_keys
@@ -128,6 +135,8 @@ def _pool(table: JobTable) -> Population:
     drawn = table.weight > 0
     features, risk, weight = table.features[drawn], table.risk[drawn], table.weight[drawn]
     _, first, kinds = np.unique(_keys(features), return_index=True, return_inverse=True)
+    if (weight == 1).all() and set(np.unique(risk)) == {0, 1}:
+        _warn_of_hindsight(int(np.count_nonzero(np.bincount(kinds) == 1)), len(risk))
     if len(first) < len(risk):
         order, total = np.argsort(first), np.bincount(kinds, weight)
         above_first = np.bincount(kinds, weight * (risk - risk[first][kinds])) / total
@@ -136,6 +145,17 @@ def _pool(table: JobTable) -> Population:
     whole = math.fsum(weight)
     share = weight if abs(whole - 1) < 1e-15 else weight / whole
     return Population(table.names, features + np.float32(0), risk + 0.0, share)
+
+
+def _warn_of_hindsight(unmatched: int, rows: int) -> None:
+    """In a raw log of outcomes, a row that is pooled with no other keeps its own as its risk."""
+    if unmatched > _MOST_UNMATCHED * rows:
+        warnings.warn(
+            f"every risk in the population is 0 or 1, and {unmatched:,} of its {rows:,} rows can "
+            "be pooled with no other, so the optimum knows those outcomes in advance and costs too "
+            "little; remove identifiers and group fine measurements, or give estimated risks",
+            stacklevel=1,
+        )
 
 
 def _keys(features: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ def test_a_generated_population_is_the_same_everywhere():
     assert (logits.mean(), logits.std()) == pytest.approx((-2, 2.5), abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:every risk")
 def test_a_raw_log_is_pooled_as_it_is_observed():
     log = {"x": [2, 1, 2 + 1e-12, 2, 0.0, -0.0, 9], "risk": [1, 0, 0, 0, 1, 0, 1]}
     population = make_population(log | {"share": [1] * 6 + [0]})
@@ -49,6 +50,18 @@ def test_a_raw_log_is_pooled_as_it_is_observed():
     assert population.share == pytest.approx([3 / 6, 1 / 6, 2 / 6])
     assert population.locate(np.array([[-0.0], [2], [1]])).tolist() == [2, 0, 1]
     assert make_population({"risk": [0, 1, 1, 1]}).risk.tolist() == [0.75]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_raw_log_whose_rows_cannot_be_pooled_gives_a_warning():
+    outcomes = [0, 0, 1, 0] * 5
+    with pytest.warns(UserWarning, match="20 of its 20 rows can be pooled with no other"):
+        stored = make_population({"id": range(20), "risk": outcomes}).argument()
+    with pytest.warns(UserWarning, match="3 of its 20 rows"):
+        make_population({"age": [30] * 17 + [31, 32, 33], "risk": outcomes})
+    make_population(stored)  # as a run's workers and its report do: the user has been told
+    make_population({"age": [30] * 18 + [31, 32], "risk": outcomes})
+    make_population({"id": range(20), "risk": np.linspace(0, 1, 20)})
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -110,6 +110,12 @@ def test_a_fault_is_named(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
+def test_the_columns_that_text_became_are_noted(read, tmp_path, capsys):
+    (tmp_path / "jobs.csv").write_text("ward,risk\nminor,0.1\nmajor,0.5\n")
+    read('[scenario.clinic]\nbase = "acuity"\npopulation = "jobs.csv"', learners="fit-and-solve")
+    assert capsys.readouterr().err.endswith("so they are: ward=major, ward=minor\n")
+
+
 def test_a_name_in_a_legacy_code_page_is_not_guessed(read):
     with pytest.raises(ValueError, match=r"line 1: .* save the file as UTF-8"):
         read(CLEAN.replace("clinic", "#é").encode("cp1252"))

@@ -1,12 +1,13 @@
 """The scenarios of an experiment, each with its seeds."""
 
+import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from collab_env.checks import one_of, whole_number, word
 from collab_env.model.catalogue import ARGUMENTS, PROBLEMS, implied_env, problem_class
+from collab_env.model.population import Population, make_population
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.definition.lenient_toml import number, table
 from collab_env.train.experiments.definition.tables import choose, only, within
@@ -14,7 +15,6 @@ from collab_env.train.experiments.plan import MAX_RUNS, MAX_SEED
 
 DEFAULT_SEEDS = 3
 _WORDS = ("clock", "test")
-_DATA = ("population",)  # a seed, a path, or columns whose names and cells are the user's own
 
 
 def read_scenarios(
@@ -43,7 +43,7 @@ def _problem(
     arguments = {}
     for key, value in keys.items():
         if one_of("key", key, ("base", "env", *ARGUMENTS, "seeds", "seed")) in ARGUMENTS:
-            arguments[key] = _data(value, home) if key in _DATA else _argument(key, value)
+            arguments[key] = _argument(key, value, home)
     given = {**arguments, **changes}
     base = word(keys.get("base", name))
     telling = base if "base" in keys or not arguments else "default"  # else a name is only a label
@@ -58,20 +58,27 @@ def _problem(
     return kind.make(base, **arguments)
 
 
-def _argument(key: str, value: Any) -> Any:
+def _argument(key: str, value: Any, home: Path) -> Any:
+    if key == "population":
+        return _population(value, home)
     if isinstance(value, list):
-        return [_argument(key, each) for each in value]
+        return [_argument(key, each, home) for each in value]
     if isinstance(value, dict):
         return {name: number(name, each) for name, each in table(key, value).items()}
     return word(value) if key in _WORDS else number(key, value)
 
 
-def _data(value: Any, home: Path) -> Any:
-    if not isinstance(value, str):
-        return value
-    with suppress(ValueError):
-        return number("seed", value)
-    return home / Path(value).expanduser()
+def _population(value: Any, home: Path) -> Population:
+    """A seed, a path, or columns whose names and cells are the user's own, and stay as they are."""
+    if isinstance(value, str):
+        try:
+            value = number("seed", value)
+        except ValueError:
+            value = home / Path(value).expanduser()
+    population = make_population(value)
+    if expansion := population.describe_expansion():
+        print("note:", expansion, file=sys.stderr)
+    return population
 
 
 def _seeds(keys: Mapping[str, Any]) -> Sequence[int]:
