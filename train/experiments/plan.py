@@ -142,9 +142,11 @@ def runs_of(
 def _check_trainable(problem: Problem) -> None:
     c1, _, queue = problem.sizes
     check_size(c1, queue, MAX_STATES, "training")
+    chain = problem.episode(None).draws[0][0]
     for system in problem.example_systems():
         check_range(system)
-        step = holding_cost(system, queue, system.c1, system.c1) / min(system.mu1, system.mu2)
+        slowest = min(system.mu1, system.mu2, chain.mu0 or math.inf)
+        step = holding_cost(system, queue, system.c1, system.c1) / slowest + chain.mistake_cost
         if not 1 / MAX_REWARD <= step <= MAX_REWARD:
             raise ValueError(
                 f"a step's cost is of the order of {step:.0e}, but training keeps rewards as "

@@ -116,6 +116,12 @@ def test_the_columns_that_text_became_are_noted(read, tmp_path, capsys):
     assert capsys.readouterr().err.endswith("so they are: ward=major, ward=minor\n")
 
 
+@pytest.mark.parametrize("change", [{"h0": 1e40}, {"mistake_cost": 1e40}, {"mu0": 1e-40}])
+def test_rewards_that_a_float32_cannot_hold_are_refused(change):
+    with pytest.raises(ValueError, match="training keeps rewards as float32"):
+        define_experiment({}, {"learners": "fit-and-solve", **change})
+
+
 def test_a_name_in_a_legacy_code_page_is_not_guessed(read):
     with pytest.raises(ValueError, match=r"line 1: .* save the file as UTF-8"):
         read(CLEAN.replace("clinic", "#é").encode("cp1252"))
