@@ -4,7 +4,6 @@ from importlib.util import find_spec
 
 EXPERIMENTS = ("tensorboard", "filelock", "jinja2")  # whatever the learners are
 STABLE_BASELINES = ("torch", "stable_baselines3")
-TRAINING = (*STABLE_BASELINES, *EXPERIMENTS)
 
 
 def require(extra: str, *modules: str) -> None:

@@ -80,22 +80,19 @@ class PolicySource:
         return result
 
     def _read_record(self) -> dict[str, Any] | None:
-        name = self._path.name
-        tests = {test for kind in PROBLEMS.values() for test in kind.make().other_tests()}
-        inside = name in (records.MODEL, records.POLICY, *map(records.policy_name, tests))
+        tables = {name for kind in PROBLEMS.values() for name in records.policy_files(kind.make())}
+        inside = self._path.name in (records.MODEL, *tables)
         file = (self._path.parent if inside else self._path) / records.RUN
         return records.read_record(file) if file.is_file() else None
 
     def own_test(self) -> Problem | None:
         """The run's problem, or the other test of it that this file is the table for."""
-        others = self.run.other_tests() if self.run else {}
-        files = {records.policy_name(test): problem for test, problem in others.items()}
-        return files.get(self._path.name, self.run)
+        return self.run and records.policy_files(self.run).get(self._path.name, self.run)
 
     def _table_of_run(self, problem: Problem) -> Path:
         if not self.run:
             raise ValueError(f"{self._path} is not a finished run: it has no {records.RUN}")
-        files = {other: records.policy_name(test) for test, other in self.run.other_tests().items()}
+        files = {each: name for name, each in records.policy_files(self.run).items()}
         name = files.get(problem, records.POLICY)
         records.read_run(self._path, needed=[name])
         return self._path / name

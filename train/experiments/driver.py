@@ -5,32 +5,16 @@ from collections.abc import Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
 
 from collab_env.train.experiments import records
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import Pool
 from collab_env.train.experiments.pools.tasks import Failure, News, Task
+from collab_env.train.experiments.progress import Bars, notice
 from collab_env.train.experiments.run_folder import RunFolder
 
 ATTEMPTS = 3  # at one task, when its worker is lost; and at one run, when it must start over
 LOOK_SECONDS = 0.25  # between looks at how far the runs have come
-
-
-class Observer(Protocol):
-    """Told what happens, to show it."""
-
-    def notice(self, message: str) -> None:
-        """Something that the user should know."""
-
-    def progress(self, run: Run, steps: int, gap: float | None) -> None:
-        """A run has started or come further."""
-
-    def failed(self, run: Run, text: str) -> None:
-        """A run has failed. The last line of ``text`` is the cause."""
-
-    def ended(self, run: Run, gap: float | None) -> None:
-        """A run has finished with this gap; with None, it has failed or was finished before."""
 
 
 @dataclass
@@ -51,16 +35,16 @@ class _Job:
         else:
             self.reached = news[0], self.reached[1] if news[1] is None else news[1]
 
-    def tell(self, observer: Observer) -> None:
+    def tell(self) -> None:
         for note in self.notes[self.told :]:
-            observer.notice(f"note: {self.run.label}: {note}")
+            notice(f"note: {self.run.label}: {note}")
             self.told += 1
 
 
-def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, observer: Observer) -> None:
+def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, bars: Bars) -> None:
     """Skip finished runs, continue interrupted ones, and record a failure without stopping."""
     jobs = [_Job(run, RunFolder(folder)) for run, folder in runs.items()]
-    waiting = deque(sorted(_unfinished(jobs, observer), key=_turn))
+    waiting = deque(sorted(_unfinished(jobs, bars), key=_turn))
     running: dict[Future, _Job] = {}
 
     def submit(job: _Job) -> None:
@@ -69,17 +53,17 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, observer: Observ
     while waiting or running:
         width = pool.width()
         while waiting and len(running) < width:
-            submit(_prepare(waiting.popleft(), observer))
+            submit(_prepare(waiting.popleft(), bars))
         for future in wait(running, timeout=LOOK_SECONDS, return_when=FIRST_COMPLETED).done:
             job = running.pop(future)
-            job.tell(observer)
-            if _settle(job, future, observer):
+            job.tell()
+            if _settle(job, future, bars):
                 job.saved = None
             else:
                 submit(job)
         for job in running.values():
-            job.tell(observer)
-            observer.progress(job.run, *job.reached)
+            job.tell()
+            bars.progress(job.run, *job.reached)
 
 
 def _turn(job: _Job) -> tuple[bool, str, int]:
@@ -91,36 +75,36 @@ def _turn(job: _Job) -> tuple[bool, str, int]:
     return own is None, own.source if own else "", -job.run.steps
 
 
-def _unfinished(jobs: list[_Job], observer: Observer) -> list[_Job]:
+def _unfinished(jobs: list[_Job], bars: Bars) -> list[_Job]:
     left = []
     for job in jobs:
         try:
             if job.folder.is_finished():
-                observer.ended(job.run, None)
+                bars.ended(job.run, None)
                 continue
         except records.DamagedError as error:
-            observer.notice(f"{error}; training that run again")
+            notice(f"{error}; training that run again")
         left.append(job)
     if len(left) < len(jobs):
-        observer.notice(f"{len(jobs) - len(left)} of {len(jobs)} runs were already finished")
+        notice(f"{len(jobs) - len(left)} of {len(jobs)} runs were already finished")
     return left
 
 
-def _prepare(job: _Job, observer: Observer) -> _Job:
+def _prepare(job: _Job, bars: Bars) -> _Job:
     steps = 0
     try:
         job.saved, steps = job.folder.load_checkpoint(job.run)
     except records.DamagedError as error:
-        observer.notice(f"{error}; that run starts over")
+        notice(f"{error}; that run starts over")
     if steps:
-        observer.notice(f"{job.run.label}: continuing from step {steps:,}")
+        notice(f"{job.run.label}: continuing from step {steps:,}")
     job.folder.rewind(steps)
     job.untried, job.reached = job.saved is not None, (steps, None)
-    observer.progress(job.run, steps, None)
+    bars.progress(job.run, steps, None)
     return job
 
 
-def _settle(job: _Job, future: Future, observer: Observer) -> bool:
+def _settle(job: _Job, future: Future, bars: Bars) -> bool:
     """Store what a task brought, and say whether the run has ended."""
     try:
         result = future.result()
@@ -130,33 +114,33 @@ def _settle(job: _Job, future: Future, observer: Observer) -> bool:
         job.losses += 1
         if job.losses < ATTEMPTS:
             remedy = "going on from the checkpoint" if job.saved else "starting over"
-            observer.notice(f"{job.run.label}: its worker was lost ({error}); {remedy}")
+            notice(f"{job.run.label}: its worker was lost ({error}); {remedy}")
             return False
         result = Failure(f"its worker was lost {ATTEMPTS} times: {error}\n")
     if isinstance(result, Failure):
-        return _fail_or_start_over(job, result, observer)
+        return _fail_or_start_over(job, result, bars)
     job.folder.store(result)
     job.saved, job.untried, job.losses = result.files.get(records.CHECKPOINT), False, 0
     for news in ((result.steps, result.gap), *result.notes):  # a cluster's news may be late
         job.hear(news)
-    job.tell(observer)
+    job.tell()
     if job.saved is None:
-        observer.ended(job.run, result.gap)
+        bars.ended(job.run, result.gap)
     return job.saved is None
 
 
-def _fail_or_start_over(job: _Job, failure: Failure, observer: Observer) -> bool:
+def _fail_or_start_over(job: _Job, failure: Failure, bars: Bars) -> bool:
     text, cause = failure.text, failure.text.strip().splitlines()[-1]
     if failure.of_checkpoint or job.untried:
         job.restarts += 1
         if job.restarts < ATTEMPTS:
             cause = f"is {cause}" if failure.of_checkpoint else f"cannot go on ({cause})"
-            observer.notice(f"{job.run.label}: its checkpoint {cause}; that run starts over")
+            notice(f"{job.run.label}: its checkpoint {cause}; that run starts over")
             job.folder.rewind(0)
             job.saved, job.untried, job.reached = None, False, (0, None)
             return False
         text = "the workers have different package versions; install the same on each"
     job.folder.store_failure(text)
-    observer.failed(job.run, text.strip())
-    observer.ended(job.run, None)
+    bars.failed(job.run, text.strip())
+    bars.ended(job.run, None)
     return True

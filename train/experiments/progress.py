@@ -44,10 +44,8 @@ class Bars(Progress):
         self._steps: dict[Run, int] = {}
         self._traced: set[str] = set()
 
-    def notice(self, message: str) -> None:
-        notice(message)
-
     def failed(self, run: Run, text: str) -> None:
+        """A run has failed. The last line of ``text`` is the cause."""
         *traceback, cause = text.splitlines()
         if run.own and traceback and run.learner not in self._traced:  # once is enough
             self._traced.add(run.learner)
@@ -55,6 +53,7 @@ class Bars(Progress):
         notice(f"{run.label} failed: {cause}")
 
     def progress(self, run: Run, steps: int, gap: float | None) -> None:
+        """A run has started or come further."""
         if run not in self._active:
             self._active[run] = self.add_task(run.label, total=run.steps, note="")
         note = f"{steps:,} steps" + ("" if gap is None else f", gap {percent(gap)}")
@@ -62,6 +61,7 @@ class Bars(Progress):
         self._count(run, steps)
 
     def ended(self, run: Run, gap: float | None) -> None:
+        """A run has finished with this gap; with None, it has failed or was finished before."""
         if run in self._active:
             self.remove_task(self._active.pop(run))
         self._ended += 1

@@ -57,9 +57,14 @@ def events_name(first_step: int) -> str:
     return f"{EVENTS}{first_step:013d}"
 
 
-def policy_name(test: str) -> str:
-    """The policy table on one of a problem's other tests."""
-    return f"policy-{test}.csv"
+def policy_name(test: str | None) -> str:
+    """The policy table on a run's own problem, or on one of its other tests."""
+    return POLICY if test is None else f"policy-{test}.csv"
+
+
+def policy_files(problem: Problem) -> dict[str, Problem]:
+    """The name of each table of a run on this problem, with the problem that the table is for."""
+    return {POLICY: problem} | {policy_name(k): each for k, each in problem.other_tests().items()}
 
 
 def digest(content: bytes) -> str:

@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from collab_env.files.atomic import PARTIAL_PREFIX, cannot_write, write_atomically
 from collab_env.train.experiments import records
@@ -106,11 +105,6 @@ def read_entries(folder: Path) -> list[Entry]:
     if not entries:
         raise ValueError(rebuilt or f"{folder} lists no runs")
     return entries
-
-
-def read_suite(folder: Path) -> dict[str, Any] | None:
-    """The name and version of the suite that a results folder was made for, if any."""
-    return read_entries(folder)[0]["suite"]
 
 
 def mend(folder: Path, notice: Callable[[str], None]) -> None:

@@ -141,8 +141,7 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
 
 
 def _metrics(result: Evaluation) -> dict[str, Any]:
-    costs = {"cost": result.cost, "optimal_cost": result.optimal_cost, "gap": result.gap}
-    return {**costs, "details": result.details()}
+    return {**result.costs(), "details": result.details()}
 
 
 def _table(result: Evaluation, problem: Problem) -> bytes:

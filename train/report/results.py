@@ -10,7 +10,7 @@ import numpy as np
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
-from collab_env.train.experiments.results_folder import read_entries, read_suite
+from collab_env.train.experiments.results_folder import read_entries
 from collab_env.train.experiments.suites import Suite, find_suite
 from collab_env.train.leaderboard.references import reference_rows, reference_scores
 from collab_env.train.leaderboard.rows import Row, shipped_rows
@@ -157,7 +157,8 @@ def load_results(folder: Path) -> Results:
     """Read every run that the folder was made for, whatever became of it."""
     found: dict[str, dict[str, dict[int, Group]]] = {}
     problems: dict[str, Problem] = {}
-    for entry in read_entries(folder):
+    entries = read_entries(folder)
+    for entry in entries:
         name, learner = entry["scenario"], entry["learner"]
         if name not in problems:
             problems[name] = records.problem_of(entry)
@@ -168,16 +169,10 @@ def load_results(folder: Path) -> Results:
     for name, learners in found.items():
         groups = [budgets[budget] for budgets in learners.values() for budget in sorted(budgets)]
         scenarios.append(ScenarioResults(name, problems[name], groups))
-    return Results(scenarios, _suite(folder))
+    return Results(scenarios, _suite(entries[0]["suite"], folder))
 
 
-def policy_file(test: str | None) -> str:
-    """The name of a run's policy table for a test."""
-    return records.POLICY if test is None else records.policy_name(test)
-
-
-def _suite(folder: Path) -> Suite | None:
-    stored = read_suite(folder)
+def _suite(stored: dict[str, Any] | None, folder: Path) -> Suite | None:
     if stored is None:
         return None
     try:
@@ -191,9 +186,8 @@ def _suite(folder: Path) -> Suite | None:
 
 def _outcome(entry: dict[str, Any], folder: Path, problem: Problem) -> Outcome:
     if (folder / records.RUN).exists():
-        needed = [policy_file(test) for test in (None, *problem.other_tests())]
         try:
-            record = records.read_run(folder, needed)
+            record = records.read_run(folder, records.policy_files(problem))
             return Outcome(record, folder, FINISHED, "; ".join(record["notes"]))
         except records.DamagedError as error:
             return Outcome(entry, folder, DAMAGED, f"{error.path.name} is {error.cause}")

@@ -10,9 +10,10 @@ from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
+from collab_env.train.experiments.records import policy_name
 from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block
-from collab_env.train.report.results import Outcome, ScenarioResults, policy_file
+from collab_env.train.report.results import Outcome, ScenarioResults
 from collab_env.train.report.tables import median_details
 
 
@@ -42,7 +43,7 @@ class Section(ABC):
     def rescore(self, run: Outcome, test: str | None = None, breakdown: bool = False) -> Evaluation:
         """Score a run's stored policy table again, for more than its record holds."""
         problem = self.scenario.tests[test]
-        table = load_policy_table(run.folder / policy_file(test), problem)
+        table = load_policy_table(run.folder / policy_name(test), problem)
         scorer = scorer_for(problem)
         return scorer.score(scorer.from_table(table), breakdown)
 
