@@ -119,17 +119,17 @@ def test_a_policy_is_asked_about_many_systems_at_once():
 
 def test_a_table_answers_by_observation():
     problem = FamilyProblem(test=tuple(SYSTEMS), queue=12)
-    ask, decisions = scorer_for(problem).reference("heuristic"), problem.decisions()
+    policy, decisions = scorer_for(problem).reference("heuristic"), problem.decisions()
     expected = [
         make_policy("heuristic", system).collaborates(*np.ogrid[:12, : system.c1]).ravel()
         for system in SYSTEMS
     ]
-    assert np.array_equal(ask(decisions[::-1]), np.concatenate(expected)[::-1])
+    assert np.array_equal(policy(decisions[::-1]), np.concatenate(expected)[::-1])
     for column in (0, 5):
         stranger = decisions[:1].copy()
         stranger[0, column] += 12
         with pytest.raises(ValueError, match="not a decision of a test system"):
-            ask(stranger)
+            policy(stranger)
 
 
 def test_a_table_of_another_problem_is_refused():

@@ -17,7 +17,7 @@ class Folder:
 
     path = Path("results")
 
-    def ask(self, content=None, single=False, **flags):
+    def plan(self, content=None, single=False, **flags):
         self.notices = []
         runs = define_experiment(content or {}, {"learners": "ppo", "seeds": 1, **flags})
         return list(claimed(self.path, runs, self.notices.append, single))
@@ -44,22 +44,22 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_learner_a_scenario_and_a_budget_are_added_to_what_is_there(folder):
-    folder.ask(steps=1000)
-    assert [run.learner for run in folder.ask(learners="dqn", steps=1000)] == ["dqn"]
-    folder.ask(scenarios="blocking", steps=1000)
-    folder.ask(steps="1e3,1e4")
+    folder.plan(steps=1000)
+    assert [run.learner for run in folder.plan(learners="dqn", steps=1000)] == ["dqn"]
+    folder.plan(scenarios="blocking", steps=1000)
+    folder.plan(steps="1e3,1e4")
     assert folder.listed("folder") == [
         ("runs/default/ppo/seed-0",),
         ("runs/default/dqn/seed-0",),
         ("runs/blocking/ppo/seed-0",),
         ("runs/default/ppo/steps-10000/seed-0",),
     ]
-    assert [run.steps for run in folder.ask()] == [1000, 10000]
+    assert [run.steps for run in folder.plan()] == [1000, 10000]
 
 
 def test_new_seeds_and_scenarios_get_the_settings_that_the_learner_was_started_with(folder):
-    (first,) = folder.ask(steps=3000, set={"width": "7"})
-    runs = folder.ask(scenarios=["default", "large"], seeds=2)
+    (first,) = folder.plan(steps=3000, set={"width": "7"})
+    runs = folder.plan(scenarios=["default", "large"], seeds=2)
     assert [(run.steps, run.settings["width"]) for run in runs] == [(3000, 7)] * 4
     assert runs[0] == first
     assert runs[-1].settings == catalogue.settings_for(
@@ -69,16 +69,16 @@ def test_new_seeds_and_scenarios_get_the_settings_that_the_learner_was_started_w
 
 
 def test_a_default_that_has_since_changed_is_kept(folder):
-    folder.ask()
+    folder.plan()
     folder.change_stored(learning_rate=0.125, steps=777)
-    runs = folder.ask(seeds=2)
+    runs = folder.plan(seeds=2)
     assert [(run.steps, run.settings["learning_rate"]) for run in runs] == [(777, 0.125)] * 2
 
 
 def test_a_setting_added_since_takes_the_value_of_that_time(folder, stored):
     folder.path, earlier = stored, catalogue.module("ppo").EARLIER
     old = read_entries(stored)[0]["settings"]
-    (run,) = folder.ask({"scenario": {"short": {"base": "default", "queue": 12}}}, seed=5)
+    (run,) = folder.plan({"scenario": {"short": {"base": "default", "queue": 12}}}, seed=5)
     added = run.settings.keys() - old.keys()
     assert added
     assert run.settings == old | {name: earlier[name] for name in added}
@@ -86,16 +86,16 @@ def test_a_setting_added_since_takes_the_value_of_that_time(folder, stored):
 
 @pytest.mark.parametrize("finished", [False, True])
 def test_what_cannot_go_on_starts_over_and_never_pools(folder, finished):
-    folder.ask()
+    folder.plan()
     folder.change_stored(unheard_of=1)
     if finished:
         folder.finish()
-        assert folder.ask() == []
+        assert folder.plan() == []
     name = f"ppo ({__version__})" if finished else "ppo"
-    runs = folder.ask(seeds=2)
+    runs = folder.plan(seeds=2)
     assert "cannot go on" in folder.notices[0]
     assert [(run.learner, "unheard_of" in run.settings) for run in runs] == [(name, False)] * 2
-    assert folder.ask(seeds=2) == runs
+    assert folder.plan(seeds=2) == runs
     assert folder.listed("learner") == [("ppo",)] * finished + [(name,)] * 2
 
 
@@ -114,42 +114,42 @@ def test_what_cannot_go_on_starts_over_and_never_pools(folder, finished):
     ],
 )
 def test_an_explicit_conflict_is_refused(folder, content, flags, cause):
-    folder.ask(steps=1000, set={"width": "7"})
+    folder.plan(steps=1000, set={"width": "7"})
     before = contents(folder.path)
     with pytest.raises(ValueError, match=cause):
-        folder.ask(content, **flags)
+        folder.plan(content, **flags)
     assert contents(folder.path) == before
 
 
 def test_a_suite_shares_its_folder_with_nothing_else(folder):
     claimed(folder.path, define_experiment({}, {"suite": "family", "learners": "ppo"}))
     with pytest.raises(ValueError, match="version 1 of the family suite, not runs outside"):
-        folder.ask(env="family")
+        folder.plan(env="family")
 
 
 def test_the_folder_of_a_single_run_takes_no_other(folder):
-    folder.ask(single=True)
+    folder.plan(single=True)
     for flags in ({"single": True, "seed": 1}, {}):
         with pytest.raises(ValueError, match="made by train"):
-            folder.ask(**flags)
+            folder.plan(**flags)
 
 
 def test_an_edit_replaces_a_learner_with_no_results_and_stands_beside_one_that_has_some(folder):
-    def ask(version, **settings):
+    def plan(version, **settings):
         Path("mine.py").write_text(f"def learn(trial): return {version}")
-        (run,) = folder.ask(learners="mine.py:learn", set=settings)
+        (run,) = folder.plan(learners="mine.py:learn", set=settings)
         return run
 
-    ask(1, rate=1)
-    ask(2, rate=2)
-    second = ask(2, rate=3)
+    plan(1, rate=1)
+    plan(2, rate=2)
+    second = plan(2, rate=3)
     assert folder.listed("source", "settings") == [(second.own.source, {"steps": 1e5, "rate": 3})]
     folder.finish()
     with pytest.raises(ValueError, match="rate = 3, not 4"):
-        ask(2, rate=4)
-    third = ask(3)
+        plan(2, rate=4)
+    third = plan(3)
     assert "has been edited" in folder.notices[0]
-    assert (ask(3), ask(2)) == (third, second)
+    assert (plan(3), plan(2)) == (third, second)
     assert folder.listed("learner", "source") == [
         ("mine.py:learn", second.own.source),
         (f"mine.py:learn ({third.own.source[:7]})", third.own.source),
@@ -157,21 +157,21 @@ def test_an_edit_replaces_a_learner_with_no_results_and_stands_beside_one_that_h
 
 
 def test_two_draws_of_a_suite_are_told_apart(folder):
-    def ask(draw):
+    def plan(draw):
         flags = {"suite": "clearing-v2", "learners": "q-learning", "draw": draw}
         claimed(folder.path, define_experiment({}, flags))
 
-    ask(0)
+    plan(0)
     with pytest.raises(ValueError, match="draw 0 of version 2 of the clearing suite, not draw 7"):
-        ask(7)
+        plan(7)
 
 
 def test_a_population_is_stored_once_and_compared_whole(folder):
     numbers = [n / 1000 for n in range(1, 300)]
     population = {"age": numbers, "pulse": numbers[::-1], "risk": numbers, "share": numbers}
     flags = {"env": "triage", "learners": "fit-and-solve", "seeds": 3}
-    runs = folder.ask(population=population, **flags)
-    assert folder.ask(population=population, **flags) == runs
+    runs = folder.plan(population=population, **flags)
+    assert folder.plan(population=population, **flags) == runs
     text = (folder.path / "experiment.json").read_text()
     assert (text.count('"pulse"'), text.count("\n") < 200) == (1, True)
     assert folder.listed("environment") == [(runs[0].describe()["environment"],)] * 3
@@ -180,4 +180,4 @@ def test_a_population_is_stored_once_and_compared_whole(folder):
         ({"pulse": [], **population}, r"population columns = \['age', 'pulse'"),
     ):
         with pytest.raises(ValueError, match=cause):
-            folder.ask(population=other, **flags)
+            folder.plan(population=other, **flags)
