@@ -8,6 +8,9 @@ FIRST_STEP = 10
 DECADES = 4  # the most that a curve spans
 STEPS_A_DECISION = 3  # the steps of training that pay for scoring one decision once
 FREE_STEPS = 50_000  # added to the budget in that count, so that a small problem keeps its points
+LONG_RUN = 100_000  # steps, from which a run gets ``FEWEST`` points before its last
+FEWEST = 3
+DECISIONS_A_STEP = 5  # with more, even those would take far longer than the training
 
 
 class CurvePoint(NamedTuple):
@@ -26,6 +29,8 @@ def scoring_steps(steps: int, decisions: int) -> list[int]:
     at least two to a decade.
     """
     count = min(POINTS - 1, (steps + FREE_STEPS) // (STEPS_A_DECISION * decisions))
+    if steps >= max(LONG_RUN, decisions / DECISIONS_A_STEP):
+        count = max(count, FEWEST)
     if not count or steps <= FIRST_STEP:
         return []
     decades = min(math.log10(steps / FIRST_STEP), DECADES, count / 2)

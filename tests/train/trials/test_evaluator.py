@@ -32,9 +32,10 @@ def test_the_curve_follows_the_live_policy_at_log_spaced_steps():
 
 
 def test_a_problem_with_many_decisions_for_its_budget_gets_fewer_points():
-    counts = [len(scoring_steps(10**power, 200_000)) for power in (4, 6, 7, 8)]
-    assert counts == [0, 1, 16, 24]
-    assert scoring_steps(10**6, 150_000) == [100_000, 316_228]
+    counts = [len(scoring_steps(10**power, 200_000)) for power in (4, 5, 6, 7, 8)]
+    assert counts == [0, 3, 3, 16, 24]
+    assert scoring_steps(10**6, 150_000) == [31_623, 100_000, 316_228]
+    assert scoring_steps(10**5, 10**6) == []
     assert scoring_steps(1, 1) == []
 
 
