@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from collab_env.baselines.exact.heuristic import heuristic_crossings
 from collab_env.baselines.exact.rationals import ExactSystem
@@ -25,17 +25,6 @@ _MOST_SENTENCES = 8
 _NO_ARRIVALS = "This advice assumes that no more jobs arrive. If they do, give --arrival-rate."
 
 
-class _Search(NamedTuple):
-    """Past the search limit, ``found`` is None and ``limit`` says why.
-
-    ``printed`` holds the thresholds under the printed tie rule, which the guarantees are about.
-    """
-
-    found: Thresholds | None
-    printed: Thresholds | None
-    limit: str | None
-
-
 class ClearingAdvice(Advice[ClearingProblem]):
     """The paper's thresholds and theorems, for one system."""
 
@@ -50,15 +39,15 @@ class ClearingAdvice(Advice[ClearingProblem]):
         return to_thresholds(self.exact, heuristic_crossings(self.exact), self.ties)
 
     @cached_property
-    def _search(self) -> _Search:
-        system = self.problem.system
+    def _search(self) -> tuple[Thresholds | None, str | None]:
+        """The thresholds; or past the search limit None, and why."""
         try:
-            return _Search(thresholds(system, self.ties), thresholds(system, "independent"), None)
+            return thresholds(self.problem.system, self.ties), None
         except ThresholdLimitError as error:
-            return _Search(None, None, str(error))
+            return None, str(error)
 
     def data(self) -> dict[str, Any]:
-        found, _, limit = self._search
+        found, limit = self._search
         return super().data() | {
             "regime": self.regime(),
             "collaborate_below": self.exact.collaborate_below,
@@ -83,7 +72,7 @@ class ClearingAdvice(Advice[ClearingProblem]):
     def figure(self) -> "Figure":
         from collab_env.baselines.explaining.plotting import difference_figure
 
-        return difference_figure(self.problem.system, self._search.found, self.problem.queue)
+        return difference_figure(self.problem.system, self._search[0], self.problem.queue)
 
     def one_more(self, server: str, optimum: Callable[[Problem], Evaluation]) -> Evaluation:
         """A flexible server starts with a job, so a new one takes its job from the queue."""
@@ -124,7 +113,7 @@ class ClearingAdvice(Advice[ClearingProblem]):
 
     def rule(self) -> list[str]:
         """The optimal policy in sentences."""
-        found, _, limit = self._search
+        found, limit = self._search
         if found is None:
             return [f"No full rule: {limit}."]
         cases = level_runs([(self._choice(threshold),) for threshold in found.optimal])
@@ -137,7 +126,9 @@ class ClearingAdvice(Advice[ClearingProblem]):
 
     def threshold_rows(self) -> tuple[list[str], list[tuple[str, ...]]]:
         """A header, which starts with ``l``, and a row without it for each ``l``."""
-        found, printed, _ = self._search
+        found, printed = self._search[0], None
+        if found:  # the guarantees are about the paper's printed tie rule
+            printed = thresholds(self.problem.system, "independent")
         unknown = ["?"] * len(self.heuristic)
         columns = {
             "optimal": list(map(format_threshold, found.optimal)) if found else unknown,

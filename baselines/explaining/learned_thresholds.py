@@ -1,7 +1,6 @@
 """Reading thresholds off any policy, which need not have the threshold form."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,30 +15,13 @@ LEGEND = (
 )
 
 
-class Reading(NamedTuple):
-    """What a policy does at one ``l``.
-
-    Attributes:
-        threshold: The first ``i`` at which it switches; infinite if it does not within the queue;
-            None if it switches more than once, or the wrong way.
-        rarely_wrong: It makes wrong choices, but only in states that it almost never reaches.
-        tied: It makes no wrong choice, but takes a tie the other way.
-    """
-
-    threshold: float | None
-    rarely_wrong: bool
-    tied: bool
-
-    def __str__(self) -> str:
-        return format_threshold(self.threshold) + "†" * self.rarely_wrong + "*" * self.tied
-
-
 def read_thresholds(
     breakdown: Breakdown, difference: np.ndarray, optimal: np.ndarray, collaborate_below: bool
-) -> list[Reading]:
-    """One reading for each ``l``, of the policy's likelier action at each decision.
+) -> list[str]:
+    """For each ``l``, where the likelier action first switches, with the marks of ``LEGEND``.
 
-    ``optimal`` is the table of the optimal policy that the readings are shown beside.
+    A policy that switches more than once, or the wrong way, is mixed. ``optimal`` is the table of
+    the optimal policy that the readings are shown beside.
     """
     collaborates = breakdown.collaborate >= 0.5
     difference = difference[: len(collaborates)]
@@ -51,5 +33,5 @@ def read_thresholds(
         first = int(column.argmax())
         threshold = math.inf if not column.any() else first if column[first:].all() else None
         tied = not wrong[:, ell].any() and np.any(collaborates[:, ell] != optimal[:, ell])
-        readings.append(Reading(threshold, bool(rarely_wrong), bool(tied)))
+        readings.append(format_threshold(threshold) + "†" * bool(rarely_wrong) + "*" * bool(tied))
     return readings

@@ -75,5 +75,5 @@ class ClearingSection(Section):
             read_thresholds(self.breakdown(policy), self._difference, optimal, self._below)
             for policy in policies
         ]
-        rows = [tuple(map(str, row)) for row in zip(*columns, strict=True)]
+        rows = list(zip(*columns, strict=True))
         return Table(("l", "optimal", "π′", *runs), level_runs(rows), 1)
