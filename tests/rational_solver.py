@@ -9,7 +9,7 @@ def as_fractions(system):
 
 
 def values(system, queue, choose=None):
-    """``v[i][l]`` of the optimum, or of the policy whose probability of collaborating is ``choose``."""
+    """``v[i][l]`` of the optimum, or of a policy that collaborates with probability ``choose``."""
     c1, c2, mu1, mu2, h0, h1, h2 = as_fractions(system)
     levels = range(system.c1 + 1)
 
