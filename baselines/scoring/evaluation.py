@@ -4,7 +4,7 @@ from typing import Any
 
 from collab_env.baselines.scoring.environments import CheckCache, WrapperStack, problem_of
 from collab_env.baselines.scoring.environments.layers import Needs
-from collab_env.baselines.scoring.environments.trajectory import first_observations
+from collab_env.baselines.scoring.environments.states import first_observations
 from collab_env.baselines.scoring.generators import kept_generators
 from collab_env.baselines.scoring.policies.models import stack_for
 from collab_env.baselines.scoring.policies.querying import batch_policy, takes_masks

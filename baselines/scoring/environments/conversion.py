@@ -9,7 +9,7 @@ import numpy as np
 
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments.copies import Copy
-from collab_env.baselines.scoring.environments.layers import only_normalises
+from collab_env.baselines.scoring.environments.layers import Needs, Role, has_function, role
 
 # How to find what the layers show at a state, the quickest first: by each one's own function of an
 # observation; by those, with the environment placed at the state; or by a step onto the state.
@@ -57,7 +57,8 @@ def convert(
 
     Only a known formula is applied to the layers themselves. All else is run on a copy.
     """
-    if method == "functions" and not any(map(_has_own_function, layers)):
+    own_function = any(has_function(each) and role(each) > Role.NORMALISES for each in layers)
+    if method == "functions" and not own_function:
         return _apply(layers, raw), None
     with Copy(layers, skipped).running() as copies:
         if method == "functions":
@@ -70,15 +71,24 @@ def convert(
     return batches.stack(seen), np.array(masks) if masked else None
 
 
+def is_masked(layers: Sequence[Any], needs: Needs) -> bool:
+    """Whether the policy takes action masks, and the layers give them. A vector's may not."""
+    if not needs.masks:
+        return False
+    if isinstance(layers[0], gym.Env):
+        return layers[0].has_wrapper_attr("action_masks")
+    for layer in layers:
+        if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
+            raise ValueError(
+                f"cannot apply the action masks of {type(layer).__name__}; put the mask on each "
+                "single environment, as ActionMasker does"
+            )
+    return False
+
+
 def action_mask(env: Any) -> np.ndarray:
     """The actions that are allowed now, as sb3-contrib asks for them."""
     return np.array(env.get_wrapper_attr("action_masks")(), np.bool_).ravel()
-
-
-def has_function(layer: Any) -> bool:
-    """Whether a layer says what it does to an observation, in a method of its own."""
-    kinds = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
-    return isinstance(layer, kinds) or hasattr(type(layer), "normalize_obs")
 
 
 def stored(base: Any, observations: Any) -> Any:
@@ -87,10 +97,6 @@ def stored(base: Any, observations: Any) -> Any:
     if isinstance(space, gym.spaces.Box) and "remotes" not in vars(base):
         return observations.astype(space.dtype, copy=False)
     return observations
-
-
-def _has_own_function(layer: Any) -> bool:
-    return has_function(layer) and not only_normalises(layer)
 
 
 def _placed(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
@@ -120,7 +126,7 @@ def _apply(layers: Sequence[Any], observations: Any) -> Any:
     for layer in reversed(layers):
         if hasattr(type(layer), "normalize_obs"):
             observations = layer.normalize_obs(observations)
-        elif only_normalises(layer):
+        elif role(layer) is Role.NORMALISES:
             centred = observations - layer.obs_rms.mean
             observations = (centred / np.sqrt(layer.obs_rms.var + layer.epsilon)).astype(np.float32)
         elif isinstance(layer, gym.ObservationWrapper):

@@ -3,77 +3,60 @@
 import pickle
 import random
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from types import MethodType
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
-from collab_env.baselines.scoring.environments.deep_copy import Copier, LeftOut, drop_finaliser
+from collab_env.baselines.scoring.environments.deep_copy import Copier
 from collab_env.baselines.scoring.environments.guard import Unchecked, guarded
 from collab_env.baselines.scoring.environments.layers import (
+    OBSERVING,
     STEPPING,
     Fault,
-    layers_of,
+    Role,
     library_class,
     methods_of,
-    only_records,
+    role,
     wrapped_by,
 )
 from collab_env.baselines.scoring.generators import global_states
 from collab_env.batch.core import Batch
 from collab_env.live import REPORTED_COUNTS
+from collab_env.model.population import Population
+from collab_env.model.problem import Episode, Problem
 from collab_env.single_env import SingleEnv
 
 # Set in each layer that has the attribute: statistics stand still, and a reset is always allowed.
 _SETTINGS = {"_update_running_mean": False, "allow_early_resets": True, "reset_keywords": ()}
+_LAYERS = (gym.Env, gym.vector.VectorEnv, Batch)  # and a VecEnv, known by its step_wait
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
-class Copy:
+class Copy(Copier):
     """New layers in the state of the old. They count against no budget, and open no window.
 
     Args:
-        layers: Outermost first. The last may stand in for what the wrappers really hold.
-        skipped: Layers whose own stepping is left out, so that they change nothing.
+        layers: Outermost first.
+        skipped: Layers whose own stepping is left out, innermost first.
 
     Attributes:
         layers: The copies, without those of a library that only record.
     """
 
+    shared = (*Copier.shared, Problem, Population, Episode, EnvSpec)
+
     def __init__(self, layers: Sequence[Any], skipped: Sequence[Any] = ()) -> None:
-        stacks = [*map(layers_of, vars(layers[-1]).get("envs", ())), layers]
-        new: dict[int, Any] = {}
-        for stack in stacks:
-            below = None
-            for layer in reversed(stack):
-                if below is not None:
-                    new[id(wrapped_by(layer))] = below
-                below = new[id(layer)] = (
-                    below if only_records(layer) else object.__new__(type(layer))
-                )
-        self._copier = Copier(new)
-        originals = [each for stack in stacks for each in stack if not only_records(each)]
-        try:
-            for layer in originals:
-                _prepare(self._copier.fill(new[id(layer)], layer))
-        finally:
-            copies = list(self._copier.memo.values())
-            for each in copies:
-                drop_finaliser(each)
-        for layer in originals[::-1]:
-            if any(layer is each for each in skipped):
-                _skip(new[id(layer)])
-        for each in copies:
-            if isinstance(each, SingleEnv | Batch):
-                each.step_counter = None
-        self.layers = [new[id(layer)] for layer in layers if not only_records(layer)]
-        self._missing = {str(each) for each in copies if type(each) is LeftOut}
-        self._missing |= {type(each).__name__ for each in layers if only_records(each)}
-        self._generators = [each for each in copies if isinstance(each, _GENERATORS)]
-        if isinstance(base := self.layers[-1], SingleEnv):
-            base.np_random = np.random.default_rng(2)
-            self._generators.append(base.np_random)
+        super().__init__()
+        self.layers = [self(layer) for layer in layers if role(layer) is not Role.RECORDS]
+        for layer in skipped:
+            if id(layer) in self.memo:
+                _skip(self.memo[id(layer)])
+        self._generators = [each for each in self.memo.values() if isinstance(each, _GENERATORS)]
 
     def generator_states(self) -> list[Any]:
         """A value that compares equal for as long as the copy draws no random number."""
@@ -81,37 +64,65 @@ class Copy:
 
     @contextmanager
     def running(self) -> Iterator[list[Any]]:
-        """Yield the layers. Code that would have an effect outside them raises ``Unchecked``."""
-        memo = self._copier.memo  # a wrapper may read the original by a global name
-        token = REPORTED_COUNTS.set(lambda env: memo.get(id(env), env)._state)
+        """Yield the layers. What fails, or would act outside them, raises ``Unchecked``."""
+        # A wrapper may read the original by a global name.
+        token = REPORTED_COUNTS.set(lambda env: self.memo.get(id(env), env)._state)
         try:
             with guarded():
                 yield self.layers
         except (Fault, Unchecked):
             raise
         except Exception as error:
-            missing = ", ".join(sorted(self._missing))
-            if not missing:
-                raise
-            raise Unchecked(f"raised {error!r} in a copy that lacks its {missing}") from error
+            raise Unchecked(f"raised {error!r} in a copy") from error
         finally:
             REPORTED_COUNTS.reset(token)
 
+    def _follows(self, value: Any) -> bool:
+        return _is_layer(value.__self__ if type(value) is MethodType else value)
 
-def _prepare(layer: Any) -> None:
-    attributes = vars(layer)
-    attributes.update({name: value for name, value in _SETTINGS.items() if name in attributes})
+    def _copy(self, value: Any) -> Any:
+        """A layer is copied attribute by attribute, whatever its class says of pickling."""
+        if not _is_layer(value):
+            return super()._copy(value)
+        if role(value) is Role.RECORDS:
+            return self(wrapped_by(value))
+        new = self._begin(value, object.__new__(type(value)))
+        vars(new).update({name: self(each) for name, each in _prepared(value).items()})
+        return new
+
+
+def _is_layer(value: Any) -> bool:
+    return isinstance(value, _LAYERS) or hasattr(type(value), "step_wait")
+
+
+def _prepared(layer: Any) -> dict[str, Any]:
+    """The attributes that the copy of a layer is to have."""
+    attributes = {name: _SETTINGS.get(name, each) for name, each in dict(vars(layer)).items()}
     if "obs_rms" in attributes and "training" in attributes:
         attributes["training"] = False
     if attributes.get("render_mode") == "human":
         attributes["render_mode"] = None
+    if isinstance(layer, SingleEnv | Batch):
+        attributes["step_counter"] = None
+    if isinstance(layer, SingleEnv):
+        attributes["_np_random"] = np.random.default_rng(2**32)
+    return attributes
 
 
 def _skip(layer: Any) -> None:
-    """Make a wrapper pass everything on, or a subclass act as the class that it extends."""
-    if (inner := wrapped_by(layer)) is None:
-        methods = methods_of(library_class(layer))
-        vars(layer).update({name: MethodType(each, layer) for name, each in methods.items()})
-    else:
-        vars(layer).update({n: getattr(inner, n) for n in STEPPING if hasattr(type(inner), n)})
-        vars(layer).update(dict.fromkeys(("observation", "observations"), lambda same: same))
+    """Make a layer step as the library's class does, with its function of observations if any."""
+    inner, attributes, methods = wrapped_by(layer), vars(layer), methods_of(library_class(layer))
+    if inner is not None and not methods.keys() & OBSERVING:
+        attributes.update({n: getattr(inner, n) for n in STEPPING if hasattr(type(inner), n)})
+        return
+    for name, method in methods.items():
+        if name in STEPPING or inner is None:
+            attributes[name] = MethodType(method, layer)
+        elif name in OBSERVING and layer.observation_space == inner.observation_space:
+            attributes[name] = partial(_or_unchanged, getattr(layer, name))
+
+
+def _or_unchanged(function: Any, observation: Any, *arguments: Any) -> Any:
+    with suppress(Unchecked), guarded():
+        return function(observation, *arguments)
+    return observation

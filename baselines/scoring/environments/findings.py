@@ -7,25 +7,22 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import Discrete
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import single_check, vector_check
-from collab_env.baselines.scoring.environments.conversion import Method, convert, has_function
+from collab_env.baselines.scoring.environments.comparison import Comparison
+from collab_env.baselines.scoring.environments.conversion import Method, convert, is_masked
 from collab_env.baselines.scoring.environments.guard import Unchecked
-from collab_env.baselines.scoring.environments.layers import (
-    Fault,
-    Needs,
-    is_known,
-    only_observes,
-    passes_all,
-)
-from collab_env.baselines.scoring.environments.single_check import Recording
-from collab_env.baselines.scoring.environments.trajectory import spread_states
+from collab_env.baselines.scoring.environments.layers import Fault, Needs, Role, has_function, role
+from collab_env.baselines.scoring.environments.states import spread_states
+from collab_env.single_env import SingleEnv
 
 _NOT_OF_THE_STATE = (
     "changes observations in a way that cannot be reproduced: they are random or depend on earlier "
     "steps, and not on the state alone"
 )
+_ABOVE_WORKERS = "steps worker processes, which cannot be copied"
+_OTHER_SPACE = "changes observations, as its observation space shows, and was not run"
 
 
 class Finding(NamedTuple):
@@ -54,14 +51,8 @@ class Finding(NamedTuple):
         try:
             return convert(layers, raw, self.method, self.masked, self.skipped_of(layers))
         except Unchecked as stop:
-            unknown = [layer for layer in layers if not is_known(layer)] or layers[:1]
-            names = " or ".join(type(layer).__name__ for layer in unknown)
-            raise _refusal(names, f"is needed for the observations, but it {stop}") from None
-
-
-def needs_check(layers: Sequence[Any], needs: Needs) -> bool:
-    """Whether any layer could do something that matters, for all that is known of it."""
-    return not all(map(is_known if needs.observations else only_observes, layers))
+            unknown = [layer for layer in layers if role(layer) > Role.NORMALISES] or layers[:1]
+            raise _refusal(unknown, f"is needed for the observations, but it {stop}") from None
 
 
 def examine(
@@ -75,132 +66,137 @@ def examine(
         share: The part of the usual number of steps to take.
         beneath: The layers to skip in a vector's single environments.
     """
-    single = isinstance(layers[0], gym.Env)
-    masked = single and needs.masks and layers[0].has_wrapper_attr("action_masks")
-    if not masked and not needs_check(layers, needs):
-        converts = needs.observations and not all(map(passes_all, layers))
+    base, masked = layers[-1], is_masked(layers, needs)
+    harmless = Role.NORMALISES if needs.observations else Role.OBSERVES
+    doubtful = [layer for layer in reversed(layers) if role(layer) > harmless]
+    if not (masked or doubtful):
+        converts = needs.observations and max(map(role, layers)) > Role.PASSES
         return Finding("functions" if converts else None)
     for outer, inner in reversed(list(pairwise(layers))):
         if outer.action_space != inner.action_space:
-            raise _refusal(type(outer).__name__, "changes actions")
-    if single and layers[-1].action_space != gym.spaces.Discrete(4 if layers[-1].paired else 2):
-        raise _refusal(type(layers[-1]).__name__, "changes actions")
-    if not needs.check:
-        return _taken_on_trust(layers, needs, masked)
+            raise _refusal([outer], "changes actions")
+    if isinstance(base, SingleEnv) and base.action_space != Discrete(4 if base.paired else 2):
+        raise _refusal([base], "changes actions")
+    if not needs.check or "processes" in vars(base):
+        notes = [_warning(each, _ABOVE_WORKERS) for each in doubtful if needs.check]
+        method = _method_on_trust(layers, masked) if needs.observations else None
+        return Finding(method, masked, (), tuple(notes))
 
-    def record(some: Sequence[Any], skipped: Sequence[Any], share: float = share) -> Recording:
-        check = single_check if single else vector_check
-        return check.record(some, needs, [*beneath, *skipped], share)
+    def compare(some: Sequence[Any], skipped: Sequence[Any], share: float = share) -> Comparison:
+        return Comparison(some, needs, [*beneath, *skipped], share)
 
     finding = None
     with suppress(Exception):  # any trouble shows again below, where its layer is found
-        if not (recording := record(layers, [])).stopped:
-            finding = Finding(_method(layers, recording, []), masked)
-    finding = finding or _layer_by_layer(layers, needs, record)._replace(masked=masked)
-    base = layers[-1:]
-    if needs.problem and not passes_all(base[0]) and record(base, [], share / 4).changes_rewards:
-        note = f"{type(base[0]).__name__} changes the rewards; the score is the base cost"
-        return finding._replace(warnings=(*finding.warnings, note))
+        if not (whole := compare(layers, [])).stopped:
+            finding = Finding(_method(layers, whole, []) if needs.observations else None, masked)
+    finding = finding or _layer_by_layer(layers, needs, compare)._replace(masked=masked)
+    if needs.problem and role(base) > Role.PASSES:
+        rewards = compare([base], [], share / 4).rewards
+        if rewards and not batches.alike(*map(np.array, zip(*rewards, strict=True))):
+            note = f"{type(base).__name__} changes the rewards; the score is the base cost"
+            return finding._replace(warnings=(*finding.warnings, note))
     return finding
 
 
 def _layer_by_layer(
-    layers: Sequence[Any], needs: Needs, record: Callable[[Sequence[Any], Sequence[Any]], Recording]
+    layers: Sequence[Any], needs: Needs, compare: Callable[..., Comparison]
 ) -> Finding:
     """Add one doubtful layer at a time, from the inside, and refuse the first that is at fault."""
     doubtful = [
         n
         for n, layer in reversed(list(enumerate(layers)))
-        if not is_known(layer) or (needs.masks and hasattr(layer, "action_masks"))
+        if role(layer) > Role.NORMALISES
+        or isinstance(layer, gym.RewardWrapper | gym.vector.VectorRewardWrapper)  # it is run too
+        or (needs.masks and hasattr(layer, "action_masks"))
     ]
-    finding = Finding()
+    skipped: dict[int, Any] = {}
+    method, notes = None, []
     for n in doubtful:
-        name, skipped = type(layers[n]).__name__, finding.skipped_of(layers)
-        some = layers if n == doubtful[-1] else layers[n:]
+        layer, some = layers[n], layers if n == doubtful[-1] else layers[n:]
         try:
-            recording = record(some, skipped)
-            if recording.stopped:
-                note = f"{name} could not be checked, as it {recording.stopped}"
-                without = record(some, [*skipped, layers[n]])
-                if _agree(recording, without):
-                    _check_observation_space(layers[n : n + 2], needs)
-                    finding = finding._replace(skipped=(*finding.skipped, n))
-                    recording = without
-                    note += (
-                        "; the score assumes that it changes nothing. To vouch, pass check=False"
-                    )
+            found = compare(some, skipped.values())
+            if stop := found.stopped:
+                without = compare(some, [*skipped.values(), layer])
+                if not all(map(batches.alike, found.seen, without.seen)):  # as far as both went
+                    notes.append(_warning(layer, stop, "changes only observations, by the state"))
+                elif needs.observations and _hides_a_change(layers[n:]):
+                    raise Fault(_OTHER_SPACE)
                 else:
-                    note += "; the score assumes that it changes only observations, by the state"
-                finding = finding._replace(warnings=(*finding.warnings, note))
-            finding = finding._replace(method=_method(some, recording, finding.skipped_of(layers)))
+                    found, skipped[n] = without, layer
+                    notes.append(_warning(layer, stop))
+            method = _method(some, found, [*skipped.values()]) if needs.observations else None
         except Fault as fault:
-            raise _refusal(name, str(fault)) from None
+            raise _refusal([layer], str(fault)) from None
         except Unchecked as stop:
-            raise _refusal(name, f"changes observations, and to do so it {stop}") from None
+            raise _refusal([layer], f"changes observations, and to do so it {stop}") from stop
         except Exception as error:
-            raise _refusal(name, f"failed in a trial run with {error!r}") from error
-    return finding
+            raise _refusal([layer], f"failed in its check with {error!r}") from error
+    return Finding(method, False, tuple(skipped), tuple(notes))
 
 
-def _taken_on_trust(layers: Sequence[Any], needs: Needs, masked: bool) -> Finding:
-    """Apply the layers' own functions and masks, and step nothing."""
-    for n, layer in enumerate(layers):
-        try:
-            if not has_function(layer):
-                _check_observation_space(layers[n : n + 2], needs)
-        except Fault as fault:
-            raise _refusal(type(layer).__name__, f"{fault}; only check=True can follow") from None
-    if not needs.observations or not isinstance(layers[0], gym.Env):
-        return Finding("functions" if needs.observations else None)
-    placing = Finding("placing", masked)
-    raw = spread_states(layers[-1].problem, layers[-1].paired)[:64]
-    if not masked and _reproduces(layers, raw, placing.convert(layers, raw)[0], []):
-        return Finding("functions")
-    return placing
-
-
-def _method(layers: Sequence[Any], recording: Recording, skipped: Sequence[Any]) -> Method | None:
-    """The quickest conversion that gives, in another order, just what the check saw."""
-    if not recording.raw:
-        return None
-    raw = recording.join(recording.raw)
-    order = np.random.default_rng(0).permutation(batches.length(raw))
-    raw, seen = batches.take(raw, order), batches.take(recording.join(recording.seen), order)
-    if not recording.masks and _reproduces(layers, raw, seen, skipped):
-        return "functions"
-    if not isinstance(layers[0], gym.Env):
+def _method(layers: Sequence[Any], found: Comparison, skipped: Sequence[Any]) -> Method:
+    """The quickest conversion that gives, in another order, just what the comparison saw."""
+    if found.stopped and not found.raw:
+        raise found.stopped
+    single = isinstance(layers[0], gym.Env)
+    raw, seen = map(batches.stack if single else batches.join, (found.raw, found.seen))
+    raw, places = _distinct(raw)
+    if not found.masks:
+        with suppress(Exception):  # a function may need a running episode
+            again = convert(layers, raw, "functions", False, skipped)[0]
+            if batches.alike(seen, batches.take(again, places)):
+                return "functions"
+    if not single:
         raise Fault(_NOT_OF_THE_STATE)
-    again, masks = convert(layers, raw, "steps", bool(recording.masks), skipped)
-    if not batches.alike(seen, again):
+    again, masks = convert(layers, raw, "steps", bool(found.masks), skipped)
+    if not batches.alike(seen, batches.take(again, places)):
         raise Fault(_NOT_OF_THE_STATE)
-    if masks is not None and not np.array_equal(np.array(recording.masks)[order], masks):
+    if masks is not None and not np.array_equal(found.masks, masks[places]):
         raise Fault("has an action mask that does not depend on the state alone")
     return "steps"
 
 
-def _reproduces(layers: Sequence[Any], raw: Any, seen: Any, skipped: Sequence[Any]) -> bool:
-    try:
-        return batches.alike(seen, convert(layers, raw, "functions", False, skipped)[0])
-    except Exception:  # a function may need a running episode
-        return False
+def _distinct(batch: Any) -> tuple[Any, np.ndarray]:
+    """Each observation once, in no order, and where among those each of the batch is."""
+    rows = np.hstack([each.reshape(len(each), -1) for each in batches.arrays(batch)])
+    _, firsts, places = np.unique(rows, return_index=True, return_inverse=True, axis=0)
+    order = np.random.default_rng(0).permutation(len(firsts))
+    return batches.take(batch, firsts[order]), np.argsort(order)[places.ravel()]
 
 
-def _agree(short: Recording, long: Recording) -> bool:
-    """Whether two checks saw the same observations, as far as both went."""
-    return all(map(batches.alike, short.seen, long.seen))
+def _method_on_trust(layers: Sequence[Any], masked: bool) -> Method:
+    """Apply the layers' own functions and masks, and step nothing."""
+    for n, layer in enumerate(layers):
+        if _hides_a_change(layers[n:]):
+            raise _refusal([layer], _OTHER_SPACE)
+    if not isinstance(layers[0], gym.Env):
+        return "functions"
+    raw = spread_states(layers[-1].problem, layers[-1].paired)[:64]
+    with suppress(Exception):  # a function may need a running episode
+        quick, slow = (convert(layers, raw, how, False)[0] for how in ("functions", "placing"))
+        if not masked and batches.alike(quick, slow):
+            return "functions"
+    return "placing"
 
 
-def _check_observation_space(pair: Sequence[Any], needs: Needs) -> None:
-    """For a layer that is to count as changing nothing, and the one beneath it if there is one."""
-    outer, inner = pair[0], pair[-1]
-    space = inner.observation_space
-    if outer is inner and isinstance(outer, gym.Env):
-        space = inner.problem.observation_space()
-    if needs.observations and outer.observation_space != space:
-        raise Fault("changes observations, as its observation space shows, and was not run")
+def _hides_a_change(layers: Sequence[Any]) -> bool:
+    """Whether the first layer has a space of its own, and no function that leads to it."""
+    layer, *inner = layers
+    if inner:
+        return not has_function(layer) and layer.observation_space != inner[0].observation_space
+    single = isinstance(layer, SingleEnv)
+    return single and layer.observation_space != layer.problem.observation_space()
 
 
-def _refusal(name: str, reason: str) -> ValueError:
+def _warning(layer: Any, reason: object, assumed: str = "changes nothing as it steps") -> str:
+    return (
+        f"{type(layer).__name__} could not be checked, as it {reason}; the score assumes that it "
+        f"{assumed}. To vouch for a wrapper, pass check=False"
+    )
+
+
+def _refusal(layers: Sequence[Any], reason: str) -> ValueError:
+    name = " or ".join(type(layer).__name__ for layer in layers)
     return ValueError(
         f"cannot score exactly through {name}: it {reason}. Pass an environment without it, and "
         "put what it does to a decision in the policy"

@@ -4,6 +4,7 @@ Other libraries' classes are recognised by name and attribute, since importing t
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import cache
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from collab_env.live import PARAMETERS, HasProblem, has_parameter, is_own, read_
 from collab_env.model.problem import Problem
 
 STEPPING = ("reset", "step", "step_async", "step_wait")
+OBSERVING = ("observation", "observations", "normalize_obs", "_normalize_obs")
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.", "collab_env.")
 
 # The libraries' classes that a layer's stepping may come from. With any other, it is checked.
@@ -28,11 +30,21 @@ _PASSING = {
     *("Monitor", "VecMonitor", "RecordEpisodeStatistics", "DictInfoToList", "VecCheckNan"),
     *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward"),
 }
-_OBSERVING = {
+_CONVERTING = {
     *("ObservationWrapper", "VectorObservationWrapper", "VectorizeTransformObservation"),
     *("NormalizeObservation", "VecNormalize", "ArrayConversion"),
 }
-_NORMALISING = ("observation", "observations", "normalize_obs", "_normalize_obs")
+_NORMALISING = {"NormalizeObservation", "VecNormalize"}
+
+
+class Role(IntEnum):
+    """The most that a layer can do to a policy, for all that is known of its class."""
+
+    RECORDS = 0  # and adds nothing that another layer could use
+    PASSES = 1  # actions, dynamics and observations on as they are
+    NORMALISES = 2  # observations, by a known formula
+    OBSERVES = 3  # by a function of its own, and changes nothing else
+    UNKNOWN = 4
 
 
 class Fault(Exception):
@@ -92,36 +104,24 @@ def methods_of(kind: type) -> dict[str, FunctionType]:
     return {n: f for n, f in members.items() if type(f) is FunctionType and not n.startswith("__")}
 
 
-def passes_all(layer: Any) -> bool:
-    """Whether a layer is known to leave actions, dynamics and observations as they are."""
+def role(layer: Any) -> Role:
+    """Judge a layer by the classes that its methods come from."""
     if isinstance(layer, HasProblem):
         kind: type = type(layer)
-        return kind is library_class(layer) and not vars(layer).keys() & methods_of(kind)
-    return _sources(layer) <= _PASSING
+        untouched = kind is library_class(layer) and not vars(layer).keys() & methods_of(kind)
+        return Role.PASSES if untouched else Role.UNKNOWN
+    stepping, observing = _sources(layer, STEPPING), _sources(layer, OBSERVING)
+    if stepping <= _PASSING:
+        return Role.RECORDS if stepping & _RECORDING else Role.PASSES
+    if stepping <= _PASSING | _CONVERTING:
+        return Role.NORMALISES if observing and observing <= _NORMALISING else Role.OBSERVES
+    return Role.UNKNOWN
 
 
-def only_records(layer: Any) -> bool:
-    """Whether a layer is known to add nothing that another could use."""
-    return bool(_sources(layer) & _RECORDING) and passes_all(layer)
-
-
-def only_observes(layer: Any) -> bool:
-    """Whether a layer is known to change nothing but observations."""
-    return passes_all(layer) or (
-        not isinstance(layer, HasProblem) and _sources(layer) <= _PASSING | _OBSERVING
-    )
-
-
-def only_normalises(layer: Any) -> bool:
-    """Whether a layer is a library's normaliser, whose formula is known."""
-    sources = _sources(layer, _NORMALISING)
-    known = {"NormalizeObservation", "VecNormalize"}
-    return bool(sources) and sources <= known and only_observes(layer)
-
-
-def is_known(layer: Any) -> bool:
-    """Whether all that a layer does is known without running it."""
-    return passes_all(layer) or only_normalises(layer)
+def has_function(layer: Any) -> bool:
+    """Whether a layer says what it does to an observation, in a method."""
+    kinds = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
+    return isinstance(layer, kinds) or hasattr(type(layer), "normalize_obs")
 
 
 def check_no_stray_parameter(layers: Sequence[Any], problem: Problem) -> None:
@@ -138,17 +138,12 @@ def check_no_stray_parameter(layers: Sequence[Any], problem: Problem) -> None:
                 )
 
 
-def _sources(layer: Any, methods: tuple[str, ...] = STEPPING) -> frozenset[str]:
+def _sources(layer: Any, methods: tuple[str, ...]) -> set[str]:
     """The library classes that define a layer's methods, with "own" for any other source."""
-    sources = _class_sources(type(layer), methods)  # type: ignore[arg-type]
+    owners = [
+        next(kind for kind in type(layer).__mro__ if name in vars(kind))
+        for name in methods
+        if hasattr(type(layer), name)
+    ]
+    sources = {o.__name__ if o.__module__.startswith(_LIBRARIES) else "own" for o in owners}
     return sources | {"own"} if vars(layer).keys() & methods else sources
-
-
-@cache
-def _class_sources(kind: type, methods: tuple[str, ...]) -> frozenset[str]:
-    owners = (
-        next(each for each in kind.__mro__ if method in vars(each))
-        for method in methods
-        if hasattr(kind, method)
-    )
-    return frozenset(o.__name__ if o.__module__.startswith(_LIBRARIES) else "own" for o in owners)

@@ -10,16 +10,15 @@ import numpy as np
 
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments import conversion
-from collab_env.baselines.scoring.environments.findings import Finding, examine, needs_check
+from collab_env.baselines.scoring.environments.findings import Finding, examine
 from collab_env.baselines.scoring.environments.layers import (
     Needs,
     check_no_stray_parameter,
     holds_envs,
     layers_of,
-    passes_all,
 )
-from collab_env.baselines.scoring.environments.trajectory import spread_states
-from collab_env.baselines.scoring.environments.workers import run_on_each, stand_in
+from collab_env.baselines.scoring.environments.states import spread_states
+from collab_env.baselines.scoring.environments.workers import run_on_each
 from collab_env.model.problem import Problem
 
 _LEAST_SHARE = 1 / 8  # of a check's steps, for each environment of a vector after the first
@@ -32,9 +31,12 @@ _DIFFER = (
 
 def problem_of(env: Any) -> Problem:
     """The problem that an environment will have from its next reset."""
-    layers = layers_of(env)
+    return _problem(layers_of(env))
+
+
+def _problem(layers: list[Any]) -> Problem:
     base = layers[-1]
-    found = run_on_each(base, [problem_of] * base.num_envs) if holds_envs(base) else base.problems
+    found = run_on_each(base, [_problem] * base.num_envs) if holds_envs(base) else base.problems
     if len(set(found)) > 1:
         raise ValueError("the environments in this vector differ; pass the one to score on")
     problem = next(iter(found))
@@ -95,18 +97,20 @@ class WrapperStack:
 
     def __init__(self, env: Any, needs: Needs, cache: CheckCache) -> None:
         self._vector = [] if env is None or isinstance(env, gym.Env) else layers_of(env)
-        self._singles: Any = env if isinstance(env, gym.Env) else None
-        self._findings, self._vector_finding = [Finding()], Finding()
+        self._base = self._vector[-1] if self._vector else env
+        self._singles, self._above = [Finding()], Finding()  # within a vector, and round it
         self.paired = False
         self.normalisers: list[conversion.Normaliser] = []
-        if self._vector and holds_envs(self._vector[-1]):
-            self._singles = self._vector[-1]
-        if self._singles is not None:
-            self._read_singles(needs, cache)
+        if isinstance(self._base, gym.Env) or holds_envs(self._base):
+            self._check_singles(needs, cache)
         if self._vector:
-            self._read_vector(needs, cache)
-        self.masked = self._findings[0].masked
-        self.warnings = [w for f in (*self._findings, self._vector_finding) for w in f.warnings]
+            singles = zip(self._singles, vars(self._base).get("envs", ()), strict=False)
+            skipped = [each for f, single in singles for each in f.skipped_of(layers_of(single))]
+            check = partial(examine, self._vector, needs, beneath=skipped)
+            self._above = cache.once(env, ("vector", needs), check)
+            self.normalisers += conversion.normalisers(self._vector)
+        self.masked = self._singles[0].masked
+        self.warnings = [text for each in (*self._singles, self._above) for text in each.warnings]
 
     @property
     def scales_rewards_only(self) -> bool:
@@ -115,64 +119,29 @@ class WrapperStack:
 
     def observe(self, raw: np.ndarray) -> tuple[Any, np.ndarray | None]:
         """The policy's input at some raw observations, which it may be itself, and the masks."""
-        seen, masks = self._observe_single(raw)
-        return self._vector_finding.convert(self._vector, seen)[0], masks
+        seen, masks = raw, None
+        if self._singles[0].method:
+            ((seen, masks),) = self._convert(self._singles[:1], raw)
+            seen = conversion.stored(self._base, seen) if self._vector else seen
+        return self._above.convert(self._vector, seen)[0], masks
 
-    def _observe_single(self, raw: np.ndarray) -> tuple[Any, np.ndarray | None]:
-        if self._findings[0].method is None:
-            return raw, None
-        ((seen, masks),) = run_on_each(self._singles, [partial(_convert, self._findings[0], raw)])
-        return conversion.stored(self._singles, seen) if self._vector else seen, masks
+    def _convert(self, findings: list[Finding], raw: np.ndarray) -> list[Any]:
+        return run_on_each(self._base, [partial(each.convert, raw=raw) for each in findings])
 
-    def _read_singles(self, needs: Needs, cache: CheckCache) -> None:
-        singles = self._singles
-        count = singles.num_envs if self._vector else 1
-        facts = run_on_each(singles, [_describe] * count)  # first, as a closed vector is refused
-        self._problem, self.paired, self.normalisers = facts[0]
+    def _check_singles(self, needs: Needs, cache: CheckCache) -> None:
+        base, count = self._base, self._base.num_envs if self._vector else 1
+        facts = run_on_each(base, [_describe] * count)  # first, as a closed vector is refused
+        problem, self.paired, self.normalisers = facts[0]
         shares = [1.0] + [max(1 / count, _LEAST_SHARE)] * (count - 1)
-        checks = [partial(_examine, needs, share) for share in shares]
-        found = self._findings = cache.once(singles, needs, partial(run_on_each, singles, checks))
+        checks = [partial(examine, needs=needs, share=share) for share in shares]
+        found = self._singles = cache.once(base, needs, partial(run_on_each, base, checks))
         if len({(fact[1], each.masked) for fact, each in zip(facts, found, strict=True)}) > 1:
             raise ValueError(_DIFFER)
         if count > 1 and any(each.method for each in found):
-            raw = spread_states(self._problem, self.paired)[:256]
-            (seen, masks), *others = run_on_each(
-                singles, [partial(_convert, f, raw) for f in found]
-            )
+            (seen, masks), *others = self._convert(found, spread_states(problem, self.paired)[:256])
             if not all(batches.alike(seen, s) and np.array_equal(masks, m) for s, m in others):
                 raise ValueError(_DIFFER)
 
-    def _read_vector(self, needs: Needs, cache: CheckCache) -> None:
-        layers, base = self._vector, self._vector[-1]
-        for layer in layers if needs.masks else ():
-            if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
-                raise ValueError(
-                    f"cannot apply the action masks of {type(layer).__name__}; put the mask on "
-                    "each single environment, as ActionMasker does"
-                )
-        self.normalisers = self.normalisers + conversion.normalisers(layers)
-        notes: tuple[str, ...] = ()
-        if "processes" in vars(base) and needs_check(layers, needs):
-            if needs.check and not passes_all(base):
-                notes = (f"{type(base).__name__} could not be checked, as it runs processes",)
-            raw = spread_states(self._problem, self.paired)
-            seen = self._observe_single(raw)[0] if needs.observations else None
-            self._vector = [*layers[:-1], stand_in(base, self._problem, self.paired, seen)]
-        singles = zip(self._findings, vars(base).get("envs", ()), strict=False)
-        skipped = [each for finding, env in singles for each in finding.skipped_of(layers_of(env))]
-        check = partial(examine, self._vector, needs, beneath=skipped)
-        finding = cache.once(layers[0], ("vector", needs), check)
-        self._vector_finding = finding._replace(warnings=(*finding.warnings, *notes))
 
-
-def _describe(env: Any) -> tuple[Problem, bool, list[conversion.Normaliser]]:
-    layers = layers_of(env)
+def _describe(layers: list[Any]) -> tuple[Problem, bool, list[conversion.Normaliser]]:
     return layers[-1].problem, layers[-1].paired, conversion.normalisers(layers)
-
-
-def _examine(needs: Needs, share: float, env: Any) -> Finding:
-    return examine(layers_of(env), needs, share)
-
-
-def _convert(finding: Finding, raw: np.ndarray, env: Any) -> tuple[Any, np.ndarray | None]:
-    return finding.convert(layers_of(env), raw)

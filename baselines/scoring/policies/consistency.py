@@ -16,8 +16,9 @@ _ROUNDING = 1e-4  # in a probability
 _AGAIN = 2048  # decisions: a choice that is random 1 time in 100 passes 1 time in 25,000
 _KEPT = 256  # decisions of each batch
 _ALONE = 16  # calls on one decision each
-_CALLS, _SMALL_BATCH = 1000, 4  # further calls, for a policy that draws once a call or counts them
-_CPU_SECONDS, _SECONDS = 0.05, 2.0  # after which those calls stop, unless it was seen to draw
+_CALLS = 1000  # further calls, for a policy that draws once a call or counts them
+_SMALL_BATCHES, _SMALL_BATCH = 16, 4  # how many those go through in turn, and their size
+_CPU_SECONDS, _SECONDS = 0.02, 2.0  # after which those calls stop, unless it was seen to draw
 _MANY_TIMES = 16  # that a decision is asked again, if the policy was seen to draw
 
 _RANDOM = (
@@ -85,12 +86,20 @@ class ConsistencyCheck:
             self._repeat_alone(kept.rows(row))
         drew = self._drew()
         if self._call.batched and (drew or self._thorough):
-            small = [kept.rows(r) for r in self._source.integers(size, size=(64, _SMALL_BATCH))]
-            cpu_limit, limit = thread_time() + _CPU_SECONDS, monotonic() + _SECONDS
-            for answers in islice(cycle(small), _CALLS):
-                self._repeat(answers)
-                if not drew and (thread_time() > cpu_limit or monotonic() > limit):
-                    break
+            self._repeat_often(kept, timed=not drew)
+
+    def _repeat_often(self, kept: Answers, timed: bool) -> None:
+        """Make many small calls, and read in full only an answer that is new."""
+        rows = self._source.integers(len(kept.raw), size=(_SMALL_BATCHES, _SMALL_BATCH))
+        small, known = [kept.rows(each) for each in rows], set()
+        cpu_limit, limit = thread_time() + _CPU_SECONDS, monotonic() + _SECONDS
+        for n, answers in islice(cycle(enumerate(small)), _CALLS):
+            values = self._call.values(answers.inputs, answers.masks)
+            if (n, values.tobytes()) not in known:
+                known.add((n, values.tobytes()))
+                self._compare(answers, self._call.probabilities(values))
+            if timed and (thread_time() > cpu_limit or monotonic() > limit):
+                break
 
     def _drew(self) -> bool:
         return global_states() != self._generators
@@ -112,8 +121,9 @@ class ConsistencyCheck:
                 raise
             # A squeeze() or a batch normalisation can fail on a batch of one.
             return self._repeat(answers.rows(np.zeros(2, np.int64)), cause)
-        if probabilities.tobytes() == answers.probabilities.tobytes():
-            return None
+        return self._compare(answers, probabilities, cause)
+
+    def _compare(self, answers: Answers, probabilities: Any, cause: str | None = None) -> None:
         differing = np.flatnonzero(_differ(probabilities, answers.probabilities))
         for _ in range(4 if len(differing) else 0):
             if self._drew() or _differ(self._call(*answers[1:3]), probabilities).any():
@@ -121,7 +131,6 @@ class ConsistencyCheck:
         for row in self._source.permutation(differing)[:32]:
             if not self._near_a_tie(answers, row):
                 raise ValueError(cause or _BATCH)
-        return None
 
     def _near_a_tie(self, answers: Answers, row: int) -> bool:
         """Whether the choice is so near a tie that rounding in the input changes it too.

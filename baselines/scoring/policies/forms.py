@@ -74,13 +74,18 @@ class Caller:
         return self._form is not None and self._form.batched
 
     def __call__(self, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
+        return self.probabilities(self.values(inputs, masks))
+
+    def values(self, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
+        """The numbers that the policy answers with."""
         with self._context():
-            if self._form is None:
-                self._form = self._find_form(inputs, masks)
-            values = self._values(self._form, inputs, masks)
-        return to_probabilities(
-            values.argmax(axis=1) if self._takes_best else values, self._actions
-        )
+            self._form = self._form or self._find_form(inputs, masks)
+            return self._values(self._form, inputs, masks)
+
+    def probabilities(self, values: np.ndarray) -> np.ndarray:
+        """What those numbers mean."""
+        chosen = values.argmax(axis=1) if self._takes_best else values
+        return to_probabilities(chosen, self._actions)
 
     def _values(self, form: Form, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
         size = batches.length(inputs)

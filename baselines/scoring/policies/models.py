@@ -40,7 +40,8 @@ def stack_for(
                 f"pass model.get_env(), or copy its statistics. {_AS_IT_IS}"
             )
     _check_fitted(stack.normalisers, policy if own else None)
-    _check_last_observations(policy, stack, sample, attached=own is not None)
+    understood = own is not None and (own is stack or not own.warnings)
+    _check_last_observations(policy, stack, sample, understood)
     if needs.masks and not stack.masked and getattr(policy, "num_timesteps", 0) > 0:
         if own is None:
             raise ValueError(
@@ -111,9 +112,12 @@ def _check_fitted(normalisers: list[Normaliser], owner: Any) -> None:
 
 
 def _check_last_observations(
-    policy: Any, stack: WrapperStack, sample: np.ndarray, attached: bool
+    policy: Any, stack: WrapperStack, sample: np.ndarray, understood: bool
 ) -> None:
-    """A model keeps the last observations that it trained on, and whether they were normalised."""
+    """A model keeps the last observations that it trained on, and whether they were normalised.
+
+    They are the only evidence, unless the wrappers that it trains under are ``understood``.
+    """
     last = getattr(policy, "_last_obs", None)
     if last is None:  # loading a model onto an environment drops them
         has_one = stack.normalisers or stack.scales_rewards_only
@@ -122,7 +126,7 @@ def _check_last_observations(
                 "this model was trained under VecNormalize, and the environment has no "
                 f"normaliser; {_SAME_STATISTICS}. {_AS_IT_IS}"
             )
-    elif isinstance(last, np.ndarray) and last.ndim == 2 and not attached:
+    elif isinstance(last, np.ndarray) and last.ndim == 2 and not understood:
         counts = last[:, :3]
         if not _rescales(stack, sample):
             if np.any((counts < 0) | (counts % 1 != 0)):

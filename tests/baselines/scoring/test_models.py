@@ -11,7 +11,13 @@ from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common import env_util
 from stable_baselines3.common.callbacks import CheckpointCallback
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.train import ExactEvalCallback, make_vec_env
@@ -137,18 +143,32 @@ def test_vector_wrappers_are_judged_by_what_they_do(build):
         assert cost("no-wait", envs.venv) == NO_WAIT
 
 
-def test_vector_wrappers_are_checked_above_other_processes():
+def test_vector_wrappers_above_other_processes_are_named_and_not_run():
     envs = env_util.make_vec_env(
         lambda: gym.wrappers.TransformObservation(make(), lambda o: -o, None),
         2,
         vec_env_cls=SubprocVecEnv,
         vec_env_kwargs={"start_method": "fork"},
     )
-    assert cost(lambda o: no_wait(-o), Passing(envs)) == NO_WAIT
-    for kind in (Flipping, Shortening, Hardening):
-        with pytest.raises(ValueError, match=f"through {kind.__name__}: it changes"):
-            cost("no-wait", kind(envs))
+    for kind in (Passing, Flipping, Shortening, Hardening):
+        with pytest.warns(UserWarning, match=f"{kind.__name__} could not be checked.*worker"):
+            assert cost(lambda o: no_wait(-o), kind(envs)) == NO_WAIT
+    with pytest.raises(ValueError, match="through VecFrameStack: it changes observations"):
+        cost(no_wait, VecFrameStack(envs, 2))
     assert envs.get_attr("h0") == [0.2, 0.2]
+    envs.close()
+
+
+def test_a_training_wrapper_that_could_not_be_checked_is_not_taken_for_harmless():
+    class Scaling(Passing):
+        def step_wait(self):
+            observations, *rest = self.venv.step_wait()
+            return observations / 7, *rest
+
+    envs = Scaling(SubprocVecEnv([make], "fork"))
+    model = PPO("MlpPolicy", envs, **QUICK).learn(64)
+    with pytest.raises(ValueError, match="rescaled observations"):
+        cost(model)
     envs.close()
 
 

@@ -9,6 +9,7 @@ import torch
 from torch import nn
 
 from collab_env.baselines import evaluate
+from collab_env.baselines.scoring.policies import consistency
 from tests.baselines.scoring.cases import (
     NO_WAIT,
     cost,
@@ -143,7 +144,8 @@ UNSTEADY = {
 
 @on_each_problem
 @pytest.mark.parametrize("name", UNSTEADY)
-def test_a_policy_without_one_answer_for_each_state_is_refused(name, env_id):
+def test_a_policy_without_one_answer_for_each_state_is_refused(name, env_id, monkeypatch):
+    monkeypatch.setattr(consistency, "_CPU_SECONDS", 2)  # the same calls on a slow machine
     np.random.seed(0), random.seed(0), torch.manual_seed(0)
     with pytest.raises(ValueError, match=r"draws at random|rest of the batch"):
         cost(UNSTEADY[name](), make(env_id))

@@ -3,6 +3,8 @@
 import csv
 import gc
 import logging
+import multiprocessing
+import queue
 import shutil
 import socket
 import sqlite3
@@ -10,9 +12,10 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections import defaultdict
+from collections import defaultdict, deque
 from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -148,6 +151,29 @@ def test_what_a_wrapper_holds_open_is_left_out_and_the_rest_is_checked():
         logger.removeHandler(handler)
 
 
+def test_a_container_is_copied_without_its_file_and_a_queue_is_left_out_whole():
+    rows, full = [], queue.Queue(1)
+    with Path("log").open("w") as file:
+        held = SimpleNamespace(add=rows.append, files=deque([file]), queue=full, flip=1)
+
+        def note(n):
+            held.add(n + held.flip), held.files[0].write("step"), held.queue.put(n)
+
+        assert cost(no_wait, Calling(make(), note)) == NO_WAIT
+    assert (rows, full.empty(), files()) == ([], True, {Path("log"): b""})
+
+
+def test_a_wrapper_that_needs_an_answer_from_what_was_left_out_is_named():
+    near, far = multiprocessing.Pipe()
+
+    def drain(n):
+        while near.poll():
+            near.recv()
+
+    with near, far, pytest.warns(UserWarning, match="Calling.*an answer from its Connection"):
+        assert cost(no_wait, Calling(make(), drain)) == NO_WAIT
+
+
 def test_a_copy_does_not_save_as_it_is_collected():
     class Saver:
         def __call__(self, n):
@@ -231,7 +257,7 @@ def test_a_recorder_is_never_run_even_beneath_a_wrapper_that_is_checked():
     gym.Wrapper.__init__(shown, make(render_mode="rgb_array"))  # with no pygame, a step would fail
     shown.clock = object()
     assert cost(no_wait, shown) == cost(no_wait, Calling(shown, int)) == NO_WAIT
-    with pytest.warns(UserWarning, match="Calling could not be checked.*lacks its HumanRendering"):
+    with pytest.warns(UserWarning, match="Calling could not be checked.*_render_frame"):
         assert cost(no_wait, Calling(shown, lambda n: shown._render_frame())) == NO_WAIT
 
 
@@ -275,6 +301,35 @@ def test_what_is_known_of_a_wrapper_that_saves_still_counts():
         with pytest.raises(ValueError, match=cause):
             cost(no_wait, env)
     assert files() == {}
+
+
+class SavingAtReset(gym.ObservationWrapper):
+    def reset(self, **arguments):
+        keep_the_latest(0)
+        return super().reset(**arguments)
+
+    def observation(self, observation):
+        return observation / 2
+
+
+def saved(value):
+    keep_the_latest(0)
+    return value
+
+
+@pytest.mark.parametrize(
+    ("wrap", "scale"),
+    [
+        (SavingAtReset, 2),
+        (lambda env: wrappers.TransformObservation(env, saved, None), 1),
+        (lambda env: wrappers.TransformReward(env, saved), 1),
+    ],
+)
+def test_the_layer_that_saves_is_the_one_named_and_its_function_is_applied(wrap, scale):
+    inner = wrap(make())
+    with pytest.warns(UserWarning) as caught:
+        assert cost(lambda o: no_wait(scale * o), Calling(inner, int)) == NO_WAIT
+    assert ([str(w.message).split()[0] for w in caught], files()) == ([type(inner).__name__], {})
 
 
 @pytest.mark.parametrize("kind", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv])

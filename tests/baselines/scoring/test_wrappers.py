@@ -1,6 +1,7 @@
 """Wrappers and subclasses are judged by what they do."""
 
 import warnings
+from contextlib import nullcontext
 
 import gymnasium as gym
 import numpy as np
@@ -55,10 +56,16 @@ def moves_a_job(self, step, action):
     return answer
 
 
+def flips_late(self, step, action):
+    self.steps = getattr(self, "steps", 0) + 1
+    return step(action ^ (self.steps > 1000))
+
+
 CHANGES = {
     "flip": (stepping, lambda self, step, a: step(1 - a)),
     "rare slip": (stepping, lambda self, step, a: step(a ^ (self.np_random.random() < 0.002))),
     "one state": (stepping, lambda s, step, a: step(a * (s.unwrapped.counts != (17, 0, 3)))),
+    "late": (stepping, flips_late),
     "repeat": (stepping, twice),
     "state": (stepping, moves_a_job),
     "early end": (
@@ -110,6 +117,11 @@ def test_a_subclass_with_other_rewards_gets_the_base_cost_and_a_warning(kind):
         assert cost(no_wait, stepping(doubled, kind)()) == NO_WAIT
 
 
+def restarted(self, step, action):
+    observation, reward, ended, *rest = step(action)
+    return self.env.reset()[0] if ended else observation, reward, ended, *rest
+
+
 def noisy(env, probability=1.0):
     return wrappers.TransformObservation(
         env, lambda o: o + (env.np_random.random() < probability) * env.np_random.random(), None
@@ -125,6 +137,7 @@ def noisy(env, probability=1.0):
         (no_wait, lambda env: wrappers.NormalizeReward(wrappers.ClipReward(env, -1, 0))),
         (no_wait, lambda env: stepping(doubled)(wrappers.TimeLimit(ExactRegret(env), 7))),
         (no_wait, lambda env: stepping(doubled)(wrappers.Autoreset(env))),
+        (no_wait, stepping(restarted)),
         (no_wait, resetting(lambda self, reset: reset(seed=int(np.random.randint(2**31))))),
         (no_wait, lambda env: wrappers.TransformAction(env, int, None)),
         (no_wait, lambda _: stepping(doubled)(make("CollabClearingTick-v0"))),
@@ -185,12 +198,13 @@ def test_a_curriculum_does_not_matter_when_the_problem_is_given():
 def test_gymnasiums_vectors_are_checked_and_follow_their_parameters(mode):
     envs = gym.make_vec(f"collab_env:{ID}", 2, mode)
     flipped = wrappers.vector.TransformAction(envs, lambda actions: 1 - actions)
-    with pytest.raises(ValueError, match="through TransformAction: it changes actions"):
+    refused = pytest.raises(ValueError, match="through TransformAction: it changes actions")
+    with pytest.warns(match="TransformAction could not") if mode == "async" else refused:
         cost(TABLE, flipped)
     negated = wrappers.vector.TransformObservation(envs, lambda o: -o)
-    assert (
-        cost(lambda o: no_wait(-o), stepping(doubled, gym.vector.VectorWrapper)(negated)) == NO_WAIT
-    )
+    mine = stepping(doubled, gym.vector.VectorWrapper)(negated)
+    with pytest.warns(match="could not be checked") if mode == "async" else nullcontext():
+        assert cost(lambda o: no_wait(-o), mine) == NO_WAIT
     envs.set_attr("h0", 2)
     assert cost(no_wait, envs) == pytest.approx(207.3529, abs=1e-4)
     envs.set_attr("h0", [2, 3])

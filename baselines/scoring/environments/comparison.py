@@ -1,0 +1,143 @@
+"""Stepping a copy of some layers beside a plain environment, on the same seed and actions."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from collab_env.baselines.scoring import batches
+from collab_env.baselines.scoring.environments.conversion import action_mask, is_masked
+from collab_env.baselines.scoring.environments.copies import Copy
+from collab_env.baselines.scoring.environments.guard import Unchecked
+from collab_env.baselines.scoring.environments.layers import Fault, Needs
+from collab_env.baselines.scoring.environments.states import plain_env, spread_states
+from collab_env.baselines.scoring.environments.watching import Watcher
+
+_PROBABILITIES = np.repeat([0.5, 0.9, 0.1, 0.5, 1.0, 0.0, 0.7, 0.3], 110)  # of collaborating
+_FEWEST_STEPS, _RESETS = 64, 160
+_PASSES = 6  # through all the moves, for layers that draw random numbers
+_OUT_OF_STEP = "changes the dynamics, by skipping or repeating steps or resets"
+
+
+class Comparison:
+    """Making one runs it, and raises ``Fault`` at the first difference that matters.
+
+    Args:
+        layers: Of a single environment, or of a vector, for which "plain" is the vector unwrapped.
+        needs: What the score needs of them.
+        skipped: As for a ``Copy``.
+        share: The part of the usual number of moves to make.
+
+    Attributes:
+        raw: The plain environment's observations, if they are needed.
+        seen: What the layers showed for each.
+        masks: The action mask at each, if there are masks.
+        rewards: For each step, the plain reward and that of the layers.
+        stopped: Why it ended early, if it did.
+    """
+
+    def __init__(
+        self, layers: Sequence[Any], needs: Needs, skipped: Sequence[Any], share: float
+    ) -> None:
+        self.raw: list[Any] = []
+        self.seen: list[Any] = []
+        self.masks: list[np.ndarray] = []
+        self.rewards: list[tuple[Any, Any]] = []
+        self.stopped: Unchecked | None = None
+        copy, base = Copy(layers, skipped), layers[-1]
+        self._env, self._needs, self._masked = copy.layers[0], needs, is_masked(layers, needs)
+        self._single = isinstance(base, gym.Env)
+        if self._single:
+            self._plain = plain_env(base.problem, base.paired)
+        else:
+            self._plain = Copy([base], [*skipped, base]).layers[0]
+        self._manual_resets = getattr(base, "autoreset_mode", None) is AutoresetMode.DISABLED
+        self._expected: deque[tuple[str, Any]] = deque()
+        self._ours = Watcher(self._plain, lambda *each: self._expected.append(each), needs.problem)
+        self._theirs = Watcher(copy.layers[-1], self._expect, needs.problem)
+        self._problems = self._theirs.problems()
+        self._run(copy, share)
+
+    def _run(self, copy: Copy, share: float) -> None:
+        states = spread_states(self._problems[0], self._ours.paired)
+        source, generators = np.random.default_rng(0), copy.generator_states()
+        try:
+            with copy.running():
+                for _ in range(_PASSES if share == 1 else 1):
+                    self._play(states, share / len(self._problems), source)
+                    if copy.generator_states() == generators:
+                        break
+        except Unchecked as stop:
+            self.stopped = stop
+            self._compare_parameters()
+
+    def _play(self, states: np.ndarray, share: float, source: np.random.Generator) -> None:
+        """Play for a while, then try each action at states all over the problem, then restart."""
+        size, paired = len(self._problems), self._ours.paired
+        self._reset()
+        probabilities = _PROBABILITIES[: max(int(share * len(_PROBABILITIES)), _FEWEST_STEPS)]
+        first, second = source.random((2, len(probabilities), size)) < probabilities[:, None]
+        for actions in first + 2 * second * paired:
+            self._step(actions, None)
+        choices = 4 if paired else 2
+        pairs = source.permutation(len(states) * choices)
+        tour = np.resize(pairs, (math.ceil(share * len(pairs)), size))
+        for rows, next_actions in zip(*np.divmod(tour, choices), strict=True):
+            self._step(actions, states[rows])
+            actions = next_actions
+        self._step(actions, None)
+        for _ in range(math.ceil(share * _RESETS)):
+            self._reset()
+
+    def _reset(self) -> None:
+        raw, seen = self._plain.reset(), self._env.reset()
+        if isinstance(self._plain, gym.Env | gym.vector.VectorEnv):
+            raw, seen = raw[0], seen[0]
+        self._compare_parameters()
+        if self._expected:
+            raise Fault("changes how episodes start")
+        seeds = self._theirs.seeds
+        if self._single and self._needs.problem and len(set(seeds)) < len(seeds):
+            raise Fault("gives every episode the same seed")
+        self._record(raw, seen)
+
+    def _step(self, actions: np.ndarray, targets: np.ndarray | None) -> None:
+        self._ours.targets = self._theirs.targets = targets
+        raw, reward, ended, *_ = self._plain.step(actions[0] if self._single else actions)
+        given = actions[0] if self._single else actions.copy()
+        seen, their_reward, *flags, _ = self._env.step(given)
+        if self._expected:
+            raise Fault(_OUT_OF_STEP)
+        if flags[0] is not ended and not np.array_equal(flags[0], ended):
+            raise Fault("changes when episodes end")
+        self.rewards.append((reward, their_reward))
+        if not (self._single and ended):
+            self._record(raw, seen)
+        needs_reset = any(flags) if self._single else self._manual_resets and np.any(flags)
+        if needs_reset:
+            self._reset()
+
+    def _expect(self, aspect: str, value: Any) -> None:
+        """Compare at once, as the layers may be stopped before they finish their step."""
+        if self._single and not (self._expected or self._plain._running):
+            self._plain.reset()  # as they have done, by themselves
+        if not self._expected or self._expected[0][0] != aspect:
+            raise Fault(_OUT_OF_STEP)
+        if self._expected.popleft()[1] != value:
+            self._compare_parameters()
+            raise Fault(f"changes {aspect}")
+
+    def _compare_parameters(self) -> None:
+        if self._theirs.problems() != self._problems:
+            raise Fault("changes the parameters as it runs")
+
+    def _record(self, raw: Any, seen: Any) -> None:
+        if self._needs.observations:
+            if self._masked:
+                self.masks.append(action_mask(self._env))
+            self.seen.append(batches.copied(seen))
+            self.raw.append(raw if self._single else batches.copied(raw))
