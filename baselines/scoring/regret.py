@@ -32,7 +32,8 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         if not isinstance(env.unwrapped, SingleEnv):
             raise ValueError(f"env must be a single CollabClearing environment, got {env!r}")
-        if env.unwrapped._chain.arrival_rate or env.unwrapped._chain.mu0:
+        chain, fields = env.unwrapped._chain, (*SYSTEM_ARGUMENTS, "tick_rate", "clock")
+        if chain != Chain(**{name: getattr(chain, name) for name in fields}):
             raise ValueError(
                 "ExactRegret knows only the paper's system, so it does not work with arrivals or "
                 "with triage; use evaluate(policy, env, breakdown=True) to see where a policy loses"
