@@ -68,8 +68,6 @@ def _defaults(algorithm: str, preset: str, problem: Problem, changes: Mapping[st
     steps = check_steps(changes["steps"]) if "steps" in changes else None
     features = len(problem.columns) - 3
     task = Task(problem.name, *problem.sizes, problem.continuing, problem.one_system, features)
-    if learner.default_hyperparameters.__code__.co_argcount == 4:
-        return learner.default_hyperparameters(preset, problem.name, problem.sizes, steps)
     return learner.default_hyperparameters(one_of("preset", preset, PRESETS), task, steps)
 
 

@@ -41,12 +41,12 @@ class RampFeatures(BaseFeaturesExtractor):
     ) -> None:
         ramps: list[tuple[Any, int, int]] = [(QUEUE, 0, queue), (STATION_2, 0, c1)]
         if fine:
-            ramps += [(QUEUE, 0, width) for width in _widths(queue)]
+            ramps += [(QUEUE, 0, width) for width in ramp_widths(queue)]
         if fine and c2 < c1:
-            ramps += [(STATION_2, c2 - 1, c2 - 1 + width) for width in _widths(c1 - c2 + 1)]
-            ramps += [(STATION_2, c2 - 1 - width, c2 - 1) for width in _widths(c2)]
+            ramps += [(STATION_2, c2 - 1, c2 - 1 + width) for width in ramp_widths(c1 - c2 + 1)]
+            ramps += [(STATION_2, c2 - 1 - width, c2 - 1) for width in ramp_widths(c2)]
         if idle:
-            ramps += [(BUSY, c1 - width, c1) for width in ([*_widths(c1)] * fine + [c1])]
+            ramps += [(BUSY, c1 - width, c1) for width in ([*ramp_widths(c1)] * fine + [c1])]
         if fine and taper and c2 < c1:
             ramps += [(STATION_2, 0, c2), (STATION_2, c2, c1)]
         super().__init__(observation_space, len(ramps))
@@ -66,9 +66,9 @@ class RampFeatures(BaseFeaturesExtractor):
         )
 
 
-def _widths(limit: int) -> list[int]:
-    """1, 3, 9, ... below ``limit``."""
-    return [3**power for power in range(limit.bit_length()) if 3**power < limit]
+def ramp_widths(limit: int, base: int = 3) -> list[int]:
+    """The powers of ``base`` below ``limit``: 1, 3, 9, ..."""
+    return [base**power for power in range(limit.bit_length()) if base**power < limit]
 
 
 class FamilyFeatures(BaseFeaturesExtractor):

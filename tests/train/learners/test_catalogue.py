@@ -4,7 +4,7 @@ import pytest
 
 from collab_env.model.catalogue import make_problem
 from collab_env.train.learners import catalogue, q_learning
-from collab_env.train.learners.settings import amount, choice, count, override, share
+from collab_env.train.learners.settings import Task, amount, choice, count, override, share
 from tests.commands import python
 
 
@@ -59,6 +59,13 @@ def test_the_defaults_follow_the_budget_and_changes_override_it():
     assert (n_envs(steps=1000), n_envs(steps=10**5), n_envs(steps=10**5, n_envs=3)) == (1, 100, 3)
 
 
+@pytest.mark.parametrize("name", ["a2c", "qr-dqn", "q-learning"])
+@pytest.mark.parametrize(("continuing", "gamma"), [(True, 0.9), (False, 1.0)])
+def test_a_new_problem_is_discounted_only_if_it_never_ends(name, continuing, gamma):
+    task = Task("new", 4, 2, 30, continuing, one_system=True, features=0)
+    assert catalogue.module(name).default_hyperparameters("tuned", task, None).gamma == gamma
+
+
 def test_a_stored_run_keeps_its_settings_and_gains_only_earlier_ones(monkeypatch):
     stored = {"steps": 50, "gamma": 0.5, "n_envs": 7, "epsilon": 0.1}
     with pytest.raises(ValueError, match="lack decay"):
@@ -76,6 +83,7 @@ def test_a_stored_run_keeps_its_settings_and_gains_only_earlier_ones(monkeypatch
         ("fit-and-solve", "tuned", {"env": "family"}, "one unknown system"),
         ("fit-and-solve", "tuned", {"queue": 3}, "at least 4"),
         ("q-learning", "tuned", {"env": "family"}, "a table for one system"),
+        ("q-learning", "tuned", {"env": "triage"}, "one kind of job"),
         ("a2c", "library", {}, "preset of a2c"),
         ("qrdqn", "tuned", {}, "did you mean 'qr-dqn'"),
     ],

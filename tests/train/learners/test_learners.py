@@ -12,7 +12,6 @@ from stable_baselines3 import DQN, PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from collab_env.baselines import evaluate
-from collab_env.model.catalogue import make_problem
 from collab_env.train import Trial
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.worker import advance
@@ -43,11 +42,11 @@ def train(run, seconds=1e9):
 
 
 def same_weights(first, second):
-    pairs = zip(first.policy.parameters(), second.policy.parameters(), strict=True)
+    pairs = zip(*(each.policy.state_dict().values() for each in (first, second)), strict=True)
     return all(torch.equal(*pair) for pair in pairs)
 
 
-@pytest.mark.parametrize(("env", "steps"), [("clearing", 3e4), ("arrivals", 2e5), ("family", 3e5)])
+@pytest.mark.parametrize(("env", "steps"), [("clearing", 3e4), ("arrivals", 3e4), ("family", 3e5)])
 def test_it_beats_every_fixed_rule(learner, env, steps):
     run = plan(learner, steps, env=env)
     plain, model = gym.make(run.problem.env_id), train(run)
@@ -62,12 +61,40 @@ def test_the_defaults_use_nearly_all_of_the_budget_and_no_more(learner, steps):
     assert steps - 8 < taken <= steps  # short by less than one step of every environment
 
 
-def test_a_recipe_is_blind_to_rates_and_costs(learner):
-    other = make_problem(mu1=7, mu2=0.1, h0=3, h1=9, h2=100)
-    settings = [
-        catalogue.settings_for(learner, "tuned", each, {}) for each in (make_problem(), other)
-    ]
-    assert settings[0] == settings[1]
+def test_it_learns_which_jobs_to_send_whatever_units_their_features_have(learner):
+    def gap(pulse):
+        population = {"pulse": pulse, "risk": [0.7, 0.03, 0.2], "share": [0.15, 0.55, 0.3]}
+        run = plan(learner, 20_000, env="triage", population=population)
+        return evaluate(train(run), run.problem.make_env()).gap
+
+    # The risk is not monotone in the feature. A rule blind to the job is 26% off.
+    assert gap([60_000, 90_000, 120_000]) < 0.05
+    assert gap([0.0006, 0.0009, 0.0012]) < 0.05
+
+
+def test_it_keeps_up_where_the_cheap_action_cannot(learner):
+    system = {"mu1": 2.73, "mu2": 6.07, "h0": 0.13, "h1": 1.46, "h2": 17.5}
+    run = plan(learner, 50_000, arrival_rate=13.9, **system)
+    env = run.problem.make_env()
+    assert evaluate(train(run), env).gap < 0.1 < 0.8 < evaluate("independent", env).gap
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {"c1": 1, "c2": 3, "queue": 5},
+        {"h0": 0, "mu2": 1, "c2": 4, "clock": "embedded"},  # every step takes the same time
+        {"env": "arrivals", "c1": 1, "room": 1, "arrival_rate": 1e-4},
+        {"env": "triage", "scenarios": "two-stage"},
+        {"env": "triage", "scenarios": "acuity", "queue": 1},
+    ],
+    ids=str,
+)
+def test_it_takes_the_smallest_problems(learner, flags):
+    run = plan(learner, 2000, **flags)
+    env = run.problem.make_env()
+    worst = max(evaluate(name, env).gap for name in ("independent", "collaborative"))
+    assert evaluate(train(run), env).gap < worst / 2
 
 
 def test_exact_scoring_leaves_no_trace_in_the_weights(learner):
@@ -95,10 +122,11 @@ def test_logged_returns_leave_out_the_short_first_episodes(learner, tmp_path):
     assert max(event.value for event in logged) < -0.8 * optimum
 
 
-@pytest.mark.parametrize("env", ["clearing", "arrivals", "family"])
+@pytest.mark.parametrize("env", ["clearing", "arrivals", "family", "triage"])
 def test_it_resumes_bit_for_bit(learner, env):
     rollout = {"ppo": {"n_steps": 8}, "dqn": {"train_freq": 8, "learning_starts": 0}}[learner]
-    run = plan(learner, 1600, env=env, set={"n_envs": 40, "restart": 16, **rollout})
+    small = {"scenarios": "acuity"} if env == "triage" else {}
+    run = plan(learner, 1600, env=env, **small, set={"n_envs": 40, "restart": 16, **rollout})
     assert same_weights(train(run), train(run, seconds=0))
 
 

@@ -1,4 +1,4 @@
-"""stable-baselines3's DQN, with centred errors, and with each distinct state evaluated once."""
+"""stable-baselines3's DQN, with a baseline, and with each distinct state evaluated once."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from stable_baselines3.common.type_aliases import RolloutReturn
 from stable_baselines3.common.utils import polyak_update
 from torch.nn import functional
 
-from collab_env.train.learners.networks import AfterstatePolicy, DuelingPolicy, afterstates
+from collab_env.train.learners.networks import AfterstatePolicy, DuelingPolicy
+from collab_env.train.learners.terms import AdditivePolicy, JobFeatures, LinearFeatures
 from collab_env.train.learners.tuned.base import Regression, Tuned, add_later, floats
 from collab_env.train.learners.tuned.distinct import distinct, renumber
 from collab_env.train.trials.trial import Trial
@@ -23,6 +24,9 @@ class TunedDQN(Tuned, DQN):
     def __init__(self, trial: Trial, settings: Any) -> None:
         shared = self.prepare(trial, settings, settings.value_scale if settings.afterstates else 1)
         policy: Any = AfterstatePolicy if settings.afterstates else "MlpPolicy"
+        extractor = shared["policy_kwargs"]["features_extractor_class"]
+        if settings.afterstates and extractor in (LinearFeatures, JobFeatures):
+            policy = AdditivePolicy
         if settings.dueling and not settings.afterstates:
             policy, shared["policy_kwargs"]["value_scale"] = DuelingPolicy, settings.value_scale
         super().__init__(
@@ -38,17 +42,24 @@ class TunedDQN(Tuned, DQN):
             exploration_final_eps=settings.final_epsilon,
             **shared,
         )
-        self._gathered = np.zeros(self.replay_buffer.dones.shape, bool)  # which steps came first
+        self._firsts = np.zeros(self.replay_buffer.dones.shape, bool)  # which steps came first
+        self.attach(self.q_net.features_extractor, self.q_net.q_net[-1])
+
+    def network_values(self, inputs: torch.Tensor) -> np.ndarray:
+        return self.q_net.q_net(self.extractor(inputs)).numpy()[:, 0]
+
+    def target_policy(self, states: torch.Tensor, values: np.ndarray) -> np.ndarray:
+        return np.eye(2, dtype=values.dtype)[values.argmax(axis=1)]
 
     def carried(self) -> list[np.ndarray]:
-        return [*super().carried(), self._gathered[: self.replay_buffer.size()]]
+        return [*super().carried(), self._firsts[: self.replay_buffer.size()]]
 
     @torch.no_grad()
     def collect_rollouts(self, env: Any, callback: Any, train_freq: Any, **_: Any) -> RolloutReturn:  # type: ignore[override]
         """Explore in each environment apart; the library tosses one coin for all."""
         buffer, length = self.replay_buffer, self.begin_rollout(train_freq.frequency, callback)
         for _step in range(length):
-            self._gathered[buffer.pos], observations = self._last_episode_starts, self._last_obs
+            self._firsts[buffer.pos], observations = self._last_episode_starts, self._last_obs
             states, places = distinct(observations)
             values = self.q_net(states).numpy()
             self.exploration_rate = self.exploration_schedule(self._current_progress_remaining)
@@ -61,7 +72,8 @@ class TunedDQN(Tuned, DQN):
                 following = np.where(steps.truncated[:, None], steps.finals, following)
             buffer.add(observations, following, actions, -steps.costs, steps.terminated, [])
             self._update_current_progress_remaining(self.num_timesteps, self._total_timesteps)
-        callback.on_rollout_end()
+        if length:
+            self.end_rollout(callback)
         return RolloutReturn(length * self.n_envs, 0, continue_training=length > 0)
 
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:
@@ -69,14 +81,14 @@ class TunedDQN(Tuned, DQN):
         settings, network = self.settings, self.q_net.q_net
         self._update_learning_rate(self.policy.optimizer)
         parameters = list(self.q_net.parameters())
-        judged, rows, targets = self._draw(gradient_steps, batch_size)
-        weights = self.task.weights(judged.numpy())
-        features = self.q_net.features_extractor(judged)
+        inputs, rows, targets = self._draw(gradient_steps, batch_size)
+        weights = self.problem.weights(inputs.numpy())
+        features = self.extractor(inputs)
 
         def predict(chosen: np.ndarray) -> torch.Tensor:
             if settings.afterstates:
                 return network(features[chosen])[:, 0]
-            return self.q_net(judged[chosen]).gather(1, torch.from_numpy(chosen % 2)[:, None])[:, 0]
+            return self.q_net(inputs[chosen]).gather(1, torch.from_numpy(chosen % 2)[:, None])[:, 0]
 
         for some, aims in zip(
             *(np.split(each, gradient_steps, axis=1) for each in (rows, targets)), strict=True
@@ -91,6 +103,8 @@ class TunedDQN(Tuned, DQN):
             if settings.least_squares and settings.afterstates:
                 self.refit(network[-1], network[:-1](features[batch.rows]), batch)
         polyak_update(parameters, self.q_net_target.parameters(), tau=1.0)
+        if self.fit:
+            self.q_net_target.features_extractor.load_state_dict(self.extractor.state_dict())
         self._n_updates += gradient_steps
         self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
         self.logger.record("train/loss", loss.item())
@@ -114,20 +128,20 @@ class TunedDQN(Tuned, DQN):
 
         both = np.stack([drawn(buffer.observations), drawn(buffer.next_observations)])
         states, (here, there) = distinct(both)
-        rows = 2 * here + drawn(buffer.actions)[..., 0]
+        rows = pairs = 2 * here + drawn(buffer.actions)[..., 0]
         if settings.afterstates:
-            judged, links = distinct(afterstates(states).numpy())
-            values = self.q_net.q_net(self.q_net.features_extractor(judged)).numpy()[:, 0]
-            q, rows = values[links], links.ravel()[rows]
+            inputs, links = self.distinct_afterstates(states)
+            values = self.network_values(inputs)
+            q, rows = values[links] + self.term_values(states), links.ravel()[pairs]
         else:
-            q, judged = self.q_net(states).numpy(), states.repeat_interleave(2, dim=0)
+            q, inputs = self.q_net(states).numpy(), states.repeat_interleave(2, dim=0)
             values = q.ravel()
         best = np.float32(self.gamma) * np.maximum(q[:, 0], q[:, 1])
-        changes = best[there] * (1 - drawn(buffer.dones)) - values[rows]
-        errors = self.task.errors(states.numpy(), here, drawn(buffer.rewards), changes)
-        firsts = drawn(self._gathered)
+        changes = best[there] * (1 - drawn(buffer.dones)) - q.ravel()[pairs]
+        errors = self.problem.errors(states.numpy(), here, drawn(buffer.rewards), changes)
+        firsts = drawn(self._firsts)
         if settings.afterstates:  # a first reward includes time that follows no afterstate
             errors[firsts] = 0
         unbroken = (there[:-1] == here[1:]) & ~firsts[1:]
         add_later(errors, np.float32(self.gamma * settings.trace_lambda) * unbroken)
-        return judged, rows, values[rows] + errors
+        return inputs, rows, values[rows] + errors

@@ -1,4 +1,4 @@
-"""stable-baselines3's PPO, with centred errors, and with each distinct state evaluated once."""
+"""stable-baselines3's PPO, with a baseline, and with each distinct state evaluated once."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from collab_env.train.learners.networks import afterstates
 from collab_env.train.learners.tuned.base import Regression, Tuned, add_later, floats
 from collab_env.train.learners.tuned.distinct import distinct, renumber
 from collab_env.train.trials.trial import Trial
@@ -79,6 +78,13 @@ class TunedPPO(Tuned, PPO):
             clip_range=settings.clip_range,
             **shared,
         )
+        self.attach(self.policy.features_extractor, self.policy.value_net)
+
+    def network_values(self, inputs: torch.Tensor) -> np.ndarray:
+        return self._critic(self.extractor(inputs)).numpy()
+
+    def target_policy(self, states: torch.Tensor, values: Any = None) -> np.ndarray:
+        return self._logits(self.extractor(states)).softmax(1).numpy()
 
     @torch.no_grad()
     def collect_rollouts(self, env: Any, callback: Any, _: Any, n_rollout_steps: int) -> bool:
@@ -89,15 +95,15 @@ class TunedPPO(Tuned, PPO):
         observations, firsts, taken = [self._last_obs], [self._last_episode_starts], []
         for _ in range(length):
             states, places = distinct(self._last_obs)
-            probabilities = self._logits(self.policy.features_extractor(states)).softmax(1).numpy()
+            probabilities = self.target_policy(states)
             actions = (np.random.random(self.n_envs) < probabilities[:, 1][places]).astype(np.int64)
             steps = self.take(actions, callback)
             observations.append(self._last_obs)
             firsts.append(self._last_episode_starts)
             taken.append((actions, -steps.costs.astype(np.float32), steps.terminated))
         columns = map(np.array, zip(*taken, strict=True))
-        self._gathered = Rollout(*distinct(np.array(observations)), np.array(firsts), *columns)
-        callback.on_rollout_end()
+        self._rollout = Rollout(*distinct(np.array(observations)), np.array(firsts), *columns)
+        self.end_rollout(callback)
         return True
 
     def train(self) -> None:
@@ -108,7 +114,7 @@ class TunedPPO(Tuned, PPO):
         entropy = settings.final_entropy + (settings.entropy - settings.final_entropy) * left
         parameters, critic = list(policy.parameters()), policy.mlp_extractor.value_net
         with torch.no_grad():
-            features = policy.features_extractor(self._gathered.states)
+            features = policy.features_extractor(self._rollout.states)
             old = self._logits(features).log_softmax(1)
         for epoch in range(self.n_epochs):
             if fresh := epoch % settings.refresh == 0:
@@ -118,7 +124,11 @@ class TunedPPO(Tuned, PPO):
                 loss = batch.surrogate.loss(
                     log_probabilities, batch.old, settings.clip_range, entropy
                 )
-                error = batch.regression.loss(policy.value_net(critic(batch.critic_features))[:, 0])
+                if settings.barrier:
+                    loss = (
+                        loss - settings.barrier * (batch.surrogate.shares * log_probabilities).sum()
+                    )
+                error = batch.regression.loss(self._critic(batch.critic_features))
                 self.descend(loss + self.vf_coef * error, parameters)
                 if fresh and settings.least_squares:
                     self.refit(policy.value_net, critic(batch.critic_features), batch.regression)
@@ -127,6 +137,9 @@ class TunedPPO(Tuned, PPO):
         self.logger.record("train/value_loss", error.item())
         self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
 
+    def _critic(self, features: torch.Tensor) -> torch.Tensor:
+        return self.policy.value_net(self.policy.mlp_extractor.value_net(features))[:, 0]
+
     def _logits(self, features: torch.Tensor) -> torch.Tensor:
         return self.policy.action_net(self.policy.mlp_extractor.policy_net(features))
 
@@ -134,29 +147,34 @@ class TunedPPO(Tuned, PPO):
     def _minibatches(self, features: torch.Tensor, old: torch.Tensor) -> list[Minibatch]:
         """Generalised advantage estimates and the critic's targets, shared out at random."""
         settings, policy = self.settings, self.policy
-        states, places, firsts, actions, rewards, terminated = self._gathered
+        states, places, firsts, actions, rewards, terminated = self._rollout
         if settings.afterstates:
-            judged, links = distinct(afterstates(states).numpy())
-            critic_features = policy.features_extractor(judged)
+            inputs, links = self.distinct_afterstates(states)
+            critic_features = policy.features_extractor(inputs)
         else:  # the critic gives both actions the value of their state
-            judged, critic_features = states, features
+            inputs, critic_features = states, features
             links = np.arange(len(states))[:, None].repeat(2, axis=1)
-        q = policy.value_net(policy.mlp_extractor.value_net(critic_features)).numpy()[links, 0]
+        network = self._critic(critic_features).numpy()[links]
+        q = network + self.term_values(states)
         v = (old.exp().numpy() * q).sum(axis=1)
 
         here, pairs = places[:-1], 2 * places[:-1] + actions
         taken, truncated = q.ravel()[pairs], firsts[1:] & ~terminated
         changes = (np.float32(self.gamma) * v[places[1:]] * ~terminated - taken) * ~truncated
         grouped = (each.reshape(-1, self.group) for each in (here, rewards, changes))
-        errors = self.task.errors(states.numpy(), *grouped).reshape(here.shape)
+        errors = self.problem.errors(states.numpy(), *grouped).reshape(here.shape)
         # A first reward includes the time before the first decision, which follows no afterstate.
         errors[truncated | (firsts[:-1] & settings.afterstates)] = 0
         add_later(errors, np.float32(self.gamma * self.gae_lambda) * ~firsts[1:])
-        advantages = taken - v[here] + np.float32(settings.sampled) * errors
-        advantages *= self.task.weights(states.numpy())[here]
+        sampled = settings.sampled if settings.afterstates else 1  # else the critic has no opinion
+        advantages = taken - v[here] + np.float32(sampled) * errors
+        advantages *= self.problem.weights(states.numpy())[here]
 
-        columns = (here, actions, advantages, links.ravel()[pairs], taken + errors)
-        cells, weights = here.size // self.group, self.task.weights(judged.numpy())
+        targets = (
+            network.ravel()[pairs] + np.float32(settings.critic_weight if self.fit else 1) * errors
+        )
+        columns = (here, actions, advantages, links.ravel()[pairs], targets)
+        cells, weights = here.size // self.group, self.problem.weights(inputs.numpy())
         count = min(max(here.size // settings.batch_size, 1), cells)
         batches = []
         for part in np.array_split(np.random.permutation(cells), count):

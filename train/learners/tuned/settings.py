@@ -1,4 +1,4 @@
-"""The settings that PPO and DQN share, and the parts of a recipe that both use. No torch."""
+"""The hyperparameters of PPO and DQN. ``problems`` chooses their defaults. No torch is loaded."""
 
 import math
 from dataclasses import dataclass
@@ -6,13 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.model.problem import Sizes
-from collab_env.train.learners.settings import amount, choice, count, share
+from collab_env.train.learners.settings import MAX_STEPS, amount, choice, count, share
 from collab_env.train.trials.trial import Trial
-
-VAST = 80_000  # decisions
-MANY_SERVERS = 10  # from here on, a choice is felt for long, and moves a value little
-SHORTEST_FOR_AFTERSTATES = 5  # a first step teaches them nothing, so an episode needs several more
 
 # With these, a run goes as it did before each setting existed.
 EARLIER = {
@@ -25,6 +20,12 @@ EARLIER = {
     "activation": "relu",
     "least_squares": 0.0,
     "ridge": 1e-3,
+    "fits": 0,
+    "pieces": 1,
+    "horizon": 30.0,
+    "sweeps": 1,
+    "job_width": 64,
+    "job_penalty": 0.01,
 }
 
 
@@ -47,7 +48,7 @@ class TunedSettings:
     group: int = count(8)  # environments at one queue length, and in a family on one system
     stagger: bool = True  # spread the first episodes over all queue lengths
     restart: int = count(0, low=0)  # steps between fresh starts at random queue lengths; 0: never
-    centre: bool = True  # take from each error the part that no choice affects
+    centre: bool = True  # take a baseline, which no choice affects, from each error
     focus: float = amount(0.0, or_zero=True)  # an error is divided by 1 + focus × i
     afterstates: bool = True  # learn the value of the counts once the job in hand is placed
     ramps: bool = True  # False feeds the network only the counts, scaled
@@ -58,8 +59,48 @@ class TunedSettings:
     decay: float = amount(1.0, or_zero=True)  # the rate follows (share of steps left) ** decay
     least_squares: float = share(0.0, or_zero=True)  # how far the critic's last layer is refitted
     ridge: float = amount(1e-3)  # holds that refit back, where the data say little
+    fits: int = count(0, low=0)  # least-squares fits of the critic's linear term; 0: no such term
+    pieces: int = count(1, high=64)  # equal ranges of a backlog, between the knots of that term
+    horizon: float = amount(30.0)  # how many steps further ahead each sweep of a fit looks
+    sweeps: int = count(1)  # in each fit
+    job_width: int = count(64, high=4096)  # of the hidden layer that values a job's features
+    job_penalty: float = amount(0.01, or_zero=True)  # on that network's squared weights
     value_scale: float = amount(1.0)  # enlarges the network's value output; grows with c1
     whole_rollouts: bool = False  # True finishes the last rollout, even past the budget
+
+
+@dataclass(frozen=True)
+class PPOSettings(TunedSettings):
+    """Tuned PPO."""
+
+    n_steps: int = count(10, low=2)  # of each environment, in a rollout
+    batch_size: int = count(10**5, low=2)
+    n_epochs: int = count(5)
+    refresh: int = count(5)  # epochs between fresh estimates of the advantages
+    gae_lambda: float = share(0.8, or_zero=True)
+    sampled: float = share(0.2, or_zero=True)  # of the sampled errors in an advantage; 1 is all
+    clip_range: float = amount(0.2)
+    entropy: float = amount(0.3, or_zero=True)  # its weight falls in a line to final_entropy
+    final_entropy: float = amount(0.03, or_zero=True)
+    barrier: float = amount(0.0, or_zero=True)  # on -log probability, so that no action dies out
+    critic_weight: float = share(1.0)  # the share of an error left to the network, beside a term
+
+
+@dataclass(frozen=True)
+class DQNSettings(TunedSettings):
+    """Tuned DQN."""
+
+    learning_starts: int = count(0, low=0, high=MAX_STEPS)
+    train_freq: int = count(1)  # steps of each environment between updates
+    gradient_steps: int = count(1)  # in an update; the target network is refreshed after each
+    batch_size: int = count(4096, low=2)
+    buffer_size: int = count(4_000_000, high=2 * 10**7)
+    trace: int = count(1)  # steps in each replayed stretch
+    trace_lambda: float = share(0.9, or_zero=True)
+    exploration_fraction: float = share(0.3)  # of the steps, over which epsilon falls from 1
+    final_epsilon: float = share(0.4, or_zero=True)
+    dueling: bool = False  # used only without afterstates
+    squared_loss: bool = True  # False is the Huber loss, which aims off the mean of skewed costs
 
 
 def build_library(algorithm: Any, trial: Trial) -> Any:
@@ -77,33 +118,3 @@ def between(x: float, *points: tuple[float, float]) -> float:
 def whole_groups(wanted: float, group: int) -> dict[str, Any]:
     """About so many environments, in groups."""
     return {"n_envs": group * min(max(round(wanted / group), 1), 4096 // group), "group": group}
-
-
-def default_steps(sizes: Sizes, least: float) -> int:
-    """A budget that grows slowly with the number of decisions, until they are vast."""
-    if sizes.c1 * sizes.queue >= VAST:
-        return 16_000_000
-    return int(round(least * max(sizes.c1 * sizes.queue / 800, 1) ** 0.2, -5))
-
-
-def vast_settings(sizes: Sizes, steps: int) -> dict[str, Any] | None:
-    """For a vast problem with samples to match, or else None.
-
-    Its two actions then differ by less than the error in a critic's slope, so the difference is
-    learnt directly, in many small batches and with no afterstates.
-    """
-    if sizes.c1 * sizes.queue < VAST or steps < 5e6:
-        return None
-    shape = {"n_envs": 1024, "group": 1, "afterstates": False, "width": 64, "decay": 2.0}
-    return shape | {"value_scale": max(sizes.c1 / 10, 1.0)}
-
-
-def backlog_settings(sizes: Sizes, steps: int, n_envs: int) -> dict[str, Any]:
-    """What both learners choose alike in clearing one system."""
-    each = steps // n_envs
-    return {
-        "afterstates": sizes.queue >= SHORTEST_FOR_AFTERSTATES,
-        # Where no environment can finish an episode, fresh starts spread them over the states.
-        "restart": max(each // 100 * 10, 50) if each < sizes.queue else 0,
-        "value_scale": max(sizes.c1 / 10, 1.0),
-    }

@@ -1,0 +1,61 @@
+"""Triage: the counts are valued as in clearing, and the job by a network of its own."""
+
+from typing import Any
+
+from collab_env.train.learners.settings import Task
+from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
+from collab_env.train.learners.tuned.settings import (
+    DQNSettings,
+    PPOSettings,
+    between,
+    whole_groups,
+)
+
+
+class Triage(TunedProblem):
+    """A job's features are taken to matter only if it is served alone. Its risk is never seen."""
+
+    @classmethod
+    def ppo(cls, task: Task, steps: int | None) -> PPOSettings:
+        return PPOSettings(
+            **cls.shared(task, steps),
+            n_steps=5,
+            n_epochs=8,
+            refresh=8,
+            gae_lambda=0.5,
+            sampled=0.0,
+            entropy=0.3,
+            final_entropy=0.01,
+        )
+
+    @classmethod
+    def dqn(cls, task: Task, steps: int | None) -> DQNSettings:
+        shared = cls.shared(task, steps)
+        return DQNSettings(
+            **shared,
+            train_freq=4,
+            gradient_steps=4,
+            batch_size=min(shared["steps"] + 1, 1024),
+            trace=2,
+            exploration_fraction=0.2,
+            final_epsilon=0.3,
+        )
+
+    @classmethod
+    def shared(cls, task: Task, steps: int | None) -> dict[str, Any]:
+        """What both learners choose alike."""
+        steps = steps or 2_000_000
+        return {
+            "steps": steps,
+            **whole_groups(steps**0.75 / 40, 1),
+            "afterstates": task.queue >= SHORTEST_FOR_AFTERSTATES,
+            "taper": between(steps, (1e4, 1), (1e6, 0.5)),
+            "learning_rate": 1e-2,
+            "value_scale": 4.0,
+        }
+
+    def features(self) -> tuple[type, dict[str, Any]]:
+        from collab_env.train.learners.terms import JobFeatures
+
+        job_width = self.settings.job_width * self.settings.afterstates
+        return JobFeatures, self.ramps() | {"idle": True, "job_width": job_width}
