@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 TRAINING := $(VENV)/.training
-RESULTS := clearing arrivals family ingredients
+RESULTS := clearing arrivals triage family ingredients
 
 .PHONY: compare test lint benchmark leaderboard results test-wheel test-oldest
 
