@@ -3,6 +3,7 @@
 import importlib
 import re
 import shlex
+import shutil
 
 import pytest
 import typer
@@ -40,6 +41,7 @@ def test_a_shipped_experiment_file_is_valid(path):
 @having("python")
 def test_the_python_on_a_page_prints_what_its_comments_say(page, tmp_path):
     """A page's blocks run in order, as one script."""
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
     code = "\n".join(block for block in blocks(page, "python") if block != TEN_LINES)
     printed = python("-c", code, cwd=tmp_path).splitlines()
     promised = re.findall(r"^print\(.*\)  # (.*)", code, re.M)
@@ -50,6 +52,7 @@ def test_the_python_on_a_page_prints_what_its_comments_say(page, tmp_path):
 @having("console")
 def test_a_transcript_is_what_the_command_prints(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "docs", "docs")
     for block in blocks(page, "console"):
         command, *shown = block.splitlines()
         result = run(*shlex.split(command.removeprefix("$ collab-env ")))
