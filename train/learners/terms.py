@@ -100,8 +100,8 @@ class LinearFeatures(RampFeatures):
 
     def __init__(self, observation_space: Box, knots: list[int], **ramps: Any) -> None:
         super().__init__(observation_space, **ramps)
-        sizes = (ramps[name] for name in ("c1", "c2", "queue"))
-        self.term = LinearValue(*sizes, knots=knots, continuing=ramps.get("idle", False))
+        c1, c2, queue = ramps["c1"], ramps["c2"], ramps["queue"]
+        self.term = LinearValue(c1, c2, queue, knots, continuing=ramps.get("idle", False))
 
 
 class Standardiser(nn.Module):
@@ -172,6 +172,8 @@ class JobFeatures(RampFeatures):
 
 class AdditiveQNetwork(AfterstateQNetwork):
     """``Q`` is the network's value of the counts once the job is placed, plus a term."""
+
+    features_extractor: Any
 
     def forward(self, obs: Any) -> torch.Tensor:
         return super().forward(obs[:, :COUNTS]) + self.features_extractor.term(obs.float())

@@ -61,6 +61,7 @@ class Tuned(BaseAlgorithm):
 
     settings: Any
     env: Any
+    fit: Any  # what fits the critic's term; None if it has none
     gamma: float
     max_grad_norm: float
     _last_obs: Any

@@ -67,5 +67,6 @@ class JobFit:
             chosen = torch.randint(len(jobs), (BATCH,))
             jobs, weights, sums = jobs[chosen], weights[chosen], sums[chosen]
         error = weights @ (self._term.value(jobs) - sums / weights).square() / weights.sum()
-        penalty = sum(layer.weight.square().sum() for layer in self._term.layers[::2])
+        matrices = (each for each in self._term.layers.parameters() if each.ndim == 2)
+        penalty = sum(each.square().sum() for each in matrices)
         return error + self._model.settings.job_penalty * penalty / self._weights.sum().sqrt()

@@ -4,12 +4,12 @@ What follows an afterstate ``x`` does not depend on the policy, so old steps are
 ones. With ``V`` the network's value plus ``φ·w``, and ``x'`` the policy's next afterstate, a step's
 error is
 
-    δ = r + gamma·V(x') - V(x) - baseline(x) - φ(x)·(w - w_before) / HORIZON
+    δ = r + gamma·V(x') - V(x) - baseline(x) - φ(x)·(w - w_before) / horizon
 
 The weights minimise the squared projection of ``δ`` on the features, in units of its noise, plus a
-ridge penalty (Bradtke and Barto, 1996; Hoffman et al., 2011). The last part of ``δ`` makes a fit
-look only so many steps further ahead than the one before, as value iteration does. Without it, a
-policy that cannot keep up with its arrivals has a solution in which a longer queue is better.
+ridge penalty. The last part of ``δ`` makes a sweep look only so many steps further ahead than the
+one before, as value iteration does. Without it, a policy that cannot keep up with its arrivals has
+a solution in which a longer queue is better.
 """
 
 from typing import TYPE_CHECKING
@@ -67,7 +67,8 @@ class LeastSquaresFit:
 
     @torch.no_grad()
     def _fit(self, rows: np.ndarray, totals: np.ndarray) -> None:
-        model, term, problem = self._model, self._term, self._model.problem
+        model, term = self._model, self._term
+        problem: Any = model.problem  # one that asks for a linear term has baseline_features
         counts, rewards, squares = totals.T
         unit = problem.reward_unit(rewards.sum() / counts.sum())
         rewards, squares = rewards / unit, squares / unit**2
@@ -94,9 +95,8 @@ class LeastSquaresFit:
         visits, baseline = by_state(counts), problem.baseline_features(states)
         shift = changes(values)
         errors = baseline.T @ by_state(rewards + counts * shift)
-        shift -= (baseline @ np.linalg.lstsq(baseline.T * visits @ baseline, errors, 1e-12)[0])[
-            here
-        ]
+        levels = baseline @ np.linalg.lstsq(baseline.T * visits @ baseline, errors, 1e-12)[0]
+        shift -= levels[here]
         noise = by_state(squares + 2 * shift * rewards + counts * shift**2)
         precision = 1 / _variances(self._noise_features(states), visits, noise)
 

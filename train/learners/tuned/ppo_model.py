@@ -125,9 +125,8 @@ class TunedPPO(Tuned, PPO):
                     log_probabilities, batch.old, settings.clip_range, entropy
                 )
                 if settings.barrier:
-                    loss = (
-                        loss - settings.barrier * (batch.surrogate.shares * log_probabilities).sum()
-                    )
+                    barrier = -(batch.surrogate.shares * log_probabilities).sum()
+                    loss = loss + settings.barrier * barrier
                 error = batch.regression.loss(self._critic(batch.critic_features))
                 self.descend(loss + self.vf_coef * error, parameters)
                 if fresh and settings.least_squares:
@@ -170,9 +169,8 @@ class TunedPPO(Tuned, PPO):
         advantages = taken - v[here] + np.float32(sampled) * errors
         advantages *= self.problem.weights(states.numpy())[here]
 
-        targets = (
-            network.ravel()[pairs] + np.float32(settings.critic_weight if self.fit else 1) * errors
-        )
+        share = np.float32(settings.critic_weight if self.fit else 1)
+        targets = network.ravel()[pairs] + share * errors
         columns = (here, actions, advantages, links.ravel()[pairs], targets)
         cells, weights = here.size // self.group, self.problem.weights(inputs.numpy())
         count = min(max(here.size // settings.batch_size, 1), cells)
