@@ -12,7 +12,7 @@ one before, as value iteration does. Without it, a policy that cannot keep up wi
 a solution in which a longer queue is better.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
