@@ -39,6 +39,7 @@ class LeastSquaresFit:
     def __init__(self, model: "Tuned", term: LinearValue) -> None:
         self.replay = PooledReplay(2 * COUNTS + 1, 3)
         self._model, self._term = model, term
+        self._scale = model.problem.step_cost / model.settings.shrinkage  # of a usual weight
 
     def record(
         self, states: np.ndarray, actions: np.ndarray, kept: np.ndarray, steps: Steps
@@ -116,7 +117,7 @@ class LeastSquaresFit:
         gains: np.ndarray,
     ) -> tuple[torch.Tensor, ...]:
         """Weighted sums of ``z·z``, ``z·φ(x')`` and ``z·gain``, with ``z = (baseline, φ(x))``."""
-        term, scale = self._term, self._model.problem.step_cost
+        term, scale = self._term, self._scale
         size = baseline.shape[1] + len(term.weight)
         sums = torch.zeros(size, size + len(term.weight) + 1, dtype=torch.float64)
         seen = np.flatnonzero(visits)
@@ -129,7 +130,7 @@ class LeastSquaresFit:
         return sums[:, :size], sums[:, size:-1], sums[:, -1]
 
     def _solve(self, gram: torch.Tensor, later: torch.Tensor, gains: torch.Tensor) -> None:
-        term, settings, scale = self._term, self._model.settings, self._model.problem.step_cost
+        term, settings, scale = self._term, self._model.settings, self._scale
         linear, eye = slice(-len(term.weight), None), torch.eye(len(gram), dtype=torch.float64)
         pull, matrix = gram[:, linear] / settings.horizon, gram.clone()
         matrix[:, linear] += pull - later

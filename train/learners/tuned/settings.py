@@ -22,6 +22,7 @@ EARLIER = {
     "ridge": 1e-3,
     "fits": 0,
     "pieces": 1,
+    "shrinkage": 1.0,
     "horizon": 30.0,
     "sweeps": 1,
     "job_width": 64,
@@ -61,6 +62,7 @@ class TunedSettings:
     ridge: float = amount(1e-3)  # holds that refit back, where the data say little
     fits: int = count(0, low=0)  # least-squares fits of the critic's linear term; 0: no such term
     pieces: int = count(1, high=64)  # equal ranges of a backlog, between the knots of that term
+    shrinkage: float = amount(1.0)  # the weights of that term are expected to be this much smaller
     horizon: float = amount(30.0)  # how many steps further ahead each sweep of a fit looks
     sweeps: int = count(1)  # in each fit
     job_width: int = count(64, high=4096)  # of the hidden layer that values a job's features

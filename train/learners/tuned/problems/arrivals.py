@@ -16,12 +16,13 @@ class Arrivals(Clearing):
     @classmethod
     def shared(cls, task: Task, steps: int | None) -> dict[str, Any]:
         """Short horizons, and so many fits, keep a policy from falling behind its arrivals."""
-        shared = super().shared(task, steps or 4_000_000)
+        shared = super().shared(task, steps or 2_000_000)
         return shared | {
             "afterstates": True,
             "stagger": False,
             "restart": 10 * round(between(shared["steps"], (1e3, 4), (1e4, 10), (1e5, 20))),
             "focus": 0.1,
+            "shrinkage": round(max(shared["steps"] * task.c1 / 1e7, 1) ** 0.5, 1),
             "fits": 30,
             "horizon": 10.0,
             "sweeps": 6,

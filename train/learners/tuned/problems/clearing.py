@@ -55,15 +55,17 @@ class Clearing(TunedProblem):
     def shared(cls, task: Task, steps: int | None) -> dict[str, Any]:
         """What both learners choose alike. Fresh starts spread the samples over the states.
 
-        The default budget grows slowly with the number of decisions.
+        With many servers, a fit to such samples is unstable unless its penalty keeps pace with
+        their number.
         """
-        steps = steps or int(round(1e6 * max(task.c1 * task.queue / 800, 1) ** 0.25, -5))
+        steps = steps or 1_000_000
         return {
             "steps": steps,
             **whole_groups(25 * (steps / 1e4) ** (0.6 if steps < 1e4 else 0.85), 1),
             "afterstates": task.queue >= SHORTEST_FOR_AFTERSTATES,
             "restart": 20 if steps < 1e4 else 30,
             "pieces": round(between(steps, (1e3, 1), (1e4, 4), (1e5, 8), (1e6, 12))),
+            "shrinkage": round(max(steps * task.c1 / 7e5, 16) ** 0.5, 1),
             "fits": 8,
             "horizon": 30.0,
             "sweeps": 4,

@@ -24,8 +24,9 @@ class Triage(TunedProblem):
             refresh=8,
             gae_lambda=0.5,
             sampled=0.0,
-            entropy=0.3,
-            final_entropy=0.01,
+            barrier=0.02,
+            entropy=0.1,
+            final_entropy=0.0,
         )
 
     @classmethod
