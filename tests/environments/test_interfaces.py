@@ -29,7 +29,7 @@ each_environment = pytest.mark.parametrize("name", [ARRIVALS, FAMILY, TRIAGE])
         (FAMILY, {"systems": [System(1, 1, 1, 1, 0, 1, 1)], "queue": 2}),
         (TRIAGE, {}),
         (TRIAGE, {"scenario": "two-stage", "c1": 1, "queue": 2}),
-        (TRIAGE, {"population": {"none": [0, 0], "debt": [-3, -1e4], "risk": [0, 1]}}),
+        (TRIAGE, {"population": {"none": [0, 0], "debt": [-3, -1e4], "risk": [0, 0.9]}}),
     ],
 )
 def test_both_checkers_pass_without_a_warning(name, arguments):
