@@ -22,7 +22,7 @@ class Arrivals(Clearing):
             "stagger": False,
             "restart": 10 * round(between(shared["steps"], (1e3, 4), (1e4, 10), (1e5, 20))),
             "focus": 0.1,
-            "shrinkage": round(max(shared["steps"] * task.c1 / 1e7, 1) ** 0.5, 1),
+            "shrinkage": round(max(shared["steps"] * min(task.c1, 20) / 2e6, 1) ** 0.5, 1),
             "fits": 30,
             "horizon": 10.0,
             "sweeps": 6,
