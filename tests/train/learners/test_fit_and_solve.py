@@ -54,6 +54,15 @@ def test_it_finds_the_costs_exactly_and_the_rates_closely(arguments, clock):
     assert (system.mu1, system.mu2, arrival_rate) == pytest.approx(rates, rel=0.06)
 
 
+@pytest.mark.parametrize("mu2", [0.77, 0.84, 1.2])
+@pytest.mark.parametrize("arguments", [{}, {"env": "arrivals", "arrival_rate": 2.5}], ids=str)
+def test_it_tells_which_station_is_faster_when_they_are_close(arguments, mu2):
+    problem = make_problem(**arguments, c1=4, c2=2, mu1=1, mu2=mu2)
+    for seed in range(4):
+        system, _ = fit_blindly(problem, 2000, seed).estimate()
+        assert system.mu2 / system.mu1 == pytest.approx(mu2, rel=0.1)
+
+
 def test_mean_times_give_the_rates_exactly():
     system, _ = fit_blindly(make_problem(clock="embedded"), 50).estimate()
     assert (system.mu1, system.mu2) == pytest.approx((1, 1.5), rel=1e-4)

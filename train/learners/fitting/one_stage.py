@@ -153,10 +153,18 @@ def _fit_rates(sizes: Sizes, arrivals: bool, totals: np.ndarray, tick: float | N
             of_times = -events.sum() / 2 * np.log(deviance + least_spread)
         return -(of_kinds + of_times)
 
-    found = np.zeros(kinds - 1)
-    for least_spread in (0.0,) if tick else (1e-3, 1e-8):  # a sharp ridge is hard to walk along
-        options: Any = {"initial_simplex": np.vstack([found, found + 0.05 * np.eye(kinds - 1)])}
-        found = minimize(
-            minus_log_likelihood, found, (least_spread,), "Nelder-Mead", options=options
-        ).x
-    return rates_of(found)
+    def search(speed: float) -> Any:
+        """The nearest maximum, starting from this ``mu2/mu1``."""
+        found = np.log([speed * rough[0] / rough[1], 1])[: kinds - 1]
+        for least_spread in (0.0,) if tick else (1e-3, 1e-8):  # a sharp ridge is hard to walk along
+            options: Any = {"initial_simplex": np.vstack([found, found + 0.05 * np.eye(kinds - 1)])}
+            result = minimize(
+                minus_log_likelihood, found, (least_spread,), "Nelder-Mead", options=options
+            )
+            found = result.x
+        return result
+
+    # With ticks, the fastest state changes at mu2 = mu1, and each side has a maximum of its own.
+    speed = rough[1] / rough[0]
+    starts = (min(speed, 0.9), max(speed, 1.1)) if tick else (speed,)
+    return rates_of(min(map(search, starts), key=lambda result: result.fun).x)
