@@ -1,11 +1,13 @@
 """The shipped entries are what today's code gives, and only learning gets near them."""
 
+import zlib
 from collections import Counter
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+import torch
 
 from benchmarks.leaderboard import CURRENT, found_runs, planned_runs
 from collab_env.baselines.scoring.evaluation import score
@@ -19,6 +21,15 @@ ENTRIES = [
     for name, suite in CURRENT.items()
     for learner in dict.fromkeys(row.learner for row in shipped_rows(suite) if row.budget)
 ]
+SHIPPED_ROUNDING = ("AVX2", 3193643891)
+
+
+def rounding():
+    """A mark of how this processor and these libraries round, which training can amplify."""
+    numbers = np.random.default_rng(0).normal(size=(64, 64))
+    weights = torch.tensor(numbers, dtype=torch.float32)
+    results = (weights @ weights / 8).tanh().softmax(1).numpy(), np.exp(np.linalg.inv(numbers))
+    return torch.backends.cpu.get_cpu_capability(), zlib.crc32(b"".join(map(bytes, results)))
 
 
 def cheap_rows(suite):
@@ -50,7 +61,11 @@ def trained_again(tmp_path_factory):
 def test_a_run_of_each_entry_gets_its_shipped_gap_again(trained_again, name, learner):
     shipped = cheap_rows(CURRENT[name])[learner]
     (again,) = (row for row in trained_again(name) if row[:5] == shipped[:5])
-    assert again == shipped._replace(gap=pytest.approx(shipped.gap, rel=1e-5))
+    assert again._replace(gap=shipped.gap) == shipped
+    if rounding() == SHIPPED_ROUNDING:
+        assert again.gap == pytest.approx(shipped.gap, rel=1e-5)
+    else:  # other instructions have moved a gap in triage or the family by about a quarter
+        assert shipped.gap / 2 - 1e-9 <= again.gap <= shipped.gap * 2 + 1e-9
 
 
 def test_a_rule_that_takes_no_sample_is_far_behind_the_best_model_free_entry():
