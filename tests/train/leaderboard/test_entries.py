@@ -62,7 +62,7 @@ def test_a_run_of_each_entry_gets_its_shipped_gap_again(trained_again, name, lea
     shipped = cheap_rows(CURRENT[name])[learner]
     (again,) = (row for row in trained_again(name) if row[:5] == shipped[:5])
     assert again._replace(gap=shipped.gap) == shipped
-    if rounding() == SHIPPED_ROUNDING:
+    if CURRENT[name].env not in ("triage", "family") or rounding() == SHIPPED_ROUNDING:
         assert again.gap == pytest.approx(shipped.gap, rel=1e-5)
     else:  # other instructions have moved a gap in triage or the family by about a quarter
         assert shipped.gap / 2 - 1e-9 <= again.gap <= shipped.gap * 2 + 1e-9
