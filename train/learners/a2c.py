@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from collab_env.checks import one_of
 from collab_env.train.extras import STABLE_BASELINES
-from collab_env.train.learners.settings import Task, amount, count, discount, share
+from collab_env.train.learners.settings import ProblemOutline, amount, count, discount, share
 from collab_env.train.trials.trial import Trial
 
 NAME = "a2c"
@@ -26,12 +26,12 @@ class Settings:
     normalize_advantage: bool = True
 
 
-def default_hyperparameters(preset: str, task: Task, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps
     n_envs = min(max(round(steps**0.5 * 0.4), 1), 1024)
-    return Settings(steps, n_envs, gamma=discount(task))
+    return Settings(steps, n_envs, gamma=discount(outline))
 
 
 def learn(trial: Trial) -> None:

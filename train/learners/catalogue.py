@@ -1,41 +1,51 @@
-"""Finding the built-in learners, and the settings of a run. Nothing here loads torch.
+"""The built-in learners, and the settings of a run. Nothing here loads torch.
 
-A learner is a module of this package that can be imported without torch, and holds:
+A learner is a module of this package, listed in ``MODULES``, that holds:
 
-- ``NAME = "..."``, and ``NEEDS``, the optional modules that it imports when it runs.
-- ``default_hyperparameters(preset, task, steps)``, which returns its settings (see ``settings``),
-  or raises ``ValueError`` for a task that it cannot take. ``steps`` is None for its default budget.
-- ``learn(trial)``; or ``build(trial)``, which returns an untrained stable-baselines3 model, to be
-  trained with checkpoints.
+- ``NAME``, its key there, and ``NEEDS``, the optional modules that it imports when it runs.
+- ``default_hyperparameters(preset, outline, steps)``, which returns its settings (see
+  ``settings``), or raises ``ValueError`` for a problem that it cannot take. ``steps`` is None for
+  its default budget.
+- ``learn(trial)``; or ``build``, which returns an untrained stable-baselines3 model, to be trained
+  with checkpoints, as in ``ppo``.
 - Optionally ``EARLIER``: for each setting that an older results folder lacks, the value that
   gives the behaviour of that time.
+
+Planning a run imports its learner's module, so one that leaves torch to ``learn`` starts sooner.
 """
 
 import importlib
-import re
 from collections.abc import Mapping
 from dataclasses import asdict
-from functools import cache
-from importlib import resources
 from types import ModuleType
 from typing import Any
 
 from collab_env.checks import one_of
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
-from collab_env.train.learners.settings import Task, check_steps, override
+from collab_env.train.learners.settings import ProblemOutline, check_steps, override
 
 PRESETS = ("tuned", "library")
+
+# Each learner's module, which is imported only when that learner is asked for.
+MODULES = {
+    "a2c": "a2c",
+    "dqn": "dqn",
+    "fit-and-solve": "fit_and_solve",
+    "ppo": "ppo",
+    "q-learning": "q_learning",
+    "qr-dqn": "qr_dqn",
+}
 
 
 def names() -> tuple[str, ...]:
     """The built-in learners, in alphabetical order."""
-    return tuple(_homes())
+    return tuple(sorted(MODULES))
 
 
 def module(algorithm: str) -> ModuleType:
     """The module of a built-in learner."""
-    home = _homes()[one_of("learner", algorithm, names())]
+    home = MODULES[one_of("learner", algorithm, names())]
     return importlib.import_module(f"{__package__}.{home}")
 
 
@@ -67,16 +77,7 @@ def _defaults(algorithm: str, preset: str, problem: Problem, changes: Mapping[st
     learner = module(algorithm)
     steps = check_steps(changes["steps"]) if "steps" in changes else None
     features = len(problem.columns) - 3
-    task = Task(problem.name, *problem.sizes, problem.continuing, problem.one_system, features)
-    return learner.default_hyperparameters(one_of("preset", preset, PRESETS), task, steps)
-
-
-@cache
-def _homes() -> dict[str, str]:
-    """Each learner's module. The sources are read, since importing the others would load torch."""
-    found = {}
-    for file in resources.files(__package__).iterdir():
-        source = file.read_text("utf-8") if file.name.endswith(".py") else ""
-        if declared := re.search(r'^NAME = "(.+)"', source, re.MULTILINE):
-            found[declared[1]] = file.name.removesuffix(".py")
-    return dict(sorted(found.items()))
+    outline = ProblemOutline(
+        problem.name, *problem.sizes, problem.continuing, problem.one_system, features
+    )
+    return learner.default_hyperparameters(one_of("preset", preset, PRESETS), outline, steps)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from collab_env.checks import one_of
 from collab_env.train.learners.fitting import one_stage, triage
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.trials.trial import Trial
 
 NAME = "fit-and-solve"
@@ -24,15 +24,17 @@ class Settings:
     steps: int = 100_000
 
 
-def default_hyperparameters(preset: str, task: Task, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """Refuse a problem whose parameters this way of playing cannot find."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
-    if task.env not in _BY_PROBLEM:
+    if outline.env not in _BY_PROBLEM:
         raise ValueError(
-            f"{NAME} estimates one unknown system, so it cannot learn --env {task.env}"
+            f"{NAME} estimates one unknown system, so it cannot learn --env {outline.env}"
         )
-    if task.queue < MIN_QUEUE:
-        raise ValueError(f"{NAME} needs a queue or room of at least {MIN_QUEUE}, got {task.queue}")
+    if outline.queue < MIN_QUEUE:
+        raise ValueError(
+            f"{NAME} needs a queue or room of at least {MIN_QUEUE}, got {outline.queue}"
+        )
     return Settings(steps or Settings.steps)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from collab_env.train.extras import STABLE_BASELINES
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned import settings as tuned
 from collab_env.train.learners.tuned.problems import BY_NAME
 from collab_env.train.trials.trial import Trial
@@ -13,11 +13,11 @@ NEEDS = STABLE_BASELINES
 EARLIER = tuned.EARLIER | {"sampled": 1.0, "refresh": 10**5, "barrier": 0.0, "critic_weight": 1.0}
 
 
-def default_hyperparameters(preset: str, task: Task, steps: int | None) -> Any:
-    """The settings for this task and this budget."""
+def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Any:
+    """The settings for this problem and this budget."""
     if preset == "library":
         return tuned.LibrarySettings(steps or tuned.LibrarySettings.steps)
-    return BY_NAME[task.env].ppo(task, steps)
+    return BY_NAME[outline.env].ppo(outline, steps)
 
 
 def build(trial: Trial) -> Any:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from collab_env.checks import one_of
-from collab_env.train.learners.settings import Task, count, discount, share
+from collab_env.train.learners.settings import ProblemOutline, count, discount, share
 from collab_env.train.trials.trial import Trial
 
 NAME = "q-learning"
@@ -29,17 +29,17 @@ class Settings:
     decay: float = share(0.5, or_zero=True)
 
 
-def default_hyperparameters(preset: str, task: Task, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """As many environments as leave each a thousand steps, and at least one whole episode."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
-    if task.features or not task.one_system:
+    if outline.features or not outline.one_system:
         raise ValueError(
             f"{NAME} keeps a table for one system and one kind of job, so it cannot learn "
-            f"--env {task.env}"
+            f"--env {outline.env}"
         )
     steps = steps or Settings.steps
-    n_envs = min(max(steps // max(1000, task.queue), 1), Settings.n_envs)
-    return Settings(steps, gamma=discount(task), n_envs=n_envs)
+    n_envs = min(max(steps // max(1000, outline.queue), 1), Settings.n_envs)
+    return Settings(steps, gamma=discount(outline), n_envs=n_envs)
 
 
 def learn(trial: Trial) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from collab_env.checks import one_of
 from collab_env.train.extras import STABLE_BASELINES
-from collab_env.train.learners.settings import Task, amount, count, discount, share
+from collab_env.train.learners.settings import ProblemOutline, amount, count, discount, share
 from collab_env.train.trials.trial import Trial
 
 NAME = "qr-dqn"
@@ -31,12 +31,12 @@ class Settings:
     exploration_final_eps: float = share(0.2, or_zero=True)
 
 
-def default_hyperparameters(preset: str, task: Task, steps: int | None) -> Settings:
+def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
     one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps
     n_envs = min(max(round(steps**0.5 / 5), 1), 1024)
-    return Settings(steps, n_envs, gamma=discount(task), target_update_interval=32 * n_envs)
+    return Settings(steps, n_envs, gamma=discount(outline), target_update_interval=32 * n_envs)
 
 
 def learn(trial: Trial) -> None:

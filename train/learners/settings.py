@@ -17,7 +17,7 @@ MAX_COUNT = 10**5
 Check = Callable[[str, Any], Any]
 
 
-class Task(NamedTuple):
+class ProblemOutline(NamedTuple):
     """All that default hyperparameters may depend on. It holds no rate, cost or risk.
 
     Attributes:
@@ -56,9 +56,9 @@ def choice(default: str, options: Collection[str]) -> Any:
     return _setting(default, partial(one_of, choices=options))
 
 
-def discount(task: Task) -> float:
+def discount(outline: ProblemOutline) -> float:
     """The gamma of a learner that maximises a return, which must be finite."""
-    return 0.9 if task.continuing else 1.0
+    return 0.9 if outline.continuing else 1.0
 
 
 def check_steps(steps: Any) -> int:

@@ -4,7 +4,14 @@ import pytest
 
 from collab_env.model.catalogue import make_problem
 from collab_env.train.learners import catalogue, q_learning
-from collab_env.train.learners.settings import Task, amount, choice, count, override, share
+from collab_env.train.learners.settings import (
+    ProblemOutline,
+    amount,
+    choice,
+    count,
+    override,
+    share,
+)
 from tests.commands import python
 
 
@@ -41,6 +48,12 @@ def test_a_bad_setting_is_refused_by_name(name, value, cause):
         override(Example(), {name: value})
 
 
+@pytest.mark.parametrize("name", catalogue.names())
+def test_each_name_leads_to_the_learner_of_that_name(name):
+    assert name == catalogue.module(name).NAME
+
+
+@pytest.mark.slow
 def test_every_learner_is_found_and_planned_without_torch():
     code = (
         "import sys; from collab_env.train.learners.catalogue import *\n"
@@ -62,8 +75,8 @@ def test_the_defaults_follow_the_budget_and_changes_override_it():
 @pytest.mark.parametrize("name", ["a2c", "qr-dqn", "q-learning"])
 @pytest.mark.parametrize(("continuing", "gamma"), [(True, 0.9), (False, 1.0)])
 def test_a_new_problem_is_discounted_only_if_it_never_ends(name, continuing, gamma):
-    task = Task("new", 4, 2, 30, continuing, one_system=True, features=0)
-    assert catalogue.module(name).default_hyperparameters("tuned", task, None).gamma == gamma
+    outline = ProblemOutline("new", 4, 2, 30, continuing, one_system=True, features=0)
+    assert catalogue.module(name).default_hyperparameters("tuned", outline, None).gamma == gamma
 
 
 def test_a_stored_run_keeps_its_settings_and_gains_only_earlier_ones(monkeypatch):

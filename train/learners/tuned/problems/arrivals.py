@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned.problems.base import spread
 from collab_env.train.learners.tuned.problems.clearing import Clearing
 from collab_env.train.learners.tuned.settings import between
@@ -14,15 +14,15 @@ class Arrivals(Clearing):
     """Only a constant can be a baseline: the long-run mean."""
 
     @classmethod
-    def shared(cls, task: Task, steps: int | None) -> dict[str, Any]:
+    def shared(cls, outline: ProblemOutline, steps: int | None) -> dict[str, Any]:
         """Short horizons, and so many fits, keep a policy from falling behind its arrivals."""
-        shared = super().shared(task, steps or 2_000_000)
+        shared = super().shared(outline, steps or 2_000_000)
         return shared | {
             "afterstates": True,
             "stagger": False,
             "restart": 10 * round(between(shared["steps"], (1e3, 4), (1e4, 10), (1e5, 20))),
             "focus": 0.1,
-            "shrinkage": round(max(shared["steps"] * min(task.c1, 20) / 2e6, 1) ** 0.5, 1),
+            "shrinkage": round(max(shared["steps"] * min(outline.c1, 20) / 2e6, 1) ** 0.5, 1),
             "fits": 30,
             "horizon": 10.0,
             "sweeps": 6,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.model.problem import Sizes
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned.settings import DQNSettings, PPOSettings, TunedSettings
 
 UNIT = 0.5  # of the mean reward: what the network's output counts in, at a value_scale of 1
@@ -33,12 +33,12 @@ class TunedProblem(ABC):
 
     @classmethod
     @abstractmethod
-    def ppo(cls, task: Task, steps: int | None) -> PPOSettings:
+    def ppo(cls, outline: ProblemOutline, steps: int | None) -> PPOSettings:
         """PPO's default hyperparameters, for a budget or for its default budget."""
 
     @classmethod
     @abstractmethod
-    def dqn(cls, task: Task, steps: int | None) -> DQNSettings:
+    def dqn(cls, outline: ProblemOutline, steps: int | None) -> DQNSettings:
         """DQN's, likewise."""
 
     @abstractmethod

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
 from collab_env.train.learners.tuned.settings import (
     DQNSettings,
@@ -18,8 +18,8 @@ class Clearing(TunedProblem):
     """With few samples the critic's linear term does most of the work; the network refines it."""
 
     @classmethod
-    def ppo(cls, task: Task, steps: int | None) -> PPOSettings:
-        shared = cls.shared(task, steps)
+    def ppo(cls, outline: ProblemOutline, steps: int | None) -> PPOSettings:
+        shared = cls.shared(outline, steps)
         steps = shared["steps"]
         return PPOSettings(
             **shared,
@@ -37,8 +37,8 @@ class Clearing(TunedProblem):
         )
 
     @classmethod
-    def dqn(cls, task: Task, steps: int | None) -> DQNSettings:
-        shared = cls.shared(task, steps)
+    def dqn(cls, outline: ProblemOutline, steps: int | None) -> DQNSettings:
+        shared = cls.shared(outline, steps)
         steps, term = shared["steps"], shared["afterstates"]  # with no term, the network learns all
         return DQNSettings(
             **shared,
@@ -48,11 +48,11 @@ class Clearing(TunedProblem):
             batch_size=min(steps + 1, 2048),
             trace=2,
             exploration_fraction=0.05,
-            final_epsilon=float(f"{min(2 / task.c1, 0.5):.3g}"),
+            final_epsilon=float(f"{min(2 / outline.c1, 0.5):.3g}"),
         )
 
     @classmethod
-    def shared(cls, task: Task, steps: int | None) -> dict[str, Any]:
+    def shared(cls, outline: ProblemOutline, steps: int | None) -> dict[str, Any]:
         """What both learners choose alike. Fresh starts spread the samples over the states.
 
         With many servers, a fit to such samples is unstable unless its penalty keeps pace with
@@ -62,15 +62,15 @@ class Clearing(TunedProblem):
         return {
             "steps": steps,
             **whole_groups(25 * (steps / 1e4) ** (0.6 if steps < 1e4 else 0.85), 1),
-            "afterstates": task.queue >= SHORTEST_FOR_AFTERSTATES,
+            "afterstates": outline.queue >= SHORTEST_FOR_AFTERSTATES,
             "restart": 20 if steps < 1e4 else 30,
             "pieces": round(between(steps, (1e3, 1), (1e4, 4), (1e5, 8), (1e6, 12))),
-            "shrinkage": round(max(steps * task.c1 / 7e5, 16) ** 0.5, 1),
+            "shrinkage": round(max(steps * outline.c1 / 7e5, 16) ** 0.5, 1),
             "fits": 8,
             "horizon": 30.0,
             "sweeps": 4,
             "taper": 0.5,
-            "value_scale": max(task.c1 / 10, 1.0),
+            "value_scale": max(outline.c1 / 10, 1.0),
         }
 
     def features(self) -> tuple[type, dict[str, Any]]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
 from collab_env.train.learners.tuned.settings import (
     DQNSettings,
@@ -18,7 +18,7 @@ class Family(TunedProblem):
     """Costs differ a hundredfold between systems, so each has a unit, read off its observation."""
 
     @classmethod
-    def ppo(cls, task: Task, steps: int | None) -> PPOSettings:
+    def ppo(cls, outline: ProblemOutline, steps: int | None) -> PPOSettings:
         """One critic cannot be exact on every system, so advantages are sampled in full."""
         steps = steps or 200_000_000
         envs = whole_groups(steps**0.5 / 1.5, 8 if steps < 1e6 else 16 if steps < 3e7 else 32)
@@ -26,7 +26,7 @@ class Family(TunedProblem):
         return PPOSettings(
             steps,
             **envs,
-            afterstates=task.queue >= SHORTEST_FOR_AFTERSTATES,
+            afterstates=outline.queue >= SHORTEST_FOR_AFTERSTATES,
             width=64,
             activation="silu",
             n_steps=n_steps,
@@ -39,7 +39,7 @@ class Family(TunedProblem):
         )
 
     @classmethod
-    def dqn(cls, task: Task, steps: int | None) -> DQNSettings:
+    def dqn(cls, outline: ProblemOutline, steps: int | None) -> DQNSettings:
         """For the same reason, the advantage has an output of its own."""
         steps = steps or 30_000_000
         return DQNSettings(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from collab_env.train.learners.settings import Task
+from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
 from collab_env.train.learners.tuned.settings import (
     DQNSettings,
@@ -16,9 +16,9 @@ class Triage(TunedProblem):
     """A job's features are taken to matter only if it is served alone. Its risk is never seen."""
 
     @classmethod
-    def ppo(cls, task: Task, steps: int | None) -> PPOSettings:
+    def ppo(cls, outline: ProblemOutline, steps: int | None) -> PPOSettings:
         return PPOSettings(
-            **cls.shared(task, steps),
+            **cls.shared(outline, steps),
             n_steps=5,
             n_epochs=8,
             refresh=8,
@@ -30,8 +30,8 @@ class Triage(TunedProblem):
         )
 
     @classmethod
-    def dqn(cls, task: Task, steps: int | None) -> DQNSettings:
-        shared = cls.shared(task, steps)
+    def dqn(cls, outline: ProblemOutline, steps: int | None) -> DQNSettings:
+        shared = cls.shared(outline, steps)
         return DQNSettings(
             **shared,
             train_freq=4,
@@ -43,13 +43,13 @@ class Triage(TunedProblem):
         )
 
     @classmethod
-    def shared(cls, task: Task, steps: int | None) -> dict[str, Any]:
+    def shared(cls, outline: ProblemOutline, steps: int | None) -> dict[str, Any]:
         """What both learners choose alike."""
         steps = steps or 2_000_000
         return {
             "steps": steps,
             **whole_groups(steps**0.75 / 40, 1),
-            "afterstates": task.queue >= SHORTEST_FOR_AFTERSTATES,
+            "afterstates": outline.queue >= SHORTEST_FOR_AFTERSTATES,
             "taper": between(steps, (1e4, 1), (1e6, 0.5)),
             "learning_rate": 1e-2,
             "value_scale": 4.0,
