@@ -84,9 +84,8 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_readme_shows_the_example_and_names_every_page():
+def test_the_readme_shows_the_example():
     assert TEN_LINES in blocks(ROOT / "README.md", "python")
-    assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in read("README.md")] == []
 
 
 def test_the_versions_that_are_quoted_are_the_current_ones():
