@@ -1,14 +1,5 @@
-"""The learning-rate schedule. Saved models refer to it by this path, so it must stay here."""
+"""Only for opening saved models that look for ``schedule.Decay`` under this path."""
 
-from dataclasses import dataclass
+from collab_env.train.learners.schedule import Decay
 
-
-@dataclass
-class Decay:
-    """A rate of ``initial`` times a power of the share of steps left."""
-
-    initial: float
-    power: float
-
-    def __call__(self, progress_remaining: float) -> float:
-        return self.initial * max(progress_remaining, 0.0) ** self.power
+__all__ = ["Decay"]

@@ -3,9 +3,8 @@
 import numpy as np
 import torch
 
-from collab_env.train.learners.tuned.base import Regression
 from collab_env.train.learners.tuned.distinct import distinct
-from collab_env.train.learners.tuned.ppo_model import Surrogate
+from collab_env.train.learners.tuned.losses import Regression, Surrogate, gae
 
 RANDOM = np.random.default_rng(0)
 
@@ -47,3 +46,8 @@ def test_the_pooled_regression_is_the_mean_squared_error():
     torch.testing.assert_close(
         gradient(pooled.loss(values[pooled.rows]), values), gradient(whole, values)
     )
+
+
+def test_gae_adds_later_errors_until_an_episode_ends():
+    errors, decays = np.array([1.0, 2, 4, 8]), np.array([0.5, 0.5, 0])
+    assert gae(errors, decays).tolist() == [1 + 2 / 2 + 4 / 4, 2 + 4 / 2, 4, 8]

@@ -1,1 +1,1 @@
-"""What tuned PPO and DQN add to stable-baselines3's. Start at ``settings``, then ``base``."""
+"""What tuned PPO and DQN add to stable-baselines3's. Read ``settings``, ``losses``, ``base``."""

@@ -1,7 +1,7 @@
 """What the two tuned models share: their network, rollouts that fit, and fitting a critic."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,49 +11,19 @@ from torch import nn
 
 from collab_env.batch.core import Steps
 from collab_env.model.problem import Sizes
-from collab_env.train.learners.factory import Decay
 from collab_env.train.learners.networks import afterstates
+from collab_env.train.learners.schedule import Decay
 from collab_env.train.learners.terms import COUNTS, JobValue, LinearValue
-from collab_env.train.learners.tuned.distinct import distinct, renumber
+from collab_env.train.learners.tuned.distinct import distinct
 from collab_env.train.learners.tuned.job_costs import JobFit
 from collab_env.train.learners.tuned.least_squares import LeastSquaresFit
+from collab_env.train.learners.tuned.losses import Regression
 from collab_env.train.learners.tuned.problems import BY_NAME
 from collab_env.train.learners.tuned.settings import TunedSettings
 from collab_env.train.trials.trial import Trial
 
 ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU}
 FITS: dict[type, Any] = {LinearValue: LeastSquaresFit, JobValue: JobFit}
-
-
-class Regression(NamedTuple):
-    """Samples for a critic, pooled: each distinct input once, with its mean target and weight."""
-
-    rows: np.ndarray
-    targets: torch.Tensor
-    shares: torch.Tensor
-
-    @classmethod
-    def pool(cls, rows: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> "Regression":
-        """Pool samples, each of which has a row in ``weights``. The gradient stays the same."""
-        found, places = renumber(rows)
-        counts = np.bincount(places)
-        means = np.bincount(places, targets.ravel()) / counts
-        return cls(found, floats(means), floats(counts * np.square(weights[found]) / len(places)))
-
-    def loss(self, values: torch.Tensor) -> torch.Tensor:
-        """The mean squared error, less the part that no value could remove."""
-        return self.shares @ (values - self.targets).square()
-
-
-def floats(array: np.ndarray) -> torch.Tensor:
-    """An array as the network takes it."""
-    return torch.from_numpy(array.astype(np.float32))
-
-
-def add_later(errors: np.ndarray, carried: np.ndarray) -> None:
-    """Add to each error a share of the sum that follows it. The first axis is time."""
-    for n in range(len(errors) - 2, -1, -1):
-        errors[n] += carried[n] * errors[n + 1]
 
 
 class Tuned(BaseAlgorithm):
@@ -174,7 +144,10 @@ class Tuned(BaseAlgorithm):
     def refit(self, layer: Any, hidden: torch.Tensor, batch: Regression) -> None:
         """Move a critic's last layer toward its least-squares fit (Levine et al., 2017).
 
-        A choice rests on a small difference between two values, which gradient steps blur.
+            w += rate·(XᵀSX + ridge·mean(diag(XᵀSX))·I)⁻¹·XᵀS·(target - V)
+
+        ``X`` holds the layer's inputs, and the diagonal ``S`` their shares of the batch. A choice
+        rests on a small difference between two values, which gradient steps blur.
         """
         settings = self.settings
         inputs = torch.cat([hidden, torch.ones(len(hidden), 1)], 1).double()

@@ -11,8 +11,9 @@ from torch.nn import functional
 
 from collab_env.train.learners.networks import AfterstatePolicy, DuelingPolicy
 from collab_env.train.learners.terms import AdditivePolicy, JobFeatures, LinearFeatures
-from collab_env.train.learners.tuned.base import Regression, Tuned, add_later, floats
+from collab_env.train.learners.tuned.base import Tuned
 from collab_env.train.learners.tuned.distinct import distinct, renumber
+from collab_env.train.learners.tuned.losses import Regression, floats, gae
 from collab_env.train.trials.trial import Trial
 
 
@@ -77,7 +78,12 @@ class TunedDQN(Tuned, DQN):
         return RolloutReturn(length * self.n_envs, 0, continue_training=length > 0)
 
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:
-        """Draw the samples for a whole update and fix their targets, then fit them in batches."""
+        """Draw the samples for a whole update and fix their targets, then fit them in batches.
+
+        The loss is that of ``Regression``, or with ``squared_loss=False`` Huber's, of the errors:
+
+            L = mean(error² / 2 if |error| < 1 else |error| - 1/2)
+        """
         settings, network = self.settings, self.q_net.q_net
         self._update_learning_rate(self.policy.optimizer)
         parameters = list(self.q_net.parameters())
@@ -113,6 +119,9 @@ class TunedDQN(Tuned, DQN):
     def _draw(self, batches: int, batch_size: int) -> tuple[torch.Tensor, np.ndarray, np.ndarray]:
         """Replay stretches of whole groups, for the returns of Q*(λ) (Harutyunyan et al., 2016).
 
+            δ = r + gamma·max Q(s', ·) - Q(s, a) - baseline
+            target = network(s, a) + GAE(δ)
+
         Returns the critic's distinct inputs, and each step's row there and its target, both of
         shape (time, stretch, group). Without afterstates, rows ``2n`` and ``2n + 1`` are the two
         actions at one state. The network has not changed since its target was last copied from it.
@@ -143,5 +152,5 @@ class TunedDQN(Tuned, DQN):
         if settings.afterstates:  # a first reward includes time that follows no afterstate
             errors[firsts] = 0
         unbroken = (there[:-1] == here[1:]) & ~firsts[1:]
-        add_later(errors, np.float32(self.gamma * settings.trace_lambda) * unbroken)
-        return inputs, rows, values[rows] + errors
+        decays = np.float32(self.gamma * settings.trace_lambda) * unbroken
+        return inputs, rows, values[rows] + gae(errors, decays)

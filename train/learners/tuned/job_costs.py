@@ -59,7 +59,12 @@ class JobFit:
         self._weights, self._sums = torch.from_numpy(totals.astype(np.float32)).T
 
     def loss(self) -> torch.Tensor | float:
-        """The squared error over all steps, and a penalty on weights that fades as steps add up."""
+        """The squared error over all steps, and a penalty on weights that fades as steps add up.
+
+            L = Σ_x W(x)·(J(x) - mean target(x))² / Σ_x W(x) + job_penalty·|θ|² / √(Σ_x W(x))
+
+        ``J`` is the value of job ``x``, ``θ`` its network's matrices, and ``W`` its steps' weight.
+        """
         jobs, weights, sums = self._jobs, self._weights, self._sums
         if not len(jobs):
             return 0.0

@@ -6,10 +6,16 @@ error is
 
     δ = r + gamma·V(x') - V(x) - baseline(x) - φ(x)·(w - w_before) / horizon
 
-The weights minimise the squared projection of ``δ`` on the features, in units of its noise, plus a
-ridge penalty. The last part of ``δ`` makes a sweep look only so many steps further ahead than the
-one before, as value iteration does. Without it, a policy that cannot keep up with its arrivals has
-a solution in which a longer queue is better.
+The weights minimise the squared projection of ``δ`` on the features, plus a ridge penalty:
+
+    L = (ZᵀPδ)ᵀ·(ZᵀPZ)⁻¹·(ZᵀPδ) + |u|²
+
+``Z`` has a row for each step, with the baseline's features and ``φ``, each scaled to the usual size
+of its weight. ``u`` holds the weights in those units, and the diagonal ``P`` is 1 / variance(δ).
+
+The last part of ``δ`` makes a sweep look only so many steps further ahead than the one before, as
+value iteration does. Without it, a policy that cannot keep up with its arrivals has a solution in
+which a longer queue is better.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from collab_env.train.learners.tuned.base import Regression, Tuned, add_later, floats
-from collab_env.train.learners.tuned.distinct import distinct, renumber
+from collab_env.train.learners.tuned.base import Tuned
+from collab_env.train.learners.tuned.distinct import distinct
+from collab_env.train.learners.tuned.losses import Regression, Surrogate, gae
 from collab_env.train.trials.trial import Trial
 
 
@@ -20,38 +21,6 @@ class Rollout(NamedTuple):
     actions: np.ndarray
     rewards: np.ndarray
     terminated: np.ndarray
-
-
-class Surrogate(NamedTuple):
-    """The clipped objective over some samples, pooled by state and action.
-
-    A sample's clip depends only on the sign of its advantage, so two sums lose nothing.
-    """
-
-    rows: np.ndarray
-    gains: torch.Tensor
-    losses: torch.Tensor
-    shares: torch.Tensor
-
-    @classmethod
-    def pool(cls, places: np.ndarray, actions: np.ndarray, advantages: np.ndarray) -> "Surrogate":
-        """Standardise the advantages, as the library does, and add them up."""
-        rows, local = renumber(places)
-        pairs, size = 2 * local + actions.ravel(), len(local)
-        scaled = (advantages - advantages.mean()).ravel() / ((advantages.std() + 1e-8) * size)
-        gains, losses = (
-            floats(np.bincount(pairs, part(scaled, 0), 2 * len(rows)).reshape(-1, 2))
-            for part in (np.maximum, np.minimum)
-        )
-        return cls(rows, gains, losses, floats(np.bincount(local)[:, None] / size))
-
-    def loss(
-        self, log_probabilities: torch.Tensor, old: torch.Tensor, clip: float, entropy: float
-    ) -> torch.Tensor:
-        """Minus the objective, with its entropy bonus."""
-        ratio = (log_probabilities - old).exp()
-        gain = self.gains * ratio.clamp(max=1 + clip) + self.losses * ratio.clamp(min=1 - clip)
-        return (entropy * self.shares * log_probabilities.exp() * log_probabilities - gain).sum()
 
 
 class Minibatch(NamedTuple):
@@ -107,7 +76,12 @@ class TunedPPO(Tuned, PPO):
         return True
 
     def train(self) -> None:
-        """Go over the rollout ``n_epochs`` times, estimating its advantages anew now and then."""
+        """Go over the rollout ``n_epochs`` times, estimating its advantages anew now and then.
+
+            L = clipped surrogate + barrier·log barrier + vf_coef·critic's regression
+
+        ``losses`` has the equation of each.
+        """
         settings, policy = self.settings, self.policy
         self._update_learning_rate(policy.optimizer)
         left = max(self._current_progress_remaining, 0.0)
@@ -125,8 +99,7 @@ class TunedPPO(Tuned, PPO):
                     log_probabilities, batch.old, settings.clip_range, entropy
                 )
                 if settings.barrier:
-                    barrier = -(batch.surrogate.shares * log_probabilities).sum()
-                    loss = loss + settings.barrier * barrier
+                    loss = loss + settings.barrier * batch.surrogate.barrier(log_probabilities)
                 error = batch.regression.loss(self._critic(batch.critic_features))
                 self.descend(loss + self.vf_coef * error, parameters)
                 if fresh and settings.least_squares:
@@ -144,7 +117,15 @@ class TunedPPO(Tuned, PPO):
 
     @torch.no_grad()
     def _minibatches(self, features: torch.Tensor, old: torch.Tensor) -> list[Minibatch]:
-        """Generalised advantage estimates and the critic's targets, shared out at random."""
+        """The advantages and the critic's targets, shared out at random.
+
+            V(s) = Σ_a π(a | s)·Q(s, a)
+            δ = r + gamma·V(s') - Q(s, a) - baseline
+            advantage = Q(s, a) - V(s) + sampled·GAE(δ)
+            target = network(s, a) + critic_weight·GAE(δ)
+
+        ``Q`` is the network plus the critic's term. With no term, ``critic_weight`` is taken as 1.
+        """
         settings, policy = self.settings, self.policy
         states, places, firsts, actions, rewards, terminated = self._rollout
         if settings.afterstates:
@@ -164,7 +145,7 @@ class TunedPPO(Tuned, PPO):
         errors = self.problem.errors(states.numpy(), *grouped).reshape(here.shape)
         # A first reward includes the time before the first decision, which follows no afterstate.
         errors[truncated | (firsts[:-1] & settings.afterstates)] = 0
-        add_later(errors, np.float32(self.gamma * self.gae_lambda) * ~firsts[1:])
+        errors = gae(errors, np.float32(self.gamma * self.gae_lambda) * ~firsts[1:])
         sampled = settings.sampled if settings.afterstates else 1  # else the critic has no opinion
         advantages = taken - v[here] + np.float32(sampled) * errors
         advantages *= self.problem.weights(states.numpy())[here]
