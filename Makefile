@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 TRAINING := $(VENV)/.training
 RESULTS := clearing arrivals triage family ingredients
 
-.PHONY: compare test lint benchmark leaderboard results test-wheel test-oldest
+.PHONY: compare test test-quick lint docs benchmark leaderboard results test-wheel test-oldest
 
 compare: $(TRAINING)
 	$(BIN)/collab-env compare $(ARGS)
@@ -14,12 +14,19 @@ compare: $(TRAINING)
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
+test-quick: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p collab_env -p benchmarks -p examples
 	$(BIN)/pyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports --no-cache
+
+docs: $(READY)
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet -d build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

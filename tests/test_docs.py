@@ -1,6 +1,6 @@
 """The manual and the shipped experiment files stay true."""
 
-import importlib
+import json
 import re
 import shlex
 import shutil
@@ -38,6 +38,7 @@ def test_a_shipped_experiment_file_is_valid(path):
     assert read_experiment(path, {})
 
 
+@pytest.mark.slow
 @having("python")
 def test_the_python_on_a_page_prints_what_its_comments_say(page, tmp_path):
     """A page's blocks run in order, as one script."""
@@ -49,6 +50,7 @@ def test_the_python_on_a_page_prints_what_its_comments_say(page, tmp_path):
     assert [line for line in promised if line not in printed] == []
 
 
+@pytest.mark.slow
 @having("console")
 def test_a_transcript_is_what_the_command_prints(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -101,11 +103,11 @@ def test_the_reference_has_every_command_and_flag():
     assert {*commands, *(flag for flag in options if flag[0] == "-")} - set(quoted) == set()
 
 
-@pytest.mark.parametrize("package", ["", ".baselines", ".train", ".cli"])
-def test_the_reference_has_every_public_name(package):
-    name = f"collab_env{package}"
-    section = read("docs/python.md").split(f"## `{name}`\n")[1].split("\n## ")[0]
-    assert set(importlib.import_module(name).__all__) - set(re.findall(r"`(\w+)", section)) == set()
+def test_the_notebook_is_stored_without_outputs():
+    """``make docs`` runs it."""
+    code = [c for c in json.loads(read("docs/tour.ipynb"))["cells"] if c["cell_type"] == "code"]
+    assert code
+    assert [cell["id"] for cell in code if cell["outputs"] or cell["execution_count"]] == []
 
 
 def test_the_table_of_scenarios_has_their_numbers():

@@ -8,6 +8,7 @@ import pytest
 
 from tests.commands import bound_by_permissions, python
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 
 

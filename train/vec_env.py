@@ -40,6 +40,11 @@ def make_vec_env(
         max_episode_steps: Where to truncate an episode; -1 for never.
         render_mode: ``"ansi"``, ``"rgb_array"`` or None.
         arguments: ``env`` (the problem's name), ``scenario`` and the other arguments.
+
+    Example:
+        >>> envs = make_vec_env(4, seed=0, stagger=True, queue=20)
+        >>> envs.reset()[:, 0].tolist()  # the jobs that queue in each copy
+        [19.0, 14.0, 9.0, 4.0]
     """
     problem = make_problem(**arguments)
     env = NativeVecEnv(problem, n_envs, stagger, render_mode, group, max_episode_steps)

@@ -13,7 +13,13 @@ from collab_env.model.system import System
 
 
 class Scenario(NamedTuple):
-    """A system and the backlog it starts with."""
+    """A system and the backlog it starts with, as a named tuple.
+
+    Example:
+        >>> system, queue = SCENARIOS["large"]
+        >>> system.c1, queue
+        (20, 200)
+    """
 
     system: System
     queue: int

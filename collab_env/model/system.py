@@ -27,6 +27,10 @@ class System:
         h0: Cost per unit time of a job in the queue; may be zero.
         h1: Cost per unit time of a job at station 1.
         h2: Cost per unit time of a job at station 2, served or waiting.
+
+    Example:
+        >>> System(c1=4, c2=2, mu1=1, mu2=1.5, h0=0.2, h1=1, h2=0.2).mu2
+        1.5
     """
 
     c1: int

@@ -18,7 +18,7 @@ from collab_env.train.experiments.worker import advance
 from collab_env.train.learners import catalogue
 from tests.train.folders import STORED
 
-pytestmark = pytest.mark.parametrize("learner", ["ppo", "dqn"])
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("learner", ["ppo", "dqn"])]
 FIXED_RULES = ("independent", "cutoff", "collaborative", "no-wait")
 
 
