@@ -1,4 +1,4 @@
-"""Exact answers: the optimum, the reference policies, and the exact cost of any policy.
+"""Exact answers: the optimum, the reference policies, and the cost and values of any policy.
 
 Notation, after Lu, Lewis and Pender (2026), whose equation numbers the comments use:
 
@@ -20,6 +20,7 @@ from collab_env.baselines.scoring.policy_files import read_policy_table, write_p
 from collab_env.baselines.scoring.reference_policies import POLICY_NAMES
 from collab_env.baselines.scoring.regret import ExactRegret
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
+from collab_env.baselines.scoring.values import policy_values
 
 __all__ = [
     "POLICY_NAMES",
@@ -33,6 +34,7 @@ __all__ = [
     "TriageOptimum",
     "evaluate",
     "make_policy",
+    "policy_values",
     "read_policy_table",
     "solve",
     "solve_triage",

@@ -1,4 +1,4 @@
-"""Compiled passes over the queue: optimal values, a policy's excess cost, and its visits.
+"""Compiled passes over the queue: optimal values, and a policy's excess cost, visits and values.
 
 A policy is two tables of the probability of collaborating at each decision ``[i, l]``: ``after1``
 if station 1 has just finished, and ``after2`` if station 2 has. Only a paired-action policy can
@@ -111,3 +111,47 @@ def follow_policy(
             tables[0, i, ell], tables[1, i, ell] = probability, visits
             tables[2, i, ell] = visits * regret(difference[i, ell], probability)
     return tables
+
+
+@kernel
+def action_values(chain: Chain, collaborate: np.ndarray, gamma: float) -> np.ndarray:
+    """A policy's discounted return from each decision on, ``q[i, l, action]``, by (3.3).
+
+    q[i, l] = -u[i, l], -u[i, l+1]
+    u[i, l] = (i·h0 + k·h1 + l·h2 + k·mu1·w[i-1, l] + min(l, c2)·mu2·w[i-1, l-1]) / d(l)
+    w[i, l] = gamma · ((1 - collaborate[i, l])·u[i, l] + collaborate[i, l]·u[i, l+1])
+    """
+    c1 = chain.c1
+    first, second, d = _next_finisher(chain)
+    q, u, w = np.empty((len(collaborate), c1, 2)), np.empty(c1 + 1), np.zeros(c1 + 2)
+    for i in range(len(collaborate)):
+        for ell in range(c1 + 1):
+            if i == 0:
+                u[ell] = drain_cost(chain, c1 - ell, ell)
+            else:
+                future = first[ell] * w[ell + 1] + second[ell] * w[ell]
+                u[ell] = holding_cost(chain, i, c1 - ell, ell) / d[ell] + future
+        for ell in range(c1):
+            together = collaborate[i, ell]
+            w[ell + 1] = gamma * ((1 - together) * u[ell] + together * u[ell + 1])
+            q[i, ell, 0], q[i, ell, 1] = -u[ell], -u[ell + 1]
+    return q
+
+
+@kernel
+def cost_before(chain: Chain, queue: int, start: np.ndarray) -> np.ndarray:
+    """The expected cost before the first decision, given that it is at ``l``; 0 if it cannot be.
+
+    A start at ``l`` comes to it by station 1, and a start at ``l + 1`` by station 2. How long that
+    takes does not depend on which station finishes.
+    """
+    c1 = chain.c1
+    first, second, d = _next_finisher(chain)
+    costs = np.zeros(c1)
+    for ell in range(c1):
+        via1, via2 = start[ell] * first[ell], start[ell + 1] * second[ell + 1]
+        cost1 = holding_cost(chain, queue, c1 - ell, ell) / d[ell]
+        cost2 = holding_cost(chain, queue, c1 - ell - 1, ell + 1) / d[ell + 1]
+        if via1 + via2 > 0:
+            costs[ell] = (via1 * cost1 + via2 * cost2) / (via1 + via2)
+    return costs

@@ -52,3 +52,43 @@ class Evaluation:
         """The further metrics that the problem gives, ready for JSON."""
         own = fields(self)[len(fields(Evaluation)) :]
         return {each.name: getattr(self, each.name) for each in own}
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyValues:
+    """A policy's exact values, as ``policy_values`` returns them.
+
+    Each array is flat, with one row for each of the ``n`` decisions, in the order of
+    ``Breakdown.decisions``.
+
+    Attributes:
+        decisions: The raw observation.
+        observations: The same as the policy is given it, through any wrappers, so that
+            ``critic(observations)`` lines up with ``v``. It is a dict of arrays if the observations
+            are dicts. A name or a table reads the raw observation, whatever the wrappers.
+        collaborate: The policy's probability of collaborating.
+        q: The expected discounted return after working alone and after collaborating; ``(n, 2)``.
+        v: The expected discounted return under the policy; ``(n,)``.
+        visits: The probability that an episode meets the decision; with arrivals, the share of the
+            jobs that do.
+        discounted_visits: The sum over steps ``t`` of ``gamma**t`` times the probability of being
+            at the decision, after a plain ``reset``.
+        start_value: The expected discounted return after a plain ``reset``. Its gradient in
+            ``collaborate`` is ``discounted_visits * (q[:, 1] - q[:, 0])``.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import policy_values
+        >>> found = policy_values("no-wait", gym.make("CollabClearing-v0"), gamma=0.9)
+        >>> found.decisions.shape, found.q.shape, found.v.shape
+        ((120, 3), (120, 2), (120,))
+    """
+
+    decisions: np.ndarray = field(repr=False)
+    observations: Any = field(repr=False)
+    collaborate: np.ndarray = field(repr=False)
+    q: np.ndarray = field(repr=False)
+    v: np.ndarray = field(repr=False)
+    visits: np.ndarray = field(repr=False)
+    discounted_visits: np.ndarray = field(repr=False)
+    start_value: float

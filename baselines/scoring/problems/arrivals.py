@@ -8,10 +8,12 @@ import numpy as np
 
 from collab_env.baselines.exact.arrivals.chain import check_solvable
 from collab_env.baselines.exact.arrivals.optimum import Optimum, solve_arrivals
+from collab_env.baselines.exact.arrivals.values import ValuedChain
 from collab_env.baselines.scoring.problems.base import (
     BATCH,
     BatchPolicy,
     ByLevel,
+    Returns,
     Scorer,
     check_table,
 )
@@ -90,3 +92,15 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
         where = Breakdown(probabilities, visits, excess, decisions) if breakdown else None
         long_run = {name: value for name, value in vars(metrics).items() if name != "cost"}
         return ArrivalsEvaluation(optimal + extra, optimal, extra / optimal, where, **long_run)
+
+    def returns(self, scored: Breakdown, gamma: float) -> Returns:
+        if gamma < 1:
+            return Returns(*self._valued.discounted(scored.collaborate, gamma))
+        cost = self.optimum.cost + float(scored.excess.sum())
+        q = self._valued.relative(scored.collaborate, scored.visits, cost)
+        return Returns(q, scored.visits.copy(), -cost)
+
+    @cached_property
+    def _valued(self) -> ValuedChain:
+        problem = self.problem
+        return ValuedChain(problem.system, problem.arrival_rate, problem.room, problem.decisions())

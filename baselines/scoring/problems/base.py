@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from collab_env.baselines.scoring.reference_policies import (
     POLICY_NAMES,
     ReferencePolicy,
 )
-from collab_env.baselines.scoring.results import Evaluation
+from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.problem import Problem
 
 # From raw float32 observations (n, d) to the probability of collaborating at each, float64 (n,).
@@ -31,6 +31,14 @@ class ByLevel:
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         i, ell = observations[:, 0].astype(np.int64), observations[:, 2].astype(np.int64)
         return self.probability(i, ell).astype(np.float64)
+
+
+class Returns(NamedTuple):
+    """The parts of ``PolicyValues`` that each problem finds in its own way."""
+
+    q: np.ndarray
+    discounted_visits: np.ndarray
+    start_value: float
 
 
 class Scorer(ABC, Generic[ProblemT]):
@@ -79,6 +87,10 @@ class Scorer(ABC, Generic[ProblemT]):
     def score_pairs(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
         """Score a policy of the tick environment, given its ``(n, 4)`` probabilities."""
         raise ValueError(f"{self.problem.env_id} has no paired actions")
+
+    def returns(self, scored: Breakdown, gamma: float) -> Returns:
+        """The discounted returns of the policy that has this breakdown."""
+        raise ValueError(f"{self.problem.env_id} has no exact values")
 
     def from_reference(self, policy: ReferencePolicy) -> BatchPolicy:
         """One of the paper's policies, which may have been made for other rates and costs."""

@@ -8,11 +8,18 @@ import numpy as np
 
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
-from collab_env.baselines.exact.recursions import advance_excess, follow_policy, optimal_values
+from collab_env.baselines.exact.recursions import (
+    action_values,
+    advance_excess,
+    cost_before,
+    follow_policy,
+    optimal_values,
+)
 from collab_env.baselines.scoring.problems.base import (
     BATCH,
     BatchPolicy,
     ByLevel,
+    Returns,
     Scorer,
     check_table,
 )
@@ -70,6 +77,11 @@ class ClearingScorer(Scorer[ClearingProblem]):
 
         return self._climb(read, breakdown)
 
+    def returns(self, scored: Breakdown, gamma: float) -> Returns:
+        q = action_values(self._chain, scored.collaborate, gamma)
+        q[-1] -= cost_before(self._chain, self.problem.queue, self._start)[:, None]
+        return backlog_returns(q, scored, gamma)
+
     @cached_property
     def _optimal_cost(self) -> float:
         values = optimal_values(self._chain, self.problem.queue, 1.0, np.empty((0, 0)))
@@ -100,3 +112,13 @@ def start_distribution(c1: int, start: int | None) -> np.ndarray:
     """The probability of each number of jobs at station 2 when an episode starts."""
     weights = np.ones(c1 + 1) if start is None else 1.0 * (np.arange(c1 + 1) == start)
     return weights / weights.sum()
+
+
+def backlog_returns(q: np.ndarray, scored: Breakdown, gamma: float) -> Returns:
+    """The rest follows from ``q``, since a decision at ``i`` is met at step ``queue - 1 - i``."""
+    queue, together = len(q), scored.collaborate[-1]
+    discounts = gamma ** np.arange(queue - 1.0, -1, -1)
+    discounted_visits = scored.visits.reshape(queue, -1) * discounts[:, None]
+    first = (1 - together) * q[-1, ..., 0] + together * q[-1, ..., 1]
+    start_value = float(np.vdot(scored.visits[-1], first))
+    return Returns(q.reshape(-1, 2), discounted_visits.ravel(), start_value)

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.exact import triage
+from collab_env.baselines.exact import triage, triage_values
 from collab_env.baselines.scoring.problems.base import (
     BATCH,
     BatchPolicy,
     ByLevel,
+    Returns,
     Scorer,
     check_table,
 )
-from collab_env.baselines.scoring.problems.clearing import start_distribution
+from collab_env.baselines.scoring.problems.clearing import backlog_returns, start_distribution
 from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.checks import one_of
@@ -176,6 +177,19 @@ class TriageScorer(Scorer[TriageProblem]):
             mistakes_per_job=float(np.vdot(visits, mistakes)) / problem.queue,
             collaborated=float(np.vdot(visits, sent)) / problem.queue,
         )
+
+    def returns(self, scored: Breakdown, gamma: float) -> Returns:
+        problem, (k, ell), c1 = self.problem, self._pairs.T, self.problem.system.c1
+        sent, mistakes = np.zeros((2, problem.queue, c1, c1))
+        sent[:, k, ell] = np.minimum(scored.collaborate @ self._share, 1)
+        mistakes[:, k, ell] = (1 - scored.collaborate) @ (self._share * self._risk)
+        u = triage_values.state_costs(problem.chain, sent, mistakes, gamma)
+        q = np.empty((*self.table_shape, 2))
+        q[..., 0] = -u[:, k + 1, ell, None] - problem.mistake_cost * self._risk
+        q[..., 1] = -u[:, k, ell + 1, None]
+        before = triage_values.cost_before(problem.chain, problem.queue, self._start)
+        q[-1] -= before[k, ell, None, None]
+        return backlog_returns(q, scored, gamma)
 
     def _query(self, policy: BatchPolicy, first: int, counts: np.ndarray) -> np.ndarray:
         """The probabilities of collaborating at the states from ``first`` on, for each job."""

@@ -1,0 +1,120 @@
+"""The exact value function of any policy, at any discount."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from collab_env.baselines.scoring import batches
+from collab_env.baselines.scoring.environments import CheckCache, WrapperStack, problem_of
+from collab_env.baselines.scoring.environments.layers import Needs
+from collab_env.baselines.scoring.environments.states import first_observations
+from collab_env.baselines.scoring.evaluation import score
+from collab_env.baselines.scoring.generators import kept_generators
+from collab_env.baselines.scoring.policies.models import stack_for
+from collab_env.baselines.scoring.policies.querying import takes_masks
+from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.baselines.scoring.reference_policies import ReferencePolicy
+from collab_env.baselines.scoring.results import PolicyValues
+from collab_env.checks import positive_number
+from collab_env.model.problem import Problem
+
+MAX_DECISIONS = 2 * 10**7  # about 100 bytes each
+
+
+def policy_values(
+    policy: Any, env: Any, *, gamma: float = 1.0, deterministic: bool = True, check: bool = True
+) -> PolicyValues:
+    """Compute a policy's exact values, to check a critic, an estimator or a gradient against.
+
+    Returns are in the environment's own rewards, before any wrapper changes them, and as it pays
+    them after a plain ``reset``: a mean of sampled returns tends to ``v``. The first reward also
+    pays for the time before the first decision, so unlike ``Solution.action_values`` the values
+    of a first decision include that. A time limit is no end: the values are what a learner that
+    bootstraps there should find.
+
+    With arrivals and ``gamma=1``, ``start_value`` is the long-run mean reward, ``q`` and ``v`` are
+    relative to it and shifted so that ``visits @ v`` is 0, and ``discounted_visits`` is ``visits``.
+
+    Args:
+        policy: Anything that ``evaluate`` takes. It is asked, and checked, in the same way.
+        env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
+        gamma: The discount for each step, from 0 to 1.
+        deterministic: False takes a stable-baselines3 model's sampled policy.
+        check: False skips the check of the wrappers, as in ``evaluate``.
+
+    Returns:
+        ``decisions``, ``observations``, ``collaborate``, ``q``, ``v``, ``visits`` and
+        ``discounted_visits``, each with one row for each decision, and ``start_value``.
+
+    Raises:
+        ValueError: ``evaluate`` would refuse a breakdown; ``env`` is a family or the tick
+            environment; ``gamma`` is not from 0 to 1; or there are over 20 million decisions.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate, policy_values
+        >>> env = gym.make("CollabClearing-v0")
+        >>> print(f"{policy_values('no-wait', env).start_value:.4f}")
+        -35.8769
+        >>> print(f"{evaluate('no-wait', env).cost:.4f}")
+        35.8769
+        >>> found = policy_values("no-wait", env, gamma=0.9)
+        >>> print(found.decisions[42], found.q[42].round(2))
+        [10.  1.  2.] [-5.57 -5.59]
+    """
+    return find_values(policy, env, gamma, deterministic, check, CheckCache())
+
+
+def find_values(
+    policy: Any, env: Any, gamma: float, deterministic: bool, check: bool, cache: CheckCache
+) -> PolicyValues:
+    """``policy_values``, for a caller that asks often and so keeps one ``cache``."""
+    gamma, problem = _check_gamma(gamma), problem_of(env)
+    _check_problem(problem)
+    with kept_generators():
+        stack = _stack(policy, env, problem, check, cache)
+        if stack.paired:
+            raise ValueError(
+                "the tick environment has no exact values, since its steps are ticks and its "
+                f"actions are pairs; use {problem.env_id}"
+            )
+        cache.warn(stack.warnings, stacklevel=3)
+        options = {"deterministic": deterministic, "check": check}
+        scored = score(policy, None, env=env, breakdown=True, cache=cache, **options).breakdown
+        assert scored is not None
+        observations = stack.observe(batches.copied(scored.decisions))[0]
+    q, discounted_visits, start_value = scorer_for(problem).returns(scored, gamma)
+    collaborate, visits = scored.collaborate.ravel(), scored.visits.ravel()
+    v = (1 - collaborate) * q[:, 0] + collaborate * q[:, 1]
+    return PolicyValues(
+        scored.decisions, observations, collaborate, q, v, visits, discounted_visits, start_value
+    )
+
+
+def _check_gamma(gamma: object) -> float:
+    with suppress(ValueError):
+        if (number := positive_number("gamma", gamma, or_zero=True)) <= 1:
+            return number
+    raise ValueError(f"gamma must be a number from 0 to 1, got {gamma!r}")
+
+
+def _check_problem(problem: Problem) -> None:
+    if not problem.one_system:
+        raise ValueError(
+            f"exact values are for one system, and {problem.env_id} is a family of many; make a "
+            "CollabClearing-v0 with the system that you want"
+        )
+    if (size := math.prod(scorer_for(problem).table_shape)) > MAX_DECISIONS:
+        raise ValueError(
+            f"{size:,} decisions are past the limit of {MAX_DECISIONS:,} for exact values; "
+            "lower queue or c1"
+        )
+
+
+def _stack(policy: Any, env: Any, problem: Problem, check: bool, cache: CheckCache) -> WrapperStack:
+    """The wrappers through which ``score`` will ask the policy. The cache spares a second check."""
+    needs = Needs(observations=False, check=check)
+    if type(policy) is ReferencePolicy or not (hasattr(policy, "predict") or callable(policy)):
+        return WrapperStack(env, needs, cache)
+    needs = needs._replace(observations=True, masks=takes_masks(policy))
+    return stack_for(policy, env, first_observations(problem), needs, cache)
