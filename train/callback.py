@@ -10,6 +10,7 @@ from collab_env.baselines.scoring.environments.conversion import normalising
 from collab_env.baselines.scoring.environments.layers import layers_of
 from collab_env.baselines.scoring.evaluation import CheckCache, score
 from collab_env.checks import whole_number
+from collab_env.train.critics import CriticCheck
 from collab_env.train.trials.curve import CurvePoint
 
 DEFAULT_POINTS = 50
@@ -18,8 +19,8 @@ DEFAULT_POINTS = 50
 class ExactEvalCallback(BaseCallback):
     """Scores the model exactly as it learns, and logs ``exact/gap`` and ``exact/cost``.
 
-    It scores at the start, between updates and at the end. It leaves every episode and
-    generator as it was, so training goes just as it would without it.
+    It scores at the start, at the end, and before a rollout once ``eval_every`` steps have passed.
+    It leaves every episode and generator as it was, so training goes just as it would without it.
 
     Args:
         env: The environment to score on, as for ``evaluate``. By default the model's own, with
@@ -28,9 +29,31 @@ class ExactEvalCallback(BaseCallback):
         eval_every: Transitions between scores. By default a fiftieth of the run.
         deterministic: False scores the sampled policy.
         check: False skips the check of the wrappers, as in ``evaluate``. Otherwise it is made once.
+        values: Also log ``exact/value_bias`` and ``exact/value_error`` for PPO, A2C or DQN. They
+            are the mean and the root mean square of the critic less ``policy_values``, weighted by
+            visits, in the environment's own units. A positive bias is an overestimate. The
+            discount is the model's, and whatever ``deterministic`` is, the policy is the one that
+            the critic is meant for: the sampled one for PPO and A2C, and the greedy one for DQN,
+            whose critic is its larger Q-value. ``VecNormalize``'s scale is undone.
 
     Attributes:
-        history: A ``(steps, seconds, cost, gap)`` record of each score.
+        history: A named tuple ``(steps, seconds, cost, gap)`` for each score.
+        seconds: The time spent training, without that spent scoring.
+
+    Raises:
+        ValueError: During ``learn``, if ``evaluate`` would refuse the model. With ``values``, also
+            if ``policy_values`` would; if the model is of another kind; if it has ``gamma=1`` with
+            arrivals; if anything but one ``VecNormalize`` changes the rewards; or if that clips
+            away over 1% of them. Less clipping gives a warning.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from stable_baselines3 import A2C
+        >>> from collab_env.train import ExactEvalCallback
+        >>> callback = ExactEvalCallback(eval_every=10, values=True)
+        >>> model = A2C("MlpPolicy", gym.make("CollabClearing-v0")).learn(20, callback)
+        >>> [point.steps for point in callback.history]
+        [0, 10, 20]
     """
 
     def __init__(
@@ -40,6 +63,7 @@ class ExactEvalCallback(BaseCallback):
         eval_every: int | None = None,
         deterministic: bool = True,
         check: bool = True,
+        values: bool = False,
     ) -> None:
         super().__init__()
         if eval_every is not None:
@@ -50,10 +74,13 @@ class ExactEvalCallback(BaseCallback):
         self._eval_every = eval_every
         self._deterministic = deterministic
         self._check, self._cache = check, CheckCache()
+        self._values = values
+        self._critic: CriticCheck | None = None
         self._clock = 0.0
 
     def _on_training_start(self) -> None:
         self._clock, self._cache = time.perf_counter(), CheckCache()
+        self._critic = CriticCheck(self.model) if self._values else None
         if self.history and self.history[-1].steps > self.model.num_timesteps:
             self.history, self.seconds = [], 0.0  # the step count was reset: a new run
 
@@ -64,6 +91,8 @@ class ExactEvalCallback(BaseCallback):
             self._score()
 
     def _on_step(self) -> bool:
+        if self._critic:
+            self._critic.watch(self.locals["rewards"], self.locals["infos"])
         return True
 
     def _on_training_end(self) -> None:
@@ -87,6 +116,10 @@ class ExactEvalCallback(BaseCallback):
             check=self._check,
             cache=self._cache,
         )
+        if self._critic:
+            bias, error = self._critic.errors(env, self._check, self._cache)
+            self.logger.record("exact/value_bias", bias)
+            self.logger.record("exact/value_error", error)
         steps = self.model.num_timesteps
         self.history.append(CurvePoint(steps, self.seconds, result.cost, result.gap))
         self.logger.record("exact/gap", result.gap)
