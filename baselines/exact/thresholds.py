@@ -20,6 +20,13 @@ class Thresholds:
         heuristic: Those of π′.
         collaborate_below: True if the policies collaborate below the threshold, which is when
             ``h1/mu1 > h2/mu2``. False if they collaborate from the threshold on.
+
+    Example:
+        >>> from collab_env import SCENARIOS
+        >>> from collab_env.baselines import thresholds
+        >>> found = thresholds(SCENARIOS["default"].system)
+        >>> found.optimal, found.collaborate_below
+        ((inf, inf, 13, 12), True)
     """
 
     optimal: tuple[float, ...]
@@ -28,20 +35,41 @@ class Thresholds:
 
 
 class ThresholdLimitError(ValueError):
-    """An optimal threshold is finite, but too far out to search for."""
+    """An optimal threshold is finite, but too far out to search for. It is a ``ValueError``.
+
+    Example:
+        >>> from collab_env import System
+        >>> from collab_env.baselines import ThresholdLimitError, thresholds
+        >>> try:
+        ...     thresholds(System(c1=4, c2=2, mu1=1, mu2=1.5, h0=1e-12, h1=1, h2=0.2))
+        ... except ThresholdLimitError as error:
+        ...     print(str(error).partition(';')[0])
+        the optimal threshold for l=2 is finite but beyond the search limit of 100,000,000 jobs
+    """
 
 
 def thresholds(system: System, ties: str = "collaborate") -> Thresholds:
-    """Find the thresholds in the memory of one row.
+    """Find the queue lengths at which the choice switches, for a backlog of any length.
 
     Args:
         system: The servers, rates and costs.
         ties: Where a tie goes. ``"collaborate"`` gives the paper's numbers, and ``"independent"``
             follows its printed definitions. The optimal cost is the same.
 
+    Returns:
+        The thresholds of the optimum and of π′. An infinite one comes from the paper's theorems,
+        never from a search that gave up.
+
     Raises:
         ThresholdLimitError: A threshold lies beyond ``min(10**8, 10**9 / c1)``. The message gives
             the bounds that are known.
+
+    Example:
+        >>> from collab_env import SCENARIOS
+        >>> from collab_env.baselines import thresholds
+        >>> system = SCENARIOS["default"].system
+        >>> thresholds(system).optimal, thresholds(system, ties="independent").optimal
+        ((inf, inf, 13, 12), (inf, inf, 12, 11))
     """
     exact = ExactSystem(system)
     heuristic = to_thresholds(exact, heuristic_crossings(exact), ties)

@@ -11,15 +11,24 @@ class Breakdown:
     """Where a policy loses.
 
     On the clearing problem each table has shape ``(queue, c1)``, indexed by decision ``[i, l]``.
-    On triage it is indexed by ``i``, the pair ``(k, l)`` and the job, and on the others it is flat.
-    In each case, ``table.ravel()`` lines up with ``decisions``.
+    On triage it is ``(queue, pairs, jobs)``, where the pairs are each ``(k, l)`` with
+    ``k + l < c1``, by ``k`` and then ``l``. On the others it is flat. In each case,
+    ``table.ravel()`` lines up with ``decisions``.
 
     Attributes:
         collaborate: The policy's probability of collaborating.
         visits: How often the decision is met. Where a backlog is cleared, this is the probability
-            that an episode meets it, and those at each ``i`` add up to 1.
+            that an episode meets it, and those at each ``i`` add up to 1. With arrivals it is
+            the share of the jobs that meet it.
         excess: The decision's share of the excess cost. All add up to ``cost - optimal_cost``.
         decisions: The raw observation at each decision, one a row.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate
+        >>> where = evaluate("no-wait", gym.make("CollabClearing-v0"), breakdown=True).breakdown
+        >>> print(where.excess.shape, f"{where.excess.sum():.2f}")
+        (30, 4) 2.08
     """
 
     collaborate: np.ndarray
@@ -36,7 +45,14 @@ class Evaluation:
         cost: Its expected cost, as the problem defines it.
         optimal_cost: The least that any policy can achieve.
         gap: ``cost / optimal_cost - 1``, a fraction: 0.01 is 1%.
-        breakdown: Where it loses, if that was asked for.
+        breakdown: Where it loses, if that was asked for; otherwise None.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate
+        >>> result = evaluate("no-wait", gym.make("CollabClearing-v0"))
+        >>> print(f"{result.cost:.2f} {result.optimal_cost:.2f} {result.gap:.2%}")
+        35.88 33.80 6.15%
     """
 
     cost: float
@@ -49,7 +65,7 @@ class Evaluation:
         return {"cost": self.cost, "optimal_cost": self.optimal_cost, "gap": self.gap}
 
     def details(self) -> dict[str, Any]:
-        """The further metrics that the problem gives, ready for JSON."""
+        """The further metrics that the problem gives, ready for JSON. Clearing has none."""
         own = fields(self)[len(fields(Evaluation)) :]
         return {each.name: getattr(self, each.name) for each in own}
 

@@ -36,6 +36,13 @@ class ArrivalsEvaluation(Evaluation):
             a specialist.
         specialists_busy: The share of time that a specialist is serving.
         turned_away: The share of jobs that find the room full. They cost nothing.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate
+        >>> result = evaluate("no-wait", gym.make("CollabArrivals-v0"))
+        >>> print(f"{result.cost:.3f} {result.mean_wait:.3f} {result.specialists_busy:.0%}")
+        0.405 0.065 58%
     """
 
     cost_rate: float

@@ -25,11 +25,19 @@ class FamilyEvaluation(Evaluation):
 
     Attributes:
         gaps: One for each test system, in their order. ``gap`` is their mean.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate
+        >>> result = evaluate("heuristic", gym.make("CollabFamily-v0"))
+        >>> print(len(result.gaps), f"{result.gap:.2%} {result.gaps.max():.2%}")
+        2268 0.07% 3.86%
     """
 
     gaps: np.ndarray = field(repr=False, compare=False)
 
     def details(self) -> dict[str, Any]:
+        """``mean_gap``, ``p99_gap`` and ``worst_gap`` over the test systems, ready for JSON."""
         return {
             "mean_gap": self.gap,
             "p99_gap": float(np.percentile(self.gaps, 99)),

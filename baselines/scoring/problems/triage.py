@@ -37,6 +37,13 @@ class TriageEvaluation(Evaluation):
         holding_cost: The expected cost without the mistakes.
         mistakes_per_job: The expected mistakes for each job decided on.
         collaborated: The share of those jobs that go to a specialist.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate
+        >>> result = evaluate("no-wait", gym.make("CollabTriage-v0", scenario="acuity"))
+        >>> print(f"{result.cost:.1f} {result.holding_cost:.1f} {result.mistakes_per_job:.3f}")
+        88.0 44.5 0.145
     """
 
     holding_cost: float
