@@ -29,12 +29,14 @@ class Request(NamedTuple):
         given: The names of the arguments that were given. The rest are the scenario's.
         ties: Where a tie goes.
         wages: What one of each of ``SERVERS`` is paid for a unit of time, if that was given.
+        costs_only: Whether the optimum's metrics are wanted without its rule, as in a table.
     """
 
     scenario: str | None = None
     given: Collection[str] = ()
     ties: str = "collaborate"
     wages: dict[str, float] | None = None
+    costs_only: bool = False
 
 
 class Caveat(NamedTuple):

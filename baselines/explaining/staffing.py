@@ -48,7 +48,7 @@ class Staffing:
     """A row for each combination of the listed arguments. All are checked before any work."""
 
     def __init__(self, arguments: Mapping[str, Any], request: Request) -> None:
-        self.request, self.lists = request, {}
+        self.request, self.lists = request._replace(costs_only=True), {}
         for name, value in arguments.items():
             if isinstance(value, list | tuple):
                 self.lists[name] = list(dict.fromkeys(value))

@@ -22,7 +22,7 @@ from collab_env.baselines.explaining.arrivals_rule import Band, follow_bands
 from collab_env.baselines.explaining.wording import Table, number
 from collab_env.baselines.scoring.problems.arrivals import ArrivalsEvaluation, ArrivalsScorer
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
 from collab_env.model.limits import check_range
 from collab_env.model.problem import Sizes
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BEHIND = "cannot keep up, so the queue grows for ever"
+_ROOM_FOR_COSTS = 25  # a rule must also cover long queues that are all but never met
 
 
 def advise_on_arrivals(problem: ArrivalsProblem, request: Request) -> ArrivalsAdvice:
@@ -65,7 +66,8 @@ class UnlimitedAdvice(ArrivalsAdvice):
     @cached_property
     def queue(self) -> UnlimitedQueue:
         """The system."""
-        return UnlimitedQueue(self.problem.system, self.problem.arrival_rate)
+        room = _ROOM_FOR_COSTS if self.request.costs_only else DEFAULT_ROOM
+        return UnlimitedQueue(self.problem.system, self.problem.arrival_rate, room)
 
     @property
     def keeps_up(self) -> bool:

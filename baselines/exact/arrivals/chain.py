@@ -5,6 +5,7 @@ arrival to the queue and a completion with no queue leads through a decision, an
 states.
 """
 
+import hashlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,13 +13,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from collab_env.baselines.exact.arrivals.long_run import LongRun
+from collab_env.baselines.exact.arrivals.long_run import LongRun, among
 from collab_env.model.arrivals import DEFAULT_ROOM
 from collab_env.model.limits import MAX_RATIO, check_range
 from collab_env.model.system import System, holding_cost, service_rates
 
 MAX_STATES = 10**6
-_LEAF = 16  # states that are not worth dissecting
+_LEAF = 3  # rows or columns that are not worth dissecting
+_REMEMBERED = 8  # policies: the optimum is often a simple rule, and its search starts from three
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class ArrivalsChain:
     ) -> None:
         self.system, self.arrival_rate, c1 = system, arrival_rate, system.c1
         n, ell = np.nonzero(np.arange(c1 + room + 1)[:, None] >= np.arange(c1 + 1))
-        order = np.concatenate(_dissect(np.arange(len(n)), n, ell))
+        order = np.argsort(_dissect(n, ell), kind="stable")
         n, ell = n[order], ell[order]
         state = np.zeros((c1 + room + 2, c1 + 2), np.int32)  # a spare row and column, of no rate
         state[n, ell] = np.arange(len(n))
@@ -107,13 +109,21 @@ class ArrivalsChain:
         leading_to[self._alone] = np.arange(len(decisions))
         decides = np.stack([n < c1, n > c1, n > c1], axis=1)
         self._decision = np.where(decides, leading_to[self._targets[..., 0]], self._none)
+        self._followed: dict[bytes, Followed] = {}
 
     def follow(self, collaborate: np.ndarray) -> Followed:
         """A policy's long run. States that it never reaches are left out of the equations."""
+        key = hashlib.sha256(np.asarray(collaborate, np.float64).tobytes()).digest()
+        followed = self._followed.get(key) or self._follow(collaborate)
+        if len(self._followed) < _REMEMBERED:
+            self._followed[key] = followed
+        return followed._replace(visits=followed.visits.copy())
+
+    def _follow(self, collaborate: np.ndarray) -> Followed:
         jumps = self._jumps(collaborate)
         _, classes = connected_components(jumps, connection="strong")
         reached = np.flatnonzero(classes == classes[self._empty])
-        run = LongRun(jumps[reached][:, reached])
+        run = LongRun(among(jumps, reached))
         if not run.settled:
             raise ValueError(
                 "under this policy the system sticks at two lengths of the queue, each for over "
@@ -130,7 +140,7 @@ class ArrivalsChain:
         # Class by class the matrix is triangular, so states that are never met again add no fill.
         order = np.argsort(-connected_components(jumps, connection="strong")[1], kind="stable")
         place, cost, served = np.argsort(order), self._cost[order], self._served[order]
-        run = LongRun(jumps[order][:, order])
+        run = LongRun(among(jumps, order))
         g = (run.visits @ cost) / (run.visits @ served)
         return g, *run.differences(cost - g * served, place[self._alone], place[self._together])
 
@@ -158,14 +168,29 @@ class ArrivalsChain:
         )
 
 
-def _dissect(states: np.ndarray, n: np.ndarray, ell: np.ndarray) -> list[np.ndarray]:
+def _dissect(n: np.ndarray, ell: np.ndarray) -> np.ndarray:
     """Nested dissection: each half, and then the line between them, which keeps the LU sparse.
 
     An event moves ``n`` and ``l`` by at most one, so any row or column cuts the states in two.
+    Sorting by the result gives that order: it has a digit for each cut, which is 0 or 1 in a half
+    and 2 on the line.
     """
-    if len(states) <= _LEAF:
-        return [states]
-    along = max(n[states], ell[states], key=np.ptp)
-    middle = (along.min() + along.max()) // 2
-    low, high = states[along < middle], states[along > middle]
-    return [*_dissect(low, n, ell), *_dissect(high, n, ell), states[along == middle]]
+    digits, in_half = np.zeros(len(n), np.int64), np.ones(len(n), bool)
+    cuts = [_halvings(int(along.max()) + 1) for along in (n, ell)]
+    while any(cuts):
+        axis = max((0, 1), key=lambda axis: len(cuts[axis]))
+        side = cuts[axis].pop(0)[(n, ell)[axis]] * in_half
+        digits, in_half = 3 * digits + side, in_half & (side < 2)
+    return digits
+
+
+def _halvings(size: int) -> list[np.ndarray]:
+    """For each round of halving ``range(size)``, whether a place is below, above or on its cut."""
+    place = np.arange(size)
+    low, high, sides = np.zeros_like(place), np.full_like(place, size - 1), []
+    while (high - low).max() >= _LEAF:
+        middle = (low + high) // 2
+        sides.append((place > middle) + 2 * (place == middle))
+        low = np.where(place >= middle, np.minimum(middle + 1, place), low)
+        high = np.where(place <= middle, np.maximum(middle - 1, place), high)
+    return sides

@@ -11,18 +11,13 @@ to anchor, is solved with no subtraction, by the method of Grassmann, Taksar and
 is then right relative to its own size, and none is negative.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy.sparse import csc_array, csr_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array
 
+from collab_env.baselines.exact.arrivals.anchors import choose_anchors
 from collab_env.compilation import kernel
 
-MOST_JUMPS = 1e7  # expected, from any state to an anchor: this leaves nine digits or more
-MOST_ANCHORS, MOST_CELLS = 400, 5 * 10**7  # a cell is an anchor and a state
 _SMALLEST = 1e-200  # a probability below this may have lost terms to underflow
-_WALKS, _WALK_JUMPS = 8, 50_000
 
 
 class LongRun:
@@ -35,10 +30,13 @@ class LongRun:
     """
 
     def __init__(self, jumps: csr_array) -> None:
-        self._anchors, self._lu = _anchor(jumps)
-        self._leaving = jumps[self._anchors]
+        self._anchors, self._lu = choose_anchors(jumps)
+        self._jumps, leaving = jumps, np.zeros((len(self._anchors), jumps.shape[0]))
+        for row, anchor in zip(leaving, self._anchors, strict=True):
+            span = slice(*jumps.indptr[anchor : anchor + 2])
+            np.add.at(row, jumps.indices[span], jumps.data[span])
         # The expected visits to each state, from leaving each anchor until the next one.
-        between = self._lu.solve(self._leaving.toarray().T)
+        between = self._lu.solve(leaving.T)
         self._small = _SmallChain(between[self._anchors].T)
         self.settled = self._small.settled
         visits = between @ self._small.visits()
@@ -57,7 +55,7 @@ class LongRun:
         given[anchors] = np.eye(len(anchors), len(anchors) + 1)
         solved = self._lu.solve(given, "T")
         reaches, on_the_way = solved[:, :-1], solved[:, -1]
-        values = self._small.values(reward[anchors] + self._leaving @ on_the_way)
+        values = self._small.values((reward + self._jumps @ on_the_way)[anchors])
         difference = on_the_way[first] - on_the_way[second]
         size = np.abs(on_the_way[first]) + np.abs(on_the_way[second])
         # Values in a trap are huge and nearly equal, so each is measured from its likeliest anchor.
@@ -105,62 +103,23 @@ class _SmallChain:
         return values
 
 
-def _anchor(jumps: csr_array) -> tuple[np.ndarray, Any]:
-    """Anchors that every state soon reaches, and the factors of the chain that stops at them."""
-    size = jumps.shape[0]
-    anchored = np.zeros(size, bool)
-    # Walks are a guess, which saves factorisations. Only the count of jumps below is trusted.
-    starts = np.linspace(0, size - 1, _WALKS).astype(np.int64)
-    _walk(jumps.indptr, jumps.indices, jumps.data, starts, _WALK_JUMPS, anchored)
-    while anchored.sum() <= min(MOST_ANCHORS, MOST_CELLS // size):
-        stopped = jumps.copy()
-        stopped.data[np.repeat(anchored, np.diff(jumps.indptr))] = 0
-        try:
-            lu = _factorise(stopped, 1)
-            needed = lu.solve(np.ones(size), "T")
-            # If needed > 0 and (I - P)·needed >= 1/2, the true count is at most twice as large.
-            proven = needed.min() > 0 and (needed - stopped @ needed).min() >= 0.5
-            if proven and needed.max() <= MOST_JUMPS:
-                return np.flatnonzero(anchored), lu
-        except RuntimeError:  # singular, to a double
-            pass
-        # A slight leak keeps the count finite. Anchor where the states that are slowest end up.
-        lu = _factorise(stopped, 1 + 1e-3 / MOST_JUMPS)
-        needed = lu.solve(np.ones(size), "T")
-        gathered = lu.solve(1.0 * (needed >= 0.99 * needed.max()))
-        anchored[np.where(anchored, -1, gathered).argmax()] = True
-    raise ValueError(
-        "the system mixes too slowly under this policy to be solved accurately; "
-        "lower room, or bring the rates closer together"
-    )
-
-
-def _factorise(jumps: csr_array, diagonal: float) -> Any:  # the stubs' solve cannot transpose
-    """The factors of the transpose of ``diagonal·I - P``. An M-matrix needs no pivoting."""
-    matrix = csc_array((diagonal * eye_array(jumps.shape[0], format="csr") - jumps).T)
-    options = {"SymmetricMode": True, "Equil": False}
-    return splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+def among(jumps: csr_array, states: np.ndarray) -> csr_array:
+    """``jumps[states][:, states]`` for a closed set of states, in a fraction of SciPy's time."""
+    parts = _renumber(jumps.indptr, jumps.indices, jumps.data, states)
+    return csr_array(parts, (len(states), len(states)))
 
 
 @kernel
-def _walk(
-    first: np.ndarray,
-    targets: np.ndarray,
-    probabilities: np.ndarray,
-    starts: np.ndarray,
-    length: int,
-    anchored: np.ndarray,
-) -> None:
-    """Walk from each start to an anchor. A walk that meets none ends at a new one."""
-    draw = 1  # Park and Miller's generator, so that nobody else's is disturbed
-    for state in starts:
-        for _ in range(length):
-            if anchored[state]:
-                break
-            draw = draw * 48271 % 2147483647
-            jump, point = first[state], draw / 2147483647
-            while point > probabilities[jump] and jump + 1 < first[state + 1]:
-                point -= probabilities[jump]
-                jump += 1
-            state = np.int64(targets[jump])
-        anchored[state] = True
+def _renumber(
+    first: np.ndarray, targets: np.ndarray, probabilities: np.ndarray, states: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The compressed rows of ``states``, with each target as its place among them."""
+    place, ends = np.zeros(len(first), np.int32), np.zeros(len(states) + 1, np.int32)
+    for row, state in enumerate(states):
+        place[state], ends[row + 1] = row, ends[row] + first[state + 1] - first[state]
+    values, columns = np.empty(ends[-1]), np.empty(ends[-1], np.int32)
+    for row, state in enumerate(states):
+        for n, jump in enumerate(range(first[state], first[state + 1])):
+            values[ends[row] + n] = probabilities[jump]
+            columns[ends[row] + n] = place[targets[jump]]
+    return values, columns, ends

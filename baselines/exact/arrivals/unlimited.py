@@ -35,6 +35,7 @@ Rule = Callable[[np.ndarray], np.ndarray]  # from decisions [i, k, l] to 1 for c
 
 TOLERANCE = 1e-10  # of the mean queue
 _TAIL = 32  # the first room has rho^R = exp(-32), which is enough for an M/M/1 queue
+_TIE = 1e-8  # costs that are this near may be equal
 _ROUNDING = 1e-12  # 3 × 0.1 is not above 0.3
 
 
@@ -55,10 +56,11 @@ class UnlimitedQueue:
 
     Attributes:
         capacity: The most that any rule can serve, ``max d(l)``.
+        least_room: No smaller room is tried. The optimum says nothing of longer queues.
     """
 
-    def __init__(self, system: System, arrival_rate: float) -> None:
-        self.system, self.arrival_rate = system, arrival_rate
+    def __init__(self, system: System, arrival_rate: float, least_room: int = DEFAULT_ROOM) -> None:
+        self.system, self.arrival_rate, self.least_room = system, arrival_rate, least_room
         self.capacity = make_chain(system).tick_rate
 
     def keeps_up(self, capacity: float) -> bool:
@@ -104,7 +106,8 @@ class UnlimitedQueue:
         optimum, least = self.optimum
         first = max(self._first_room(self.capacity_of(rule)), least)
         may_skip = first > least and ceiling < math.inf
-        if may_skip and optimum.chain.follow(rule(optimum.decisions)).metrics.cost > ceiling:
+        dearer = ceiling * (1 + _TIE)
+        if may_skip and optimum.chain.follow(rule(optimum.decisions)).metrics.cost > dearer:
             return None
         for room in self._rooms(first):
             if not self.keeps_up(self.capacity_of(rule, room - 1)):
@@ -119,7 +122,7 @@ class UnlimitedQueue:
         return None
 
     def _first_room(self, capacity: float) -> int:
-        return max(math.ceil(_TAIL / math.log(capacity / self.arrival_rate)), DEFAULT_ROOM)
+        return max(math.ceil(_TAIL / math.log(capacity / self.arrival_rate)), self.least_room)
 
     def _rooms(self, room: int) -> Iterator[int]:
         largest = largest_room(self.system.c1)

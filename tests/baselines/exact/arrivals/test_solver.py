@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from collab_env import SCENARIOS, System
-from collab_env.baselines.exact.arrivals import long_run
+from collab_env.baselines.exact.arrivals import anchors
 from collab_env.baselines.exact.arrivals.optimum import solve_arrivals
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.arrivals import ArrivalsProblem
@@ -87,7 +87,7 @@ RULES = {
 @pytest.mark.parametrize("rule", RULES)
 def test_a_policy_that_traps_the_queue_keeps_its_digits(rule, walks, monkeypatch):
     if not walks:
-        monkeypatch.setattr(long_run, "_WALKS", 0)
+        monkeypatch.setattr(anchors, "_WALKS", 0)
     model, result = DenseModel(TRAPPED), score_rule(RULES[rule], TRAPPED)
     shares, (i, _, ell) = model.shares(RULES[rule]), np.array(model.states).T
     assert result.cost == pytest.approx(shares @ model.cost / (shares @ model.served), rel=1e-9)
