@@ -21,11 +21,28 @@ _TIE = 1e-13  # two costs that differ by less than this fraction differ only by 
 
 @dataclass(frozen=True, eq=False)
 class TriageOptimum:
-    """The optimum for every queue up to the one solved for.
+    """The optimum of a triage environment, for every queue up to its own.
+
+    ``solve_triage`` makes one. In state ``[i, k, l]``, ``i`` jobs are not yet decided on, ``k`` are
+    served alone, and ``l`` are with a specialist or waiting for one. At a decision, ``i`` leaves
+    out the job in hand, as the observation does.
 
     Attributes:
-        values: ``v[i, k, l]``, the least expected cost; shape ``(queue + 1, c1 + 1, c1 + 1)``.
+        values: ``v[i, k, l]``, the least expected cost from each state. Its shape is
+            ``(queue + 1, c1 + 1, c1 + 1)``, and it is NaN where ``k + l > c1``.
         mistake_cost: The cost of one mistake.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> from collab_env.baselines import solve_triage
+        >>> optimum = solve_triage(gym.make("CollabTriage-v0", scenario="acuity"))
+        >>> optimum.values.shape
+        (31, 5, 5)
+        >>> print(f"{optimum.thresholds[20, 2, 1]:.2f}")
+        0.33
+        >>> optimum.collaborates(20, 2, 1, risk=np.array([0.2, 0.7])).tolist()
+        [False, True]
     """
 
     values: np.ndarray
@@ -35,7 +52,8 @@ class TriageOptimum:
     def thresholds(self) -> np.ndarray:
         """The least risk at which to collaborate at ``[i, k, l]``; shape ``(queue, c1, c1)``.
 
-        It is 0 where every job should be sent, and infinite where none should.
+        It is 0 where every job should be sent, infinite where none should, and NaN where
+        ``k + l >= c1``, since no server is then free to decide.
         """
         alone, together = self.values[:-1, 1:, :-1], self.values[:-1, :-1, 1:]
         price = together - alone - _TIE * together
@@ -44,7 +62,17 @@ class TriageOptimum:
         return np.where(risk > 1, np.inf, risk)
 
     def saving(self, i: np.ndarray, k: np.ndarray, ell: np.ndarray, risk: np.ndarray) -> np.ndarray:
-        """What collaborating saves on a job of this risk; 0 at a tie. The arrays broadcast."""
+        """What collaborating saves on a job of this risk. The arrays broadcast.
+
+        Args:
+            i: The other jobs that are not yet decided on.
+            k: The jobs that are served alone.
+            ell: The jobs that are with a specialist or waiting for one.
+            risk: The probability of a mistake if the job in hand is served alone.
+
+        Returns:
+            The expected cost of working alone less that of collaborating. A tie is an exact zero.
+        """
         alone, together = self.values[i, k + 1, ell], self.values[i, k, ell + 1]
         saving = self.mistake_cost * risk - (together - alone)
         return np.where(np.abs(saving) <= _TIE * together, 0.0, saving)
@@ -57,7 +85,21 @@ class TriageOptimum:
         risk: np.ndarray,
         ties: str = "collaborate",
     ) -> np.ndarray:
-        """The optimal choice for a job of this risk. The arrays broadcast."""
+        """The optimal choice for a job of this risk. The arrays broadcast.
+
+        Args:
+            i: The other jobs that are not yet decided on.
+            k: The jobs that are served alone.
+            ell: The jobs that are with a specialist or waiting for one.
+            risk: The probability of a mistake if the job in hand is served alone.
+            ties: Where a tie goes: ``collaborate`` or ``independent``.
+
+        Returns:
+            True where collaborating is optimal.
+
+        Raises:
+            ValueError: ``ties`` is neither of those.
+        """
         saving = self.saving(i, k, ell, risk)
         return saving >= 0 if tie_collaborates(ties) else saving > 0
 

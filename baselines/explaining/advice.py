@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple
 
 from collab_env.baselines.exact.sign_changes import TIE_RULES
+from collab_env.baselines.explaining.job_kinds import describe_reading
 from collab_env.baselines.explaining.wording import Table, describe_problem, number, percent
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.base import ProblemT, Scorer
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.checks import one_of
+from collab_env.model.job_table import JobTable
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 
 if TYPE_CHECKING:
@@ -19,6 +21,10 @@ if TYPE_CHECKING:
 
 SERVERS = ("c1", "c2")
 NEGLIGIBLE = 1e-9  # of a cost
+
+
+def _unwatched(step: str, done: int, total: int) -> None:
+    """Nobody is shown the progress."""
 
 
 class Request(NamedTuple):
@@ -30,6 +36,8 @@ class Request(NamedTuple):
         ties: Where a tie goes.
         wages: What one of each of ``SERVERS`` is paid for a unit of time, if that was given.
         costs_only: Whether the optimum's metrics are wanted without its rule, as in a table.
+        table: The table of jobs that the population was read from, if there was one.
+        progress: Is told of each step of the work: what it is, how many are done, and of how many.
     """
 
     scenario: str | None = None
@@ -37,6 +45,8 @@ class Request(NamedTuple):
     ties: str = "collaborate"
     wages: dict[str, float] | None = None
     costs_only: bool = False
+    table: JobTable | None = None
+    progress: Callable[[str, int, int], None] = _unwatched
 
 
 class Caveat(NamedTuple):
@@ -72,7 +82,9 @@ class Advice(ABC, Generic[ProblemT]):
 
     def title(self, without: Collection[str] = ()) -> str:
         """The system on one line."""
-        return describe_problem(self.problem, without)
+        return describe_problem(
+            self.problem, [*without, *["population"] * bool(self.request.table)]
+        )
 
     def score(self, name: str) -> Evaluation:
         """The score of a reference policy."""
@@ -86,8 +98,11 @@ class Advice(ABC, Generic[ProblemT]):
     @cached_property
     def scores(self) -> dict[str, Evaluation]:
         """The score of every reference policy."""
-        names = self.scorer.policy_names
-        return {name: self.best if name == "optimal" else self.score(name) for name in names}
+        names, scores = self.scorer.policy_names, {}
+        for done, name in enumerate(names):
+            self.request.progress(f"Scoring {name}", done, len(names))
+            scores[name] = self.best if name == "optimal" else self.score(name)
+        return scores
 
     def arguments(self) -> dict[str, Any]:
         """The arguments of the problem that was solved."""
@@ -102,6 +117,7 @@ class Advice(ABC, Generic[ProblemT]):
             "optimal_cost": self.best.cost,
             **self.best.details(),
             **self.payroll(),
+            **self.validation(),
             "ties": self.ties,
             "policies": policies,
         }
@@ -137,6 +153,14 @@ class Advice(ABC, Generic[ProblemT]):
         wages = sum(staff[name] * wage for name, wage in self.request.wages.items())
         return {"wage_rate": wages, "total_rate": wages + self.best.details()["cost_rate"]}
 
+    def validation(self) -> dict[str, Any]:
+        """How the optimum does on data that it was not fitted to, by key of the JSON."""
+        return {}
+
+    def reading(self) -> list[str]:
+        """What was read from the planner's file, if there was one."""
+        return [describe_reading(self.request.table) + "\n"] if self.request.table else []
+
     def policy_table(self, columns: Callable[[Evaluation], dict[str, str]] | None = None) -> Table:
         """Each reference policy's cost and gap, and any further ``columns``."""
         rows = [
@@ -150,6 +174,10 @@ class Advice(ABC, Generic[ProblemT]):
         """The best of ``simple_rules``, and its gap."""
         gaps = {name: self.score(name).gap for name in self.simple_rules}
         return min(gaps.items(), key=lambda item: round(item[1], 9))
+
+    def leading_metrics(self) -> dict[str, float]:
+        """What a table of systems shows before ``staffing_metrics``, by column heading."""
+        return {}
 
     def one_more(self, server: str, optimum: Callable[[Problem], Evaluation]) -> Evaluation:
         """The optimum for the same jobs with one more server. ``optimum`` solves any problem."""

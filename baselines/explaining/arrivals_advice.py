@@ -73,7 +73,7 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         return super().savings(now, then) | {"saves_rate": saving(*rates)}
 
     def text(self) -> list[str | Table]:
-        metrics, payroll = self.best.details(), self.payroll()
+        metrics, payroll = self.scores["optimal"].details(), self.payroll()
         lines: list[str | Table] = [
             *self.filled_in(warning=False),
             f"Optimal long-run cost: {self.best.cost:.10g} for each job served, "

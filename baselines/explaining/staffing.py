@@ -2,15 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from collab_env.baselines.explaining.advice import SERVERS, Advice, Caveat, Request
 from collab_env.baselines.explaining.catalogue import advise
-from collab_env.baselines.explaining.wording import Table, describe_problem, number, percent
+from collab_env.baselines.explaining.fewer_people import Roster, cheaper_with_fewer
+from collab_env.baselines.explaining.held_out import describe_verdicts
+from collab_env.baselines.explaining.job_kinds import reading_data
+from collab_env.baselines.explaining.staffing_table import (
+    ListedSystem,
+    describe_cheapest,
+    legend,
+    tabulate,
+)
+from collab_env.baselines.explaining.wording import Table
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
@@ -18,30 +26,9 @@ from collab_env.model.problem import Problem
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Item = TypeVar("Item")
+
 MAX_ROWS = 1000
-_CHEAPEST = "»"
-_NOBODY_IDLES = (
-    "One more flexible server can raise the cost, since nobody may idle: it must take a job\n"
-    "that was cheaper left in the queue until a specialist is free."
-)
-
-
-@dataclass
-class Row:
-    """One system. Past the solver's limits, it has only its arguments and a caveat.
-
-    Attributes:
-        data: The row as JSON would hold it.
-        metrics: The optimum's metrics, by column heading.
-        savings: What one more of each server saves of the first metric. None is past the limits,
-            and NaN means that one of the two rosters cannot keep up.
-    """
-
-    problem: Problem
-    data: dict[str, Any]
-    caveat: Caveat | None
-    metrics: dict[str, float] = field(default_factory=dict)
-    savings: dict[str, float | None] = field(default_factory=dict)
 
 
 class Staffing:
@@ -62,19 +49,21 @@ class Staffing:
         for problem in self._problems:
             self._advice: Advice[Any] = advise(problem, request)
         self._optima: dict[Problem, Evaluation] = {}
+        self._totals: dict[Problem, float] = {}  # with wages, of those that have no caveat
 
     def title(self) -> str:
         """What all the systems share."""
         return self._advice.title(without=self.lists)
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[ListedSystem]:
         """The answers, in the order of the lists."""
-        rows = [self._row(problem) for problem in self._problems]
+        rows = [self._row(problem) for problem in self._track("Solving", self._problems)]
         solved = [row for row in rows if row.metrics]
         if not solved:
-            raise ValueError(self._warning(rows[0]))
-        for row in solved:  # only now, since one more server is often another row
+            raise ValueError(rows[0].warning())
+        # Only now, since one more server is often another row.
+        for row in self._track("Adding a server", solved):
             self._add_savings(row)
         if self.request.wages:
             self._mark_cheapest(rows)
@@ -84,29 +73,22 @@ class Staffing:
 
     def warnings(self) -> list[str]:
         """What belongs on standard error."""
-        caveats = [self._warning(row) for row in self.rows if row.caveat]
+        caveats = [row.warning() for row in self.rows if row.caveat]
         return [*self._advice.filled_in(warning=True), *caveats]
 
     def data(self) -> dict[str, Any]:
         """The rows, as JSON would hold them."""
         rows = [row.data for row in self.rows]
-        return {"env": self._advice.problem.name, "ties": self.request.ties, "rows": rows}
+        data = {"env": self._advice.problem.name, "ties": self.request.ties, "rows": rows}
+        return data | ({"table": reading_data(self.request.table)} if self.request.table else {})
 
     def text(self) -> list[str | Table]:
         """The table, and how to read it."""
-        cells = [self._cells(row) for row in self.rows]
-        names = list(dict.fromkeys(name for row in cells for name in row))
-        header = ["\n".join(name.rsplit(" ", 1)) for name in names]
-        table = Table(header, [[row.get(name, "?") for name in names] for row in cells], labels=0)
         notes = [self._advice.staffing_note(), *self._advice.filled_in(warning=False)]
-        notes += dict.fromkeys(
-            f"{r.caveat.mark}: {r.caveat.legend}." for r in self.rows if r.caveat
-        )
-        if any(None in row.savings.values() for row in self.rows):
-            notes.append("?: with that server, the system is past the solver's limits.")
-        if any((row.savings.get("c1") or 0) < 0 for row in self.rows):
-            notes.append(_NOBODY_IDLES)
-        return [table, *notes, *self._describe_cheapest()]
+        if judged := [row.data["features_help"] for row in self.rows if row.leading]:
+            notes.insert(0, describe_verdicts(judged))
+        cheapest = describe_cheapest(self.rows, self.request.wages) if self.request.wages else []
+        return [*self._advice.reading(), tabulate(self.rows), *notes, *legend(self.rows), *cheapest]
 
     def figure(self) -> "Figure":
         """Each metric against the longest list, with a line for each combination of the rest."""
@@ -126,36 +108,54 @@ class Staffing:
         for row in filter(lambda row: row.metrics, self.rows):
             data = row.data
             metrics = {"Total with wages": data["total_rate"]} if self.request.wages else {}
-            metrics |= row.metrics
+            metrics |= row.leading | row.metrics
             metrics["Best simple rule's gap, %"] = round(100 * data["best_simple_gap"], 4)
             caveat = row.caveat.legend.split(",")[0] if row.caveat else None
             point = Point(data[across], metrics, caveat, bool(data.get("cheapest")))
-            lines.setdefault(self._name(row, but=across), []).append(point)
+            lines.setdefault(row.name(but=across), []).append(point)
         return staffing_figure(lines, across, self.title())
 
-    def _row(self, problem: Problem) -> Row:
+    def _row(self, problem: Problem) -> ListedSystem:
         advice = advise(problem, self.request)
         try:
             best, (rule, gap) = advice.best, advice.best_simple_rule()
         except ValueError as error:
             caveat = Caveat("?", "past the solver's limits", f"past the solver's limits: {error}")
-            return Row(problem, problem.arguments(), caveat)
-        self._optima[problem] = best
+            return ListedSystem(problem, self.lists, problem.arguments(), caveat)
+        self._remember(advice)
         data = {
             **advice.arguments(),
             "optimal_cost": best.cost,
             **best.details(),
             **advice.payroll(),
+            **advice.validation(),
         }
         data |= {"best_simple_rule": rule, "best_simple_gap": gap}
-        return Row(problem, data, advice.caveat(), advice.staffing_metrics())
+        figures = advice.staffing_metrics(), advice.leading_metrics()
+        return ListedSystem(problem, self.lists, data, advice.caveat(), *figures)
 
     def _optimum(self, problem: Problem) -> Evaluation:
         if problem not in self._optima:
-            self._optima[problem] = advise(problem, self.request).best
+            self._remember(advise(problem, self.request))
         return self._optima[problem]
 
-    def _add_savings(self, row: Row) -> None:
+    def _remember(self, advice: Advice[Any]) -> None:
+        self._optima[advice.problem] = advice.best
+        if self.request.wages and not advice.caveat():
+            self._totals[advice.problem] = advice.payroll()["total_rate"]
+
+    def _total(self, problem: Problem, c1: int, c2: int) -> float:
+        roster = problem.changed(c1=c1, c2=c2)
+        with suppress(ValueError):  # past the solver's limits
+            self._optimum(roster)
+        return self._totals.get(roster, math.inf)
+
+    def _track(self, step: str, items: Sequence[Item]) -> Iterator[Item]:
+        for done, item in enumerate(items):
+            self.request.progress(step, done, len(items))
+            yield item
+
+    def _add_savings(self, row: ListedSystem) -> None:
         advice = advise(row.problem, self.request)
         row.data["one_more"], row.savings = dict.fromkeys(SERVERS), dict.fromkeys(SERVERS)
         for name in SERVERS:
@@ -169,58 +169,16 @@ class Staffing:
                 }
                 *_, row.savings[name] = savings.values()
 
-    def _mark_cheapest(self, rows: list[Row]) -> None:
+    def _mark_cheapest(self, rows: list[ListedSystem]) -> None:
         """Rosters compete only with those that face the same demand, rates and costs."""
-        rivals: dict[tuple[Any, ...], list[Row]] = {}
+        rivals: dict[tuple[Any, ...], list[ListedSystem]] = {}
         for row in rows:
-            row.data["cheapest"] = False
+            row.data["cheapest"], row.data["cheaper_with_fewer"] = False, None
             if not row.caveat:
                 case = tuple(row.data[name] for name in self.lists if name not in SERVERS)
                 rivals.setdefault(case, []).append(row)
-        for group in rivals.values():
-            min(group, key=lambda row: row.data["total_rate"]).data["cheapest"] = True
-
-    def _describe_cheapest(self) -> list[str]:
-        if not (wages := self.request.wages):
-            return []
-        lines = []
-        for row in filter(lambda row: row.data["cheapest"], self.rows):
-            total = number(row.data["total_rate"], 5)
-            lines.append(f"{_CHEAPEST} Cheapest: {self._name(row)}, at {total} with wages.")
-            for name, wage in wages.items():
-                if (row.savings[name] or 0) > wage:
-                    lines[-1] += f" One more {name} would be cheaper still."
-        return lines or ["No roster serves every job, so none is marked as the cheapest."]
-
-    def _cells(self, row: Row) -> dict[str, str]:
-        data, given = row.data, row.problem.arguments()
-        cells = {name: f"{given[name]:.12g}" for name in self.lists}
-        if not row.metrics:
-            return cells
-        (first, cost), *others = row.metrics.items()
-        mark = row.caveat.mark if row.caveat and math.isfinite(cost) else ""
-        cells[first] = mark + number(cost, 5)
-        if self.request.wages:
-            mark = f"{_CHEAPEST} " if data["cheapest"] else mark
-            cells["Wages"] = number(data["wage_rate"], 5)
-            cells["Total"] = mark + number(data["total_rate"], 5)
-        cells |= {name: number(value, 4) for name, value in others}
-        for name, saved in row.savings.items():
-            cells[f"+1 {name} saves"] = _saving(saved)
-        rule = data["best_simple_rule"]
-        cells["Best simple rule"] = rule or (row.caveat.instead if row.caveat else "?")
-        cells["Its gap"] = percent(data["best_simple_gap"]) if rule else ""
-        return cells
-
-    def _warning(self, row: Row) -> str:
-        return f"{self._name(row)} is {row.caveat and row.caveat.warning}"
-
-    def _name(self, row: Row, but: str = "") -> str:
-        others = set(row.problem.ARGUMENTS) - self.lists.keys()
-        return describe_problem(row.problem, without={*others, but})
-
-
-def _saving(saved: float | None) -> str:
-    if saved is None:
-        return "?"
-    return "" if math.isnan(saved) else number(saved, 3 if abs(saved) < 100 else 4)
+        for group in self._track("Trying fewer people", list(rivals.values())):
+            row = min(group, key=lambda row: row.data["total_rate"])
+            roster = Roster(*(row.data[key] for key in Roster._fields))
+            fewer = cheaper_with_fewer(roster, partial(self._total, row.problem))
+            row.data["cheapest"], row.data["cheaper_with_fewer"] = True, fewer and fewer._asdict()

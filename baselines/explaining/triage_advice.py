@@ -2,60 +2,37 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice
+from collab_env.baselines.explaining.held_out import HeldOut, cross_validate, describe_held_out
+from collab_env.baselines.explaining.job_kinds import reading_data, riskiest_first
+from collab_env.baselines.explaining.jobs_to_send import jobs_data, jobs_text
 from collab_env.baselines.explaining.triage_rule import (
     RiskTable,
     describe_choice,
-    describe_column,
     describe_span,
-    join_spans,
+    round_threshold,
 )
 from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND, TriageScorer
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.model.population import Population
+from collab_env.model.job_log import is_log
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 from collab_env.model.triage import TriageProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_CLASSES = 12
-_PERCENTILES = (10, 25, 50, 75, 90)
+_MOST_PLOTTED = 12  # kinds of job
 _NO_ARRIVALS = "This advice assumes that no more jobs arrive."
-
-
-class JobClass(NamedTuple):
-    """A kind of job, in words, and its risk."""
-
-    name: str
-    risk: float
-
-
-def job_classes(population: Population) -> list[JobClass]:
-    """Every kind of job by rising risk or, if there are many, those at a few percentiles."""
-    order = np.argsort(population.risk, kind="stable")
-    if len(order) <= MOST_CLASSES:
-        names = [_describe_job(population, job) for job in order]
-    else:
-        names = [f"{each}th percentile" for each in _PERCENTILES]
-        order = order[np.searchsorted(100 * population.share[order].cumsum(), _PERCENTILES)]
-    return list(map(JobClass, names, population.risk[order].tolist()))
-
-
-def _describe_job(population: Population, job: int) -> str:
-    features = zip(population.names, population.features[job], strict=True)
-    parts = [
-        name if "=" in name and value == 1 else f"{name}={value:g}"
-        for name, value in features
-        if value or "=" not in name
-    ]
-    return " ".join(parts)
+_COUNTING = (
+    "After screening a job, count the jobs at station 2 (l) and the others waiting,\n"
+    "whether they are queueing or being screened:"
+)
 
 
 class TriageAdvice(Advice[TriageProblem]):
@@ -76,10 +53,22 @@ class TriageAdvice(Advice[TriageProblem]):
         """The exact gap of that table."""
         return self.scorer.score(self.scorer.from_thresholds(self.rule.thresholds())).gap
 
+    @cached_property
+    def held_out(self) -> HeldOut | None:
+        """For a log, the costs on jobs that a rule was not fitted to."""
+        table = self.request.table
+        return cross_validate(self.problem, table, self.ties) if table and is_log(table) else None
+
+    def validation(self) -> dict[str, Any]:
+        keys = "held_out_cost", "held_out_job_blind_cost", "features_help"
+        return dict(zip(keys, self.held_out or [None] * 3, strict=True))
+
     def data(self) -> dict[str, Any]:
-        rule, c1 = self.rule, self.problem.system.c1
+        rule, c1, table = self.rule, self.problem.system.c1, self.request.table
         return super().data() | {
-            "rule": self._sentences(),
+            "table": reading_data(table) if table else None,
+            "jobs": jobs_data(self.problem.population, table, rule),
+            "rule": rule.sentences(),
             "bands": [
                 {"i": [queue[0], queue[-1]], "l": [level[0], level[-1]], "risk": risk}
                 for queue, risks in zip(rule.queues, rule.risks.tolist(), strict=True)
@@ -94,38 +83,33 @@ class TriageAdvice(Advice[TriageProblem]):
         }
 
     def text(self) -> list[str | Table]:
-        best, metrics, population = self.best, self.best.details(), self.problem.population
-        single = describe_choice(self.scorer.single_threshold)
+        best, population = self.scores["optimal"], self.problem.population
+        metrics, risks = best.details(), np.sort(population.risk)
+        single = round_threshold(self.scorer.single_threshold, risks)
         stated = f"As stated, the rule costs {percent(self.rule_gap)} more than the optimum."
         levels = [f"l = {describe_span(each)}" for each in self.rule.levels]
         rows = [
             [describe_span(span), *({0: "any", np.inf: "never"}.get(r, f"{r:g}") for r in risks)]
             for span, risks in zip(self.rule.queues, self.rule.risks.tolist(), strict=True)
         ]
-        classes = [
-            [name, f"{risk:.3g}", *(self._when(risk >= column) for column in self.rule.risks.T)]
-            for name, risk in job_classes(population)
-        ]
-        by_class: list[str | Table] = [
-            "So send each of these jobs when the number waiting is:",
-            Table(["Job", "Risk", *levels], classes),
-        ]
         return [
+            *self.reading(),
             *self.filled_in(warning=False),
+            *self._held_out_text(),
             f"Optimal expected cost: {best.cost:.10g}, of which holding costs are "
             f"{metrics['holding_cost']:.7g} and mistakes the rest.",
             f"Mistakes for each job: {metrics['mistakes_per_job']:.4g}, with "
             f"{metrics['collaborated']:.1%} of the jobs sent to a specialist; "
             f"{population.share @ population.risk:.4g} with none sent.",
             _NO_ARRIVALS + "\n",
-            "After screening a job, count the jobs at station 2 (l) and the others waiting,\n"
-            "whether they are queueing or being screened:",
-            *(f"  {sentence}" for sentence in self._sentences()),
+            _COUNTING,
+            *(f"  {sentence}" for sentence in self.rule.sentences()),
             "\nIn full, send a job to a specialist if its risk is at least:",
             Table(["Waiting", *levels], rows),
-            *by_class * (len(population) > 1),
+            *jobs_text(population, self.request.table, self.rule, single),
             *[stated] * (self.rule_gap > NEGLIGIBLE),
-            f"The best rule that ignores the counts ({QUEUE_BLIND}) is to {single}.",
+            f"The best rule that ignores the counts ({QUEUE_BLIND}) is to "
+            f"{describe_choice(single)}.",
             self.policy_table(_columns),
             "Triage is our extension of the paper's model; its theorems do not cover it.",
         ]
@@ -134,11 +118,11 @@ class TriageAdvice(Advice[TriageProblem]):
         from collab_env.baselines.explaining.planning_plots import risk_figure
 
         curves, population = self.rule.curves, self.problem.population
-        classes = job_classes(population) if 1 < len(population) <= MOST_CLASSES else []
+        few = 1 < len(population) <= _MOST_PLOTTED
+        kinds = riskiest_first(population, self.request.table) if few else ()
+        classes = {kind.name: kind.risk for kind in kinds}
         levels = [each.start for each in self.rule.levels]
-        return risk_figure(
-            curves, self.rule.share_sent(curves), levels, dict(classes), self.title()
-        )
+        return risk_figure(curves, self.rule.share_sent(curves), levels, classes, self.title())
 
     def one_more(self, server: str, optimum: Callable[[Problem], Evaluation]) -> Evaluation:
         """A new flexible server starts free, so that the same jobs are screened."""
@@ -148,6 +132,14 @@ class TriageAdvice(Advice[TriageProblem]):
         values = TriageScorer(self.problem.changed(c1=c1 + 1)).optimum.values
         cost = float(start_distribution(c1, self.problem.start) @ values[-1, c1 - ell, ell])
         return Evaluation(cost, cost, 0.0)
+
+    def leading_metrics(self) -> dict[str, float]:
+        if not self.held_out:
+            return {}
+        return {
+            "Held-out cost": self.held_out.cost,
+            "Ignoring features": self.held_out.job_blind_cost,
+        }
 
     def staffing_metrics(self) -> dict[str, float]:
         metrics = self.best.details()
@@ -163,15 +155,24 @@ class TriageAdvice(Advice[TriageProblem]):
             f"A saving is for the same jobs, so a new server starts free.\n{_NO_ARRIVALS}"
         )
 
-    def _sentences(self) -> list[str]:
+    def _held_out_text(self) -> list[str]:
+        if not self.held_out:
+            return []
+        lines = [describe_held_out(self.held_out)]
+        if self.held_out.features_help is False:
+            population = self.problem.population
+            alike = self.problem.changed(
+                population={"risk": [min(population.share @ population.risk, 1)]}
+            )
+            rule = RiskTable(alike, TriageScorer(alike).optimum)
+            lines += [
+                f"\nSo treat all jobs alike. {_COUNTING}",
+                *(f"  {s}" for s in rule.sentences()),
+            ]
         return [
-            f"l = {describe_span(level)}: {describe_column(self.rule.queues, risks)}."
-            for level, risks in zip(self.rule.levels, self.rule.risks.T, strict=True)
+            *lines,
+            "\nThe rest takes the log's outcomes as true risks, so its costs are optimistic.",
         ]
-
-    def _when(self, sent: np.ndarray) -> str:
-        spans = [span for span, chosen in join_spans(self.rule.queues, sent) if chosen]
-        return "any" if sent.all() else ", ".join(map(describe_span, spans)) or "never"
 
 
 def _columns(score: Evaluation) -> dict[str, str]:

@@ -9,6 +9,7 @@ the optimum meets each decision, over ``mistake_cost``.
 import itertools
 import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class RiskTable:
     Attributes:
         queues: The spans of ``i``, one for each row.
         levels: The spans of ``l``, one for each column.
-        risks: The thresholds, to three digits.
+        risks: The thresholds, as ``round_threshold`` gives them.
         curves: The thresholds for each ``[i, l]``, neither joined nor rounded.
     """
 
@@ -56,13 +57,25 @@ class RiskTable:
         sums = np.add.reduceat(sums, [each.start for each in self.levels], axis=2)
         self.queues = self._split(sums, MOST_ROWS)
         risks = self._threshold(np.add.reduceat(sums, [each.start for each in self.queues], axis=1))
-        risks = np.array([[float(f"{each:.3g}") for each in row] for row in risks])
-        self.risks = np.select([risks <= self._risk[0], risks > self._risk[-1]], [0, np.inf], risks)
+        short = np.array([[round_threshold(each, self._risk) for each in row] for row in risks])
+        self.risks = np.select([risks <= self._risk[0], risks > self._risk[-1]], [0, np.inf], short)
 
     def thresholds(self) -> np.ndarray:
         """The rule at every decision, with shape ``(queue, 1, c1)``."""
         rows = np.repeat(self.risks, [len(each) for each in self.queues], axis=0)
         return np.repeat(rows, [len(each) for each in self.levels], axis=1)[:, None]
+
+    def sentences(self) -> list[str]:
+        """The rule in words, one span of ``l`` at a time."""
+        return [
+            f"l = {describe_span(level)}: {describe_column(self.queues, risks)}."
+            for level, risks in zip(self.levels, self.risks.T, strict=True)
+        ]
+
+    def when_sent(self, risk: float) -> list[list[range]]:
+        """For each span of ``l``, the spans of ``i`` at which a job of this risk is sent."""
+        columns = (join_spans(self.queues, risk >= column) for column in self.risks.T)
+        return [[span for span, sent in spans if sent] for spans in columns]
 
     def share_sent(self, thresholds: np.ndarray) -> np.ndarray:
         """The share of the jobs whose risk is at least each threshold."""
@@ -93,6 +106,28 @@ class RiskTable:
                 break
             starts = sorted([*starts, int(gains.argmax())])
         return _spans(starts, size)
+
+
+def round_threshold(threshold: float, risks: np.ndarray) -> float:
+    """The fewest digits, from three, that send just the same jobs. ``risks`` are in rising order.
+
+    If six will not do, it is rounded down, so it still sends every job that it is meant to.
+    """
+    kept = np.searchsorted(risks, threshold)
+    roundings = _roundings(threshold)
+    return next((each for each in roundings if np.searchsorted(risks, each) == kept), roundings[-2])
+
+
+def round_risk(risk: float, thresholds: np.ndarray) -> float:
+    """The fewest digits, from three, that leave a risk on its own side of every threshold."""
+    sides = risk >= thresholds
+    return next(each for each in _roundings(risk) if np.array_equal(each >= thresholds, sides))
+
+
+def _roundings(value: float) -> list[float]:
+    """To 3, 4, 5 and 6 digits. The nearest comes first, then the one below and the one above."""
+    written, ways = Decimal(repr(float(value))), (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
+    return [float(Context(digits, way).plus(written)) for digits in range(3, 7) for way in ways]
 
 
 def _spans(starts: Sequence[int], stop: int) -> list[range]:

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 import typer
@@ -13,7 +13,8 @@ from collab_env.cli.output import note
 from collab_env.files.number_lists import parse_numbers, refuse_time
 from collab_env.files.text_input import parse_number
 from collab_env.model.catalogue import PROBLEMS, make_problem, problem_class
-from collab_env.model.population import make_population
+from collab_env.model.job_table import JobTable, read_job_table
+from collab_env.model.population import make_population, pool_and_warn
 
 _RANGE = " In a family, the range LOW,HIGH of its ratio to {}."
 _HELP = {
@@ -75,16 +76,25 @@ Ties = Annotated[str, word_option("Where an exact tie goes: collaborate or indep
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
 
-def environment_flags(command: Callable[..., None]) -> Callable[..., None]:
+def environment_flags(
+    command: Callable[..., None], whole_table: bool = False
+) -> Callable[..., None]:
     """Give a command ``--env`` and a flag for each argument, collected in its first parameter.
 
-    A flag that was given several numbers yields a list.
+    A flag that was given several numbers yields a list. A file of jobs yields its population's
+    columns or, with ``whole_table``, its ``JobTable``.
     """
 
     @functools.wraps(command)
     def collect(**given: Any) -> None:
         typed = {name: given.pop(name) for name in _HELP}
-        command(_read({name: text for name, text in typed.items() if text is not None}), **given)
+        values = _read({name: text for name, text in typed.items() if text is not None})
+        if isinstance(table := values.get("population"), JobTable):
+            population = pool_and_warn(table)
+            if expansion := population.describe_expansion():
+                note(expansion)
+            values["population"] = table if whole_table else population.argument()
+        command(values, **given)
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
     for name, text in _HELP.items():
@@ -100,10 +110,26 @@ def _read(typed: dict[str, str]) -> dict[str, Any]:
     values: dict[str, Any] = {name: word(text) for name, text in typed.items() if name in _WORDS}
     if "env" in values:
         values["env"] = problem_class(values["env"]).name
+    _check_one_problem(typed, values.get("env"))
     usual = make_problem(env=values.get("env")).arguments()
     for name in [name for name in typed if name not in _WORDS]:
         values[name] = read_flag(name, typed[name], isinstance(usual.get(name), list))
     return values
+
+
+def _check_one_problem(typed: Collection[str], env: str | None) -> None:
+    """Refuse flags that choose different problems, before any file is read."""
+    chosen = {env: f"--env {env}"} if env else {}
+    for kind in PROBLEMS.values():
+        for name in filter(typed.__contains__, kind.IMPLIED_BY):
+            chosen.setdefault(kind.name, f"{_flag(name)}, which is for {kind.name},")
+    if len(chosen) > 1:
+        first, second, *_ = chosen.values()
+        raise ValueError(f"{second} cannot be given with {first.rstrip(',')}; drop one of them")
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def read_flag(name: str, text: str, is_range: bool = False) -> Any:
@@ -111,15 +137,14 @@ def read_flag(name: str, text: str, is_range: bool = False) -> Any:
     try:
         return _value(name, text, is_range)
     except ValueError as error:
-        raise ValueError(f"--{name.replace('_', '-')}: {error}") from None
+        raise ValueError(f"{_flag(name)}: {error}") from None
 
 
 def _population(text: str) -> Any:
-    """A seed, or a file's columns. The file is read here, once, so it may be a pipe."""
-    population = make_population(int(text) if re.fullmatch(r"\s*[+-]?\d+\s*", text) else text)
-    if expansion := population.describe_expansion():
-        note(expansion)
-    return population.argument()
+    """A seed, or a file's table. The file is read here, once, so it may be a pipe."""
+    if re.fullmatch(r"\s*[+-]?\d+\s*", text):
+        return make_population(int(text)).argument()
+    return read_job_table(text)
 
 
 def _value(name: str, text: str, is_range: bool) -> Any:

@@ -3,12 +3,16 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+PATIENCE = 0.5  # seconds of work before any progress is shown
 
 
 def console(stderr: bool = False) -> Console:
@@ -25,6 +29,34 @@ def warn(message: object) -> None:
 def note(message: str) -> None:
     """Print on standard error how some input was read."""
     print("note:", message, file=sys.stderr)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Give a function of a step's name, the steps done and their total, which a terminal shows.
+
+    The line is on standard error, appears only if the work takes a while, and is wiped at the end.
+    """
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    screen = console(stderr=True)
+    if not (sys.stderr.isatty() and screen.is_interactive):
+        yield lambda step, done, total: None
+        return
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    bar = Progress(
+        *columns, console=screen, transient=True, redirect_stdout=False, redirect_stderr=False
+    )
+    task, timer = bar.add_task("Solving", total=None), threading.Timer(PATIENCE, bar.start)
+    timer.start()
+    try:
+        yield lambda step, done, total: bar.update(
+            task, description=step, completed=done, total=total
+        )
+    finally:
+        timer.cancel()
+        timer.join()
+        bar.stop()
 
 
 def say(text: str = "", style: str | None = None) -> None:

@@ -1,6 +1,7 @@
 """``collab-env solve``."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,8 +9,10 @@ import typer
 
 from collab_env.checks import positive_number
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, read_flag
-from collab_env.cli.output import say, show, show_json, warn
+from collab_env.cli.output import progress, say, show, show_json, warn
 from collab_env.model.catalogue import implied_env, make_problem, problem_class
+from collab_env.model.job_table import JobTable
+from collab_env.model.population import pool
 
 if TYPE_CHECKING:
     from collab_env.baselines.explaining.advice import Advice
@@ -21,7 +24,7 @@ def _wage_option(server: str) -> Any:
     return typer.Option(metavar="NUMBER", help=text)
 
 
-@environment_flags
+@partial(environment_flags, whole_table=True)
 def solve(
     environment: dict[str, Any],
     scenario: Scenario = None,
@@ -47,27 +50,34 @@ def solve(
             f"solve advises on one system at a time, so env cannot be {kind.name}; to compare "
             "systems, give lists such as --c1 4,5,6"
         )
-    request = advice.Request(scenario, environment.keys(), ties, _wages(c1=c1_wage, c2=c2_wage))
+    table = None
+    if isinstance(environment.get("population"), JobTable):
+        table = environment["population"]
+        environment["population"] = pool(table)
+    wages = _wages(c1=c1_wage, c2=c2_wage)
     answer: Advice[Any] | Staffing
-    if any(isinstance(value, list | tuple) for value in environment.values()):
-        answer = staffing.Staffing(environment, request)
-    else:
-        answer = catalogue.advise(make_problem(scenario or "default", **environment), request)
-    with warnings.catch_warnings():
+    with progress() as report, warnings.catch_warnings():
         warnings.simplefilter("ignore", OverloadWarning)  # the answer's own warnings have them all
+        request = advice.Request(
+            scenario, environment.keys(), ties, wages, table=table, progress=report
+        )
+        if any(isinstance(value, list | tuple) for value in environment.values()):
+            answer = staffing.Staffing(environment, request)
+        else:
+            answer = catalogue.advise(make_problem(scenario or "default", **environment), request)
         if plot:
             from collab_env.baselines.explaining import plotting
 
             plotting.plot_format(plot)  # a wrong suffix is refused before the work
             plotting.save(answer.figure(), plot)
-        if as_json:
-            show_json(answer.data())
-        else:
-            parts = answer.text()
-            say(answer.title(), "bold")
-            show(parts)
-            if plot:
-                say(f"Plot: {plot}")
+        result = answer.data() if as_json else answer.text()
+    if isinstance(result, dict):
+        show_json(result)
+    else:
+        say(answer.title(), "bold")
+        show(result)
+        if plot:
+            say(f"Plot: {plot}")
     for warning in answer.warnings():
         warn(warning)
 

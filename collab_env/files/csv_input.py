@@ -68,7 +68,7 @@ def read_rows(
                 if any(cells[width:]):
                     raise ValueError(
                         f"line {line}: {len(cells)} values for {width} columns "
-                        "(a decimal comma needs quotes or semicolons)"
+                        "(a decimal comma needs quotes or semicolons, and every column a name)"
                     )
                 again = cells[0].lower() == names[0] and names == [c.lower() for c in cells[:width]]
                 if not again:  # the header is repeated where two files were joined

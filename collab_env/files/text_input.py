@@ -3,8 +3,10 @@
 import codecs
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -12,7 +14,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_TEXT = {  # by how the file starts
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a workbook or archive; save it as plain text",
+    rb"\x1f\x8b": "compressed with gzip; decompress it first",
+    rb"BZh[1-9]1AY&SY": "compressed with bzip2; decompress it first",
+    rb"\xfd7zXZ": "compressed with xz; decompress it first",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; decompress it first",
+    rb"PAR1\x15": "a Parquet file; save it as plain text",
+    rb"ARROW1\x00": "a Feather file; save it as plain text",
+}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
+
+
+class DecodedText(NamedTuple):
+    """A file's text, and whether it was ``guessed`` to be in Windows-1252 for want of Unicode."""
+
+    text: str
+    guessed: bool
 
 
 def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None = None) -> str:
@@ -21,24 +39,45 @@ def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None 
     A legacy code page cannot be told from its bytes. It passes only if it cannot garble a name:
     ``names_in`` gives the part of a line that may hold one.
     """
+    text, guessed = decode_file(path, max_bytes)
+    for number, line in enumerate(text.split("\n") if guessed else (), start=1):
+        if names_in and not names_in(line).isascii():
+            raise ValueError(f"{path}, line {number}: not valid UTF-8 text; save the file as UTF-8")
+    return text
+
+
+def decode_file(path: Path, max_bytes: int) -> DecodedText:
+    """Read a file as ``read_text`` does, and leave it to the caller to judge a guess."""
     with path.open("rb") as file:
         too_big = path.stat().st_size > max_bytes
         data = b"" if too_big else file.read(max_bytes + 1)  # a pipe has no size to ask for
     if too_big or len(data) > max_bytes:
         raise ValueError(f"{path} is larger than the limit of {max_bytes // 2**20} MiB")
-    if data.startswith(b"PK\x03\x04"):
-        raise ValueError(f"{path} is a workbook or archive; save it as plain text")
-    encoding = _encoding(data)
-    try:
-        return _tidy(data.decode(encoding))
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
+    for start, problem in _NOT_TEXT.items():
+        if re.match(start, data):
+            raise ValueError(f"{path} is {problem}")
+    if encoding := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        try:
+            return DecodedText(_tidy(data.decode(encoding)), False)
+        except UnicodeDecodeError:
             raise ValueError(f"{path} is truncated, or not valid {encoding.upper()} text") from None
-    text = _tidy(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"))
-    for number, names in enumerate(map(names_in, text.split("\n")) if names_in else (), start=1):
-        if not names.isascii():
-            raise ValueError(f"{path}, line {number}: not valid UTF-8 text; save the file as UTF-8")
-    return text
+    if 0 in data[:200]:
+        return DecodedText(_tidy(_unmarked_utf16(data, path)), False)
+    try:
+        return DecodedText(_tidy(data.decode()), False)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return DecodedText(_tidy(text), True)
+
+
+def _unmarked_utf16(data: bytes, path: Path) -> str:
+    """Every other byte of a Latin letter is zero. A binary file has zeros too."""
+    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+    with suppress(UnicodeDecodeError):
+        text = data.decode("utf-16-le" if odd > even else "utf-16-be")
+        if "\0" not in text[:100] and re.search("[ -~]{2}", text[:100]):
+            return text
+    raise ValueError(f"{path} holds binary data, or damaged text; save it as plain text, in UTF-8")
 
 
 def _tidy(text: str) -> str:
@@ -46,16 +85,6 @@ def _tidy(text: str) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE) if "```" in text else text
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
-    if even or odd:  # UTF-16 with no mark: every other byte of a Latin letter is zero
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
 
 
 def parse_number(text: str) -> int | float:

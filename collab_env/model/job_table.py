@@ -1,46 +1,80 @@
 """A user's table of jobs, checked and turned into numbers."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence, Set, Sized
-from decimal import Decimal
+from collections.abc import Collection, Mapping, Sequence, Set, Sized
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, repeat
-from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from collab_env.checks import suggestion
-from collab_env.files.csv_input import cell_value, read_rows
-from collab_env.files.text_input import read_text
+from collab_env.files.csv_input import read_rows
+from collab_env.files.text_input import decode_file
+from collab_env.model.job_columns import (
+    RANGES,
+    CellError,
+    JobColumn,
+    Place,
+    means_total,
+    read_column,
+)
 
 MAX_BYTES = 64 * 2**20
 MAX_ROWS, MAX_FEATURES, MAX_CELLS = 10**6, 256, 10**7  # cells are rows × features
-MAX_VALUE = 1e30  # well within a float32
-_RANGES = {"risk": (0, 1), "share": (0, MAX_VALUE)}
-_GROUPED = re.compile(
-    r"[+-]?\d{1,3}([ ,.'\u2019]\d{3})+([.,]\d+)?%?"
-)  # 1,234 can be read in two ways
-_TOTALS = ("total", "totals", "grand total", "sum")
-
-Column = tuple[str, Sequence[Any]]
-Place = Callable[[int], str]  # from a row's index to where the user finds it
 
 
-class JobTable(NamedTuple):
-    """A row for each row that was given. Text features have become columns of 0 and 1."""
+@dataclass(frozen=True, eq=False, repr=False)
+class JobTable:
+    """The rows that were given, but for those with a share of 0.
 
+    Attributes:
+        path: The file, if it came from one.
+        place: Where the user finds each row.
+        names: The name of each column of ``features``.
+        features: float32. A text feature has become a column of 0 and 1 for each value.
+        weight: Each row's share, as it was given, or else 1.
+        never_drawn: How many rows had a share of 0.
+        index: What was skipped as row numbers: an unnamed first column, or a data frame's index.
+        guessed_encoding: Whether the file was not Unicode, and so was read as Windows-1252.
+    """
+
+    path: str | None
+    columns: list[JobColumn]
+    place: Place
     names: tuple[str, ...]
     features: np.ndarray
     risk: np.ndarray
     weight: np.ndarray
+    never_drawn: int
+    index: Sequence[Any] = ()
+    guessed_encoding: bool = False
+
+    def __len__(self) -> int:
+        return len(self.risk)
+
+    def having(self, *roles: str) -> list[JobColumn]:
+        """The columns with any of these roles."""
+        return [column for column in self.columns if column.role in roles]
+
+    @cached_property
+    def kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first row of each kind of job, and each row's kind. Kinds are in no user's order."""
+        return np.unique(row_keys(self.features), return_index=True, return_inverse=True)[1:]
+
+
+def row_keys(features: np.ndarray) -> np.ndarray:
+    """Each row as one value that can be sorted. The spare column serves rows with no features."""
+    rows = np.zeros((len(features), features.shape[1] + 1), np.float32)
+    rows[:, :-1] += np.asarray(features, np.float32)  # adding to zero turns -0 into 0
+    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
 
 
 def read_job_table(path: str | PathLike[str]) -> JobTable:
     """Read a CSV file. An error names the file, the line and the column."""
-    text = read_text(Path(path).expanduser(), MAX_BYTES)
+    text, guessed = decode_file(Path(path).expanduser(), MAX_BYTES)
     try:
         names, rows = read_rows(text, ("risk", "share"), {"share"})
         lines, columns = [], [(name, list[str]()) for name in names]
@@ -56,8 +90,9 @@ def read_job_table(path: str | PathLike[str]) -> JobTable:
             for (_, column), cell in zip(columns, chain(cells, repeat("")), strict=False):
                 column.append(cell)
         # An unnamed first column is the row numbers of pandas or R. Spreadsheets leave empty ones.
+        index = columns[0][1] if not names[0] and any(columns[0][1]) else []
         columns = [each for n, each in enumerate(columns) if each[0] or (n and any(each[1]))]
-        return _table(columns, lambda row: f"line {lines[row]}")
+        return _table(str(path), columns, lambda row: f"line {lines[row]}", index, guessed)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -77,12 +112,20 @@ def table_from_columns(source: Any) -> JobTable:
                 )
             _check_size(len(values), _count_features(names))
             columns.append((str(name).strip(), list(values)))
-        return _table(columns, "row {}".format)
+        index = getattr(source, "index", None)
+        index = list(index) if isinstance(index, Collection) else []
+        return _table(None, columns, "row {}".format, index)
     except ValueError as error:
         raise ValueError(f"population: {error}") from None
 
 
-def _table(columns: Sequence[Column], place: Place) -> JobTable:
+def _table(
+    path: str | None,
+    columns: Sequence[tuple[str, Sequence[Any]]],
+    place: Place,
+    index: Sequence[Any],
+    guessed: bool = False,
+) -> JobTable:
     _check_names([name for name, _ in columns])
     count = len(columns[0][1])
     for name, cells in columns:
@@ -92,13 +135,29 @@ def _table(columns: Sequence[Column], place: Place) -> JobTable:
             )
     if not count:
         raise ValueError("there are no jobs")
-    read = {name: _read_column(name, cells, place) for name, cells in columns}
-    special = {name.lower(): read.pop(name)[0] for name in list(read) if name.lower() in _RANGES}
-    weight = special.get("share", np.ones(count))
-    if not weight.any():
+    try:
+        read = [read_column(name, cells, place) for name, cells in columns]
+    except CellError as error:
+        totals = [cells[error.row] for _, cells in columns if means_total(cells[error.row])]
+        hint = f"; if {totals[0]!r} marks a row of totals, delete the row" if totals else ""
+        raise ValueError(f"{error}{hint}") from None
+    weight = next((each.values for each in read if each.role == "share"), np.ones(count))
+    if not len(drawn := np.flatnonzero(weight)):
         raise ValueError("every share is 0")
+    if len(drawn) < count:
+        read = [each.take(drawn) for each in read]
+        index = [index[row] for row in drawn.tolist()] if index else []
+    names, features = _features([each for each in read if each.role not in RANGES], count, drawn)
+    (risk,) = (each.values for each in read if each.role == "risk")
+    numbers = names, features, risk, weight[drawn], count - len(drawn)
+    return JobTable(path, read, lambda row: place(int(drawn[row])), *numbers, index, guessed)
+
+
+def _features(
+    columns: list[JobColumn], count: int, drawn: np.ndarray
+) -> tuple[tuple[str, ...], np.ndarray]:
     names: list[str] = []
-    for name, (_, labels) in read.items():
+    for name, _, _, labels in columns:
         names += [f"{name}={label}" for label in labels] or [name]
         if len(names) > MAX_FEATURES and labels:
             raise ValueError(
@@ -109,71 +168,10 @@ def _table(columns: Sequence[Column], place: Place) -> JobTable:
     _check_names([*names, "risk"])
     parts = [
         values[:, None] == np.arange(len(labels)) if labels else values[:, None]
-        for values, labels in read.values()
+        for _, _, values, labels in columns
     ]
-    features = np.concatenate([np.empty((count, 0)), *parts], axis=1, dtype=np.float32)
-    return JobTable(tuple(names), features, special["risk"], weight)
-
-
-def _read_column(name: str, cells: Sequence[Any], place: Place) -> tuple[np.ndarray, list[str]]:
-    """A column's numbers; or, for a column of text, each row's index into its sorted labels."""
-    low, high = _RANGES.get(name.lower(), (-MAX_VALUE, MAX_VALUE))
-    if set(map(type, cells)) <= {float, np.float64}:  # as a stored population has them
-        numbers = np.array(cells, np.float64)
-        if low <= numbers.min() and numbers.max() <= high:
-            return numbers, []
-    values: list[Any] = []
-    for row, cell in enumerate(cells):
-        try:
-            value = _value(cell)
-            if isinstance(value, str) and name.lower() in _RANGES:
-                raise ValueError(f"{value!r} is not a number")
-            if not (isinstance(value, str) or low <= value <= high):
-                raise ValueError(f"must be from {low:g} to {high:g}, got {cell!s:.80}")
-        except ValueError as error:
-            raise ValueError(f"{place(row)}, column {name}: {error}") from None
-        values.append(value)
-    is_text = [isinstance(value, str) for value in values]
-    if not any(is_text):
-        return np.array(values, np.float64), []
-    if not all(is_text):
-        text, number = is_text.index(True), is_text.index(False)
-        raise ValueError(
-            f"{place(text)}, column {name}: {values[text]!r} is not a number, but "
-            f"{place(number)} has {cells[number]}; a feature must be all numbers or all text"
-        )
-    keys = {text: _label_key(text) for text in dict.fromkeys(values)}
-    if keys[values[-1]] in _TOTALS and values.count(values[-1]) == 1 < len(values):
-        raise ValueError(
-            f"{place(len(values) - 1)}, column {name}: {values[-1]!r} looks like a row of totals; "
-            "delete it, or give the job another name"
-        )
-    spelling = {key: text for text, key in reversed(keys.items())}  # the first one seen
-    index = {key: n for n, key in enumerate(sorted(spelling))}
-    return np.array([index[keys[value]] for value in values]), [spelling[key] for key in index]
-
-
-def _label_key(text: str) -> str:
-    """The same for texts that differ only in letter case, Unicode form or a final full stop."""
-    return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
-
-
-def _value(cell: Any) -> Any:
-    """A number, or text with its spaces tidied."""
-    if isinstance(cell, str) and (text := " ".join(cell.split())):
-        try:
-            return cell_value(text)
-        except ValueError:
-            if _GROUPED.fullmatch(text):
-                raise ValueError(
-                    f"write {text!r} with no separator of thousands, and with a decimal point"
-                ) from None
-            return text
-    if isinstance(cell, float | int | np.bool_ | Real | Decimal) and cell == cell:
-        return cell
-    if cell is None or str(cell).strip() in ("", "nan", "NaN", "<NA>", "NaT"):
-        raise ValueError("the cell is empty")
-    raise ValueError(f"{cell!r:.80} is neither a number nor text")
+    empty = np.empty((len(drawn), 0))
+    return tuple(names), np.concatenate([empty, *parts], axis=1, dtype=np.float32)
 
 
 def _check_names(names: Sequence[str]) -> None:
@@ -190,7 +188,7 @@ def _check_names(names: Sequence[str]) -> None:
 
 
 def _count_features(names: Sequence[Any]) -> int:
-    return sum(str(name).strip().lower() not in ("", *_RANGES) for name in names)
+    return sum(str(name).strip().lower() not in ("", *RANGES) for name in names)
 
 
 def _check_size(rows: int, features: int) -> None:

@@ -14,11 +14,11 @@ from typing import Any, Self
 import numpy as np
 
 from collab_env.checks import whole_number
-from collab_env.model.job_table import JobTable, read_job_table, table_from_columns
+from collab_env.model.job_table import JobTable, read_job_table, row_keys, table_from_columns
+from collab_env.model.misreadings import possible_misreadings
 
 MAX_SEED = 2**32 - 1
 _JOBS, _FEATURES, _UNITS = 1024, 16, 8  # of a generated population and of its network
-_MOST_UNMATCHED = 0.1  # the share of a raw log's rows that may look like no other, with no warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +83,7 @@ class Population:
 
     def locate(self, features: np.ndarray) -> np.ndarray:
         """The job that has each row of features. A row that no job has raises ``ValueError``."""
-        keys, (known, order) = _keys(features), self._sorted_keys
+        keys, (known, order) = row_keys(features), self._sorted_keys
         jobs = order[np.searchsorted(known, keys).clip(max=len(self) - 1)]
         unknown = (self.features[jobs] != np.asarray(features, np.float32)).any(axis=1)
         if unknown.any():
@@ -109,17 +109,21 @@ class Population:
 
     @cached_property
     def _sorted_keys(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.unique(_keys(self.features), return_index=True)
+        return np.unique(row_keys(self.features), return_index=True)
 
 
 def make_population(source: Any) -> Population:
-    """A population from a seed, the path of a CSV file, a data frame or a mapping of columns."""
+    """A population from a seed, the path of a CSV file, a data frame or a mapping of columns.
+
+    A table gives a warning for each way in which it may not mean what it was read as.
+    """
     if isinstance(source, Population):
         return source
     if isinstance(source, str | PathLike):
-        return _pool(read_job_table(source))
+        return pool_and_warn(read_job_table(source))
     if isinstance(source, Mapping) or hasattr(source, "columns"):
-        return _pool(table_from_columns(source))
+        table = table_from_columns(source)
+        return pool(table) if _is_stored(source, table) else pool_and_warn(table)
     try:
         seed = whole_number("population", source, 0, MAX_SEED)
     except ValueError:
@@ -130,13 +134,16 @@ def make_population(source: Any) -> Population:
     return _generate(seed)
 
 
-def _pool(table: JobTable) -> Population:
+def pool_and_warn(table: JobTable) -> Population:
+    """The population of a table that the user has just given."""
+    for message in possible_misreadings(table):
+        warnings.warn(f"{table.path or 'population'}: {message}", stacklevel=1)
+    return pool(table)
+
+
+def pool(table: JobTable) -> Population:
     """Merge rows that look alike, in order of first appearance. Pooling again changes nothing."""
-    drawn = table.weight > 0
-    features, risk, weight = table.features[drawn], table.risk[drawn], table.weight[drawn]
-    _, first, kinds = np.unique(_keys(features), return_index=True, return_inverse=True)
-    if (weight == 1).all() and set(np.unique(risk)) == {0, 1}:
-        _warn_of_hindsight(int(np.count_nonzero(np.bincount(kinds) == 1)), len(risk))
+    features, risk, weight, (first, kinds) = table.features, table.risk, table.weight, table.kinds
     if len(first) < len(risk):
         order, total = np.argsort(first), np.bincount(kinds, weight)
         above_first = np.bincount(kinds, weight * (risk - risk[first][kinds])) / total
@@ -144,25 +151,18 @@ def _pool(table: JobTable) -> Population:
         features, weight = features[first[order]], total[order]
     whole = math.fsum(weight)
     share = weight if abs(whole - 1) < 1e-15 else weight / whole
-    return Population(table.names, features + np.float32(0), risk + 0.0, share)
+    return Population(table.names, features + np.float32(0), risk + 0.0, share.copy())
 
 
-def _warn_of_hindsight(unmatched: int, rows: int) -> None:
-    """In a raw log of outcomes, a row that is pooled with no other keeps its own as its risk."""
-    if unmatched > _MOST_UNMATCHED * rows:
-        warnings.warn(
-            f"every risk in the population is 0 or 1, and {unmatched:,} of its {rows:,} rows can "
-            "be pooled with no other, so the optimum knows those outcomes in advance and costs too "
-            "little; remove identifiers and group fine measurements, or give estimated risks",
-            stacklevel=1,
-        )
-
-
-def _keys(features: np.ndarray) -> np.ndarray:
-    """Each row as one value that can be sorted. The spare column serves rows with no features."""
-    rows = np.zeros((len(features), features.shape[1] + 1), np.float32)
-    rows[:, :-1] += np.asarray(features, np.float32)  # adding to zero turns -0 into 0
-    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+def _is_stored(source: Any, table: JobTable) -> bool:
+    """Whether this is a population's own ``argument()``, whose first giver has been warned."""
+    return (
+        isinstance(source, Mapping)
+        and list(source)[-2:] == ["risk", "share"]
+        and len(table.kinds[0]) == len(table)
+        and abs(math.fsum(table.weight) - 1) < 1e-15
+        and all(set(map(type, column.cells)) == {float} for column in table.columns)
+    )
 
 
 @lru_cache(maxsize=64)

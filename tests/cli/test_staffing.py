@@ -1,12 +1,15 @@
 """What ``collab-env solve`` tells a planner who gives no room."""
 
+import json
 import re
+import sys
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from collab_env import System
+from collab_env.cli import main, output
 from tests import rational_solver
 from tests.commands import refusal, run, run_json
 
@@ -125,6 +128,54 @@ def test_wages_for_one_system_and_for_too_few_rows():
     assert answer(f"{flags} --c1 5")["total_rate"] == approx(273.83 + 125, abs=0.005)
     assert "One more c1 would be cheaper still" in solve(f"{flags} --c1 3,4").out
     assert "none is marked" in solve(f"{flags} --c1 3,4 --room 2").out
+
+
+def test_a_cheaper_roster_with_fewer_people_is_named():
+    flags = f"{DESK} --arrival-rate 8 --c1-wage 25 --c2-wage 100"
+    first, *others = answer(f"{flags} --c1 8-10 --c2 6-7")["rows"]
+    assert (first["cheapest"], first["total_rate"]) == (True, approx(962.97, abs=0.005))
+    assert first["cheaper_with_fewer"] == {
+        "c1": 5,
+        "c2": 3,
+        "total_rate": approx(698.83, abs=0.005),
+    }
+    assert not any(row["cheaper_with_fewer"] for row in others)
+    assert (
+        "cheaper still: c1=5 c2=3, which is not listed, at 698.83"
+        in solve(f"{flags} --c1 8,9 --c2 3").out
+    )
+    assert "Fewer" not in solve(f"{flags} --c1 5,6 --c2 3").out
+
+
+def test_fewer_people_who_turn_jobs_away_are_not_cheaper():
+    flags = f"{DESK} --arrival-rate 8 --c1-wage 1e4 --c2-wage 1e4 --c1 6,7 --c2 4 --room 30"
+    fewer = answer(flags)["rows"][0]["cheaper_with_fewer"]
+    named = answer(f"{flags} --c1 {fewer['c1']} --c2 {fewer['c2']}")
+    assert named["total_rate"] == approx(fewer["total_rate"])
+    assert named["turned_away"] <= 1e-6
+
+
+def test_a_row_has_the_metrics_of_that_system_alone():
+    """A table starts from a smaller room."""
+    for row in answer(f"{DESK} --arrival-rate 8 --c1 4,14 --c2 2,8")["rows"]:
+        alone = answer(f"{DESK} --arrival-rate 8 --c1 {row['c1']} --c2 {row['c2']}")
+        assert [row[key] for key in METRICS[1:]] == approx(
+            [alone[key] for key in METRICS[1:]], 1e-9, 0
+        )
+    assert row["best_simple_rule"] == "collaborative"  # the first of two that tie
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+@pytest.mark.parametrize(("servers", "step"), [("4", "Scoring"), ("4,5", "Adding a server")])
+def test_progress_is_shown_only_on_a_terminal(terminal, servers, step, monkeypatch, capsys):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(output, "PATIENCE", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with pytest.raises(SystemExit):
+        main(f"solve {DESK} --arrival-rate 8 --c1 {servers} --c2 3 --json".split())
+    out, err = capsys.readouterr()
+    assert json.loads(out)["env"] == "arrivals"
+    assert step in err if terminal else err == ""
 
 
 @pytest.mark.parametrize("servers", ["4", "4,5"])

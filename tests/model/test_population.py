@@ -1,7 +1,10 @@
 """Populations: from a seed, from columns and from files."""
 
+import bz2
 import copy
+import gzip
 import json
+import lzma
 import pickle
 
 import numpy as np
@@ -41,7 +44,7 @@ def test_a_generated_population_is_the_same_everywhere():
     assert (logits.mean(), logits.std()) == pytest.approx((-2, 2.5), abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:every risk")
+@pytest.mark.filterwarnings("ignore:population")
 def test_a_raw_log_is_pooled_as_it_is_observed():
     log = {"x": [2, 1, 2 + 1e-12, 2, 0.0, -0.0, 9], "risk": [1, 0, 0, 0, 1, 0, 1]}
     population = make_population(log | {"share": [1] * 6 + [0]})
@@ -94,6 +97,7 @@ def test_what_only_triage_has_implies_it(arguments):
     assert make_problem(**arguments).name == "triage"
 
 
+@pytest.mark.filterwarnings("ignore:.*(guessed|read as one value)")
 @pytest.mark.parametrize(
     "content",
     [
@@ -135,6 +139,8 @@ def test_a_file_is_read_however_it_was_saved(tmp_path, content):
         ("71.5", "71,5", "line 2: 5 values for 4 columns"),
         ("Résus", "#N/A", "line 2, column Ward: '#N/A' could be a value or a comment"),
         ("minor,23,0.4", "Total,94,0.8", "line 4, column Ward: 'Total' looks like a row of totals"),
+        ("minor,23,0.4", "minor,All,0.2", "line 4, column age: .* if 'All' marks a row of totals"),
+        ("0.4,1", "0.4,1,5", "line 4: 5 values for 4 columns .* every column a name"),
         ("age", "ward", "the column ward appears twice"),
         ("age", "", "column 2 has no name"),
         (CSV, "risk\n", "there are no jobs"),
@@ -168,6 +174,25 @@ def test_a_bad_file_is_refused_by_line_and_column(tmp_path, old, new, message):
 def test_bad_columns_are_refused_by_name(source, message):
     with pytest.raises(ValueError, match=message):
         make_population(source)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (gzip.compress(CSV.encode(), mtime=0), "compressed with gzip"),
+        (bz2.compress(CSV.encode()), "compressed with bzip2"),
+        (lzma.compress(CSV.encode()), "compressed with xz"),
+        (b"PAR1\x15\x04\x00\x00", "Parquet"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(16), "workbook"),
+        (pickle.dumps(COLUMNS), "binary data"),
+        (b"SQLite format 3" + bytes(85), "binary data"),
+        (CSV.encode("utf-16")[:-1], "truncated, or not valid UTF-16"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_file_that_is_not_text_is_called_what_it_is(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        from_file(tmp_path, content)
 
 
 def test_a_long_file_is_refused_as_it_is_read(tmp_path, monkeypatch):

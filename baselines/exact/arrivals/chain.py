@@ -7,7 +7,7 @@ states.
 
 import hashlib
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -80,6 +80,8 @@ class ArrivalsChain:
         self, system: System, arrival_rate: float, room: int, decisions: np.ndarray
     ) -> None:
         self.system, self.arrival_rate, c1 = system, arrival_rate, system.c1
+        n: Any
+        ell: Any
         n, ell = np.nonzero(np.arange(c1 + room + 1)[:, None] >= np.arange(c1 + 1))
         order = np.argsort(_dissect(n, ell), kind="stable")
         n, ell = n[order], ell[order]

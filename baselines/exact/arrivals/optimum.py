@@ -28,7 +28,22 @@ _AGREEMENT = 1e-8
 
 
 class OverloadWarning(UserWarning):
-    """The optimal policy turns jobs away, which costs it nothing."""
+    """The optimum with arrivals turns jobs away, because they find the waiting room full.
+
+    A job that is turned away costs nothing, so the costs and gaps then depend on the room's size,
+    and understate those of a queue with no limit. The warning is given when that happens to over
+    one job in a million. Add servers, or raise ``room``.
+
+    Example:
+        >>> import warnings
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import OverloadWarning, evaluate
+        >>> env = gym.make("CollabArrivals-v0", arrival_rate=8, room=5)
+        >>> with warnings.catch_warnings(action="ignore", category=OverloadWarning):
+        ...     result = evaluate("optimal", env)
+        >>> round(result.turned_away, 2)
+        0.63
+    """
 
 
 @dataclass(frozen=True, eq=False)

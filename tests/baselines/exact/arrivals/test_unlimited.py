@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from collab_env import System
-from collab_env.baselines.exact.arrivals import chain, unlimited
+from collab_env.baselines.exact.arrivals import anchors, chain, unlimited
 from collab_env.baselines.exact.arrivals.unlimited import UnlimitedQueue
 from collab_env.baselines.explaining.advice import Request
 from collab_env.baselines.explaining.catalogue import advise
@@ -21,6 +21,16 @@ def test_near_capacity_the_wait_is_erlang_c():
     optimum, _ = UnlimitedQueue(System(servers, 1, 1, 1, 1, 1, 100), load).optimum
     assert optimum.metrics.mean_wait == pytest.approx(wait, rel=1e-9)
     assert round(wait, 4) == 0.9013
+
+
+def test_a_long_slow_queue_gets_its_anchors_in_a_few_rounds(monkeypatch):
+    """An M/M/1 queue, whose mean wait is rho / (1 - rho). Each round takes a factorisation."""
+    calls, factorise = [], anchors._factorise
+    monkeypatch.setattr(anchors, "MOST_JUMPS", 1e4)
+    monkeypatch.setattr(anchors, "_factorise", lambda *a: calls.append(a[1].sum()) or factorise(*a))
+    optimum, _ = UnlimitedQueue(System(1, 1, 1, 0.5, 1, 1, 1), 0.99).optimum
+    assert optimum.metrics.mean_wait == pytest.approx(99, rel=1e-9)
+    assert len(calls) < max(calls)
 
 
 def test_a_large_centre_gets_a_rule_that_keeps_up():

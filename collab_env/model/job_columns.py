@@ -1,0 +1,131 @@
+"""One column of a table of jobs: its cells, checked and turned into numbers."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from collab_env.files.csv_input import cell_value
+
+MAX_VALUE = 1e30  # well within a float32
+RANGES = {"risk": (0, 1), "share": (0, MAX_VALUE)}  # the columns that are not features
+# 1,234 can be read in two ways
+_GROUPED = re.compile(r"[+-]?\d{1,3}([ ,.'\u2019]\d{3})+([.,]\d+)?%?")
+_REFUSED_TOTALS = ("total", "totals", "grand total", "sum")
+_TOTALS = re.compile(
+    r"\(?(all|overall|sum|summe|somme|suma|totale?s?|totaal|gesamt\w*|итог[ои]?|合計|合计|总计)\)?:?"
+    r"|.*\b(sub-?)?totals?:?|total .*"
+)
+
+Place = Callable[[int], str]  # from a row's index to where the user finds it
+
+
+class CellError(ValueError):
+    """A cell that cannot be read, in the row with this index."""
+
+    def __init__(self, message: str, row: int) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+class JobColumn(NamedTuple):
+    """A column as it was given, and as it was read.
+
+    Attributes:
+        values: Its numbers; or, for a column of text, each row's index into ``labels``.
+        labels: The different texts, in order. A column of numbers has none.
+    """
+
+    name: str
+    cells: Sequence[Any]
+    values: np.ndarray
+    labels: list[str]
+
+    @property
+    def role(self) -> str:
+        """``risk``, ``share`` or, for a feature, ``text`` or ``number``."""
+        name = self.name.lower()
+        return name if name in RANGES else "text" if self.labels else "number"
+
+    def take(self, rows: np.ndarray) -> "JobColumn":
+        """The column with only these rows."""
+        return self._replace(cells=[self.cells[row] for row in rows], values=self.values[rows])
+
+    def show(self, row: int) -> str:
+        """A cell as the user wrote it."""
+        return " ".join(str(self.cells[row]).split())
+
+
+def means_total(cell: Any) -> bool:
+    """Whether this is what a spreadsheet, pandas or R calls a row of totals."""
+    return isinstance(cell, str) and bool(_TOTALS.fullmatch(_label_key(cell.strip())))
+
+
+def read_column(name: str, cells: Sequence[Any], place: Place) -> JobColumn:
+    """Read a column. An error names the place of the cell."""
+    return JobColumn(name, cells, *_read(name, cells, place))
+
+
+def _read(name: str, cells: Sequence[Any], place: Place) -> tuple[np.ndarray, list[str]]:
+    low, high = RANGES.get(name.lower(), (-MAX_VALUE, MAX_VALUE))
+    if set(map(type, cells)) <= {float, np.float64}:  # as a stored population has them
+        numbers = np.array(cells, np.float64)
+        if low <= numbers.min() and numbers.max() <= high:
+            return numbers, []
+    values: list[Any] = []
+    for row, cell in enumerate(cells):
+        try:
+            value = _value(cell)
+            if isinstance(value, str) and name.lower() in RANGES:
+                raise ValueError(f"{value!r} is not a number")
+            if not (isinstance(value, str) or low <= value <= high):
+                raise ValueError(f"must be from {low:g} to {high:g}, got {cell!s:.80}")
+        except ValueError as error:
+            raise CellError(f"{place(row)}, column {name}: {error}", row) from None
+        values.append(value)
+    is_text = [isinstance(value, str) for value in values]
+    if not any(is_text):
+        return np.array(values, np.float64), []
+    if not all(is_text):
+        text, number = is_text.index(True), is_text.index(False)
+        raise CellError(
+            f"{place(text)}, column {name}: {values[text]!r} is not a number, but "
+            f"{place(number)} has {cells[number]}; a feature must be all numbers or all text",
+            text,
+        )
+    keys = {text: _label_key(text) for text in dict.fromkeys(values)}
+    if keys[values[-1]] in _REFUSED_TOTALS and values.count(values[-1]) == 1 < len(values):
+        raise ValueError(
+            f"{place(len(values) - 1)}, column {name}: {values[-1]!r} looks like a row of totals; "
+            "delete it, or give the job another name"
+        )
+    spelling = {key: text for text, key in reversed(keys.items())}  # the first one seen
+    index = {key: n for n, key in enumerate(sorted(spelling))}
+    return np.array([index[keys[value]] for value in values]), [spelling[key] for key in index]
+
+
+def _label_key(text: str) -> str:
+    """The same for texts that differ only in letter case, Unicode form or a final full stop."""
+    return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
+
+
+def _value(cell: Any) -> Any:
+    """A number, or text with its spaces tidied."""
+    if isinstance(cell, str) and (text := " ".join(cell.split())):
+        try:
+            return cell_value(text)
+        except ValueError:
+            if _GROUPED.fullmatch(text):
+                raise ValueError(
+                    f"write {text!r} with no separator of thousands, and with a decimal point"
+                ) from None
+            return text
+    if isinstance(cell, float | int | np.bool_ | Real | Decimal) and cell == cell:
+        return cell
+    if cell is None or str(cell).strip() in ("", "nan", "NaN", "<NA>", "NaT"):
+        raise ValueError("the cell is empty")
+    raise ValueError(f"{cell!r:.80} is neither a number nor text")
