@@ -20,7 +20,7 @@ from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.records import problem_of
 from collab_env.train.experiments.suites import SUITES, DrawnSuite, Suite, find_suite
 from collab_env.train.leaderboard.references import reference_rows, reference_scores
-from collab_env.train.leaderboard.rows import Row, shipped_path, shipped_rows
+from collab_env.train.leaderboard.rows import GapRow, shipped_path, shipped_rows
 from collab_env.train.leaderboard.scores import gap_table
 from collab_env.train.learners import catalogue
 from collab_env.train.report.formats import to_csv
@@ -40,7 +40,9 @@ def planned_runs(suite: Suite, entries: Sequence[str] = ()) -> list[Run]:
     return read_experiment(entries_file(suite), {"learners": list(entries)} if entries else {})
 
 
-def found_runs(suite: Suite, runs: Sequence[Run], folders: Iterable[Path]) -> dict[Run, list[Row]]:
+def found_runs(
+    suite: Suite, runs: Sequence[Run], folders: Iterable[Path]
+) -> dict[Run, list[GapRow]]:
     """Those of the runs that are finished in some folder, under any learner's name, with rows.
 
     The folders need not have been made for the suite. Of two with the same run, the later counts.
@@ -100,7 +102,7 @@ def collect(suite: Suite, folders: Sequence[Path], entries: Sequence[str] = ()) 
     return wanting
 
 
-def _references(suite: Suite) -> list[Row]:
+def _references(suite: Suite) -> list[GapRow]:
     rows = []
     for case in suite.cases():
         problem = suite.problem(case.name)

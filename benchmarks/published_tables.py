@@ -20,7 +20,7 @@ from collab_env.train.leaderboard.rows import shipped_rows
 from collab_env.train.leaderboard.standings import standings
 from collab_env.train.report.formats import step_count
 from collab_env.train.report.problems.family import SPREAD
-from collab_env.train.report.standings import standings_table
+from collab_env.train.report.standings import DIVISIONS, standings_table
 
 DATA = Path(__file__).parents[1] / "docs" / "results"
 TUNED = ("ppo", "dqn")
@@ -43,8 +43,9 @@ def _median(values: Iterable[str | float], show: Callable[[float], str] = percen
     return show(float(np.median(np.array(listed, float)))) if listed and "" not in listed else "–"
 
 
-def _leaderboard(name: str) -> Table:
-    return standings_table(SUITES[name], standings(SUITES[name], shipped_rows(SUITES[name])))
+def _leaderboard(name: str, division: str) -> Table:
+    suite = SUITES[name]
+    return standings_table(suite, standings(suite, shipped_rows(suite)), division)
 
 
 def _by_scenario(name: str) -> Table:
@@ -105,7 +106,7 @@ def _discounting() -> Table:
 
 
 TABLES: dict[str, Callable[[], Table]] = {
-    **{f"{name} leaderboard": partial(_leaderboard, name) for name in SUITES},
+    **{f"{n} {d} division": partial(_leaderboard, n, d) for n in SUITES for d in DIVISIONS},
     **{f"{name} gaps": partial(_by_scenario, name) for name in ("clearing", "arrivals", "triage")},
     "family gaps": _family,
     "ingredients": _ingredients,

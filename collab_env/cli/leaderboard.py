@@ -6,7 +6,7 @@ import typer
 
 from collab_env.checks import word
 from collab_env.cli.flags import Json
-from collab_env.cli.output import say, show_json, show_table
+from collab_env.cli.output import say, show, show_json
 from collab_env.train.experiments.suites import SUITES, find_suite
 
 
@@ -19,7 +19,7 @@ def leaderboard(
     """Show the scores to beat. Enter a learner with compare --suite."""
     from collab_env.train.leaderboard.rows import shipped_path, shipped_rows
     from collab_env.train.leaderboard.standings import standings
-    from collab_env.train.report.standings import notes, standings_table, title
+    from collab_env.train.report.standings import division_tables, notes, title
 
     suites = SUITES if suite is None else {word(suite): find_suite(word(suite))}
     boards = {name: (each, standings(each, shipped_rows(each))) for name, each in suites.items()}
@@ -38,6 +38,6 @@ def leaderboard(
     said = set()
     for each, lines in boards.values():
         say(title(each), "bold")
-        show_table(*standings_table(each, lines))
+        show(division_tables(each, lines))
         say("".join(f"{note}\n" for note in notes(each, lines) if note not in said))
         said |= set(notes(each, lines))

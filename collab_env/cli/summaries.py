@@ -54,7 +54,7 @@ def _show(results: Results) -> None:
         _show_scenarios(results)
     if results.suite:
         say(standings.title(results.suite), "bold")
-        show_table(*standings.standings_table(results.suite, results.standings))
+        show(standings.division_tables(results.suite, results.standings))
         for words in (standings.notes, standings.conclusions):
             say("\n".join([*words(results.suite, results.standings), ""]))
 

@@ -1,22 +1,41 @@
-"""What each line of a shipped leaderboard is given, beyond the sizes and its own samples."""
+"""What each line of a leaderboard is given beyond the sizes and its samples, and so its division.
+
+The general division knows nothing of the model, and the informed one is told something of it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 from collab_env.train.leaderboard.blind import BLIND
 
+GENERAL, INFORMED = "general", "informed"
+
 _TUNED = "afterstates, shaped features"
-_KNOWS = {
-    "ppo": _TUNED,
-    "dqn": _TUNED,
-    "fit-and-solve": "the model's form",
+_INFORMED_LEARNERS = {"ppo": _TUNED, "dqn": _TUNED, "fit-and-solve": "the model's form"}
+_RULES = {
     BLIND: "only the sizes",
     "job-blind": "rates, costs, mean risk",
     "queue-blind": "rates, costs, each risk",
 }
 NOTE = (
-    "ppo and dqn are tuned variants: they value the state after a choice (its afterstate), "
-    "through features shaped for this model."
+    "ppo and dqn are variants built for this model: least squares on shaped features does most "
+    "of their work."
 )
 
 
 def knows(name: str, trained: bool) -> str:
     """A few words on a trained entry, or on a reference policy, which takes no sample."""
-    return _KNOWS.get(name, "nothing of the model" if trained else "rates and costs")
+    if trained:
+        return _INFORMED_LEARNERS.get(name, "nothing of the model")
+    return _RULES.get(name, "rates and costs")
+
+
+def division(name: str, trained: bool) -> str:
+    """The division of a shipped entry, or of a reference policy."""
+    informed = name in _INFORMED_LEARNERS if trained else name != BLIND
+    return INFORMED if informed else GENERAL
+
+
+def division_of_run(record: Mapping[str, Any]) -> str:
+    """General, unless it is one of our informed learners, under whatever name it was run."""
+    return division(record["algorithm"], trained=True) if record["preset"] == "tuned" else GENERAL

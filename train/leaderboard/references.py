@@ -6,7 +6,7 @@ from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.suites import Case, Suite
 from collab_env.train.leaderboard.blind import BLIND, blind_rules
-from collab_env.train.leaderboard.rows import Row
+from collab_env.train.leaderboard.rows import GapRow
 
 HEURISTIC, BEST_FIXED = PAPER_POLICIES["heuristic"], "best fixed rule"
 FIXED_RULES = tuple(name for name in PAPER_POLICIES if name != "heuristic")
@@ -27,9 +27,9 @@ def rivals(scores: dict[str, Evaluation]) -> dict[str, Evaluation]:
 
 def reference_rows(
     suite: Suite, case: Case, test: str, problem: Problem, scores: dict[str, Evaluation]
-) -> list[Row]:
+) -> list[GapRow]:
     """A leaderboard's rules on one test of one case, given its ``reference_scores``."""
     rules = rivals(scores)
     if blind := blind_rules().get((suite.label, case.size)):
         rules[BLIND] = scorer_for(problem).score(blind.collaborates)
-    return [Row(name, case.name, test, None, None, None, rules[name].gap) for name in rules]
+    return [GapRow(name, case.name, test, None, None, None, rules[name].gap) for name in rules]

@@ -9,7 +9,7 @@ from collab_env.train.experiments.suites import Suite
 SHIPPED = Path(__file__).parent
 
 
-class Row(NamedTuple):
+class GapRow(NamedTuple):
     """One gap. A reference policy is not trained, so it has no budget, seed or steps."""
 
     learner: str
@@ -35,13 +35,13 @@ def shipped_path(suite: Suite) -> Path:
     return SHIPPED / f"{suite.label}.csv"
 
 
-def shipped_rows(suite: Suite) -> list[Row]:
+def shipped_rows(suite: Suite) -> list[GapRow]:
     """The gaps of the entries, and of the reference policies."""
     with shipped_path(suite).open(encoding="utf-8", newline="") as file:
         return [_parse(line) for line in csv.DictReader(file)]
 
 
-def _parse(line: dict[str, str]) -> Row:
+def _parse(line: dict[str, str]) -> GapRow:
     budget, seed, steps = (int(line[n]) if line[n] else None for n in ("budget", "seed", "steps"))
     names = line["learner"], line["scenario"], line["test"]
-    return Row(*names, budget, seed, steps, float(line["gap"]), bool(line.get("never_updated")))
+    return GapRow(*names, budget, seed, steps, float(line["gap"]), bool(line.get("never_updated")))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from collab_env.train.experiments.suites import Suite
-from collab_env.train.leaderboard.rows import Row
+from collab_env.train.leaderboard.rows import GapRow
 
 SHIFT = 0.01  # gaps well under it count almost alike, so a lucky exact hit does not pay
 FLOOR = 1e-5  # 0.001%: without it, one optimal run would make the whole score 0
@@ -28,7 +28,7 @@ class Score(NamedTuple):
     interval: tuple[float, float] | None
 
 
-def gap_table(rows: Iterable[Row], suite: Suite, budgets: Sequence[int]) -> np.ndarray | None:
+def gap_table(rows: Iterable[GapRow], suite: Suite, budgets: Sequence[int]) -> np.ndarray | None:
     """One learner's gaps, with a row for each sample. None if a run is missing or over budget.
 
     A rule that is not trained has the same gap for every seed and budget.

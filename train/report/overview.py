@@ -21,7 +21,10 @@ def overview(results: Results) -> Iterator[Block]:
     if suite:
         yield Heading(standings.title(suite))
         yield Findings(list(standings.conclusions(suite, lines)))
-        yield Exported("leaderboard", standings.standings_table(suite, lines))
+        for part in standings.division_tables(suite, lines):
+            yield Heading(part) if isinstance(part, str) else part
+        whole = standings.standings_table(suite, lines)
+        yield Exported("leaderboard", whole, "Both divisions in one order")
         yield " ".join(standings.notes(suite, lines))
         figure = suite_figures.score_figure(suite, lines, results.learners)
         yield Drawing("scores", figure, "The score at each budget.")

@@ -12,8 +12,9 @@ from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
 from collab_env.train.experiments.results_folder import read_entries
 from collab_env.train.experiments.suites import Suite, find_suite
+from collab_env.train.leaderboard.knowledge import division_of_run
 from collab_env.train.leaderboard.references import reference_rows, reference_scores
-from collab_env.train.leaderboard.rows import Row, shipped_rows
+from collab_env.train.leaderboard.rows import GapRow, shipped_rows
 from collab_env.train.leaderboard.standings import Standing, standings
 from collab_env.train.report.formats import step_count
 
@@ -45,13 +46,13 @@ class Outcome:
         """Its cost, gap and details: on its own problem, or on one of the other tests."""
         return self.record if test is None else self.record["other_tests"][test]
 
-    def rows(self, suite: Suite) -> list[Row]:
+    def rows(self, suite: Suite) -> list[GapRow]:
         """Its gap on each of a suite's tests, as a leaderboard holds them."""
         record = self.record
         names, effort = (record["learner"], record["scenario"]), (record["seed"], record["steps"])
         results = {suite.tests[0]: record, **record["other_tests"]}
         return [
-            Row(*names, test, self.budget, *effort, result["gap"], record["never_updated"])
+            GapRow(*names, test, self.budget, *effort, result["gap"], record["never_updated"])
             for test, result in results.items()
         ]
 
@@ -138,12 +139,14 @@ class Results:
         """The suite's leaderboard with these learners in it; empty if there is no suite."""
         if self.suite is None:
             return []
-        rows: dict[str, list[Row]] = {learner: [] for learner in self.learners}
-        for run in (each for each in self.outcomes if each.status == FINISHED):
-            rows[run.record["learner"]] += run.rows(self.suite)
-        return standings(self.suite, self._others(self.suite), rows)
+        yours: dict[str, tuple[str, list[GapRow]]] = {}
+        for run in self.outcomes:
+            _, rows = yours.setdefault(run.record["learner"], (division_of_run(run.record), []))
+            if run.status == FINISHED:
+                rows += run.rows(self.suite)
+        return standings(self.suite, self._others(self.suite), yours)
 
-    def _others(self, suite: Suite) -> list[Row]:
+    def _others(self, suite: Suite) -> list[GapRow]:
         """The shipped leaderboard; or on another draw, the reference policies alone."""
         if suite.published:
             return shipped_rows(suite)

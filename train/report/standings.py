@@ -10,6 +10,10 @@ from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Neig
 from collab_env.train.report.formats import NONE, step_count
 
 MARK, NEVER_UPDATED = "→", "†"
+DIVISIONS = {
+    knowledge.GENERAL: "General division: learners that know nothing of the model",
+    knowledge.INFORMED: "Informed division: learners and rules that are told something of it",
+}
 
 
 def title(suite: Suite) -> str:
@@ -18,11 +22,23 @@ def title(suite: Suite) -> str:
     return f"Leaderboard of the {suite.name} suite, version {suite.version}{draw}"
 
 
-def standings_table(suite: Suite, lines: Sequence[Standing]) -> Table:
-    """Each score, overall and by budget. The learners of the results at hand are marked."""
+def division_tables(suite: Suite, lines: Sequence[Standing]) -> Iterator[str | Table]:
+    """The title and the table of each division that has a line."""
+    for division, heading in DIVISIONS.items():
+        if any(line.division == division for line in lines):
+            yield heading
+            yield standings_table(suite, lines, division)
+
+
+def standings_table(suite: Suite, lines: Sequence[Standing], division: str | None = None) -> Table:
+    """Each score, overall and by budget, in one division or in both together.
+
+    The learners of the results at hand are marked.
+    """
     rows = []
-    for line in lines:
-        place = f"{MARK * (line.kind == YOURS)} {line.place or ''}".strip()
+    for line in (each for each in lines if division in (None, each.division)):
+        number = line.division_place if division else line.place
+        place = f"{MARK * (line.kind == YOURS)} {number or ''}".strip()
         interval = line.overall.interval if line.overall else None
         by_budget = [
             NEVER_UPDATED * (budget in line.never_updated) + _shown(score)
@@ -39,7 +55,10 @@ def standings_table(suite: Suite, lines: Sequence[Standing]) -> Table:
             )
         )
     budgets = (f"At {step_count(budget)}" for budget in suite.budgets)
-    return Table(("Place", "Learner", "Knows", "Score", "95% interval", *budgets), rows, 3)
+    header = "Place", "Learner", "Knows", "Score", "95% interval", *budgets
+    if division == knowledge.GENERAL:  # they all know the same
+        return Table(header[:2] + header[3:], [row[:2] + row[3:] for row in rows], 2)
+    return Table(header, rows, 3)
 
 
 def notes(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
@@ -64,22 +83,26 @@ def notes(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
 
 def conclusions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
     """For each learner of the results at hand: its place, its worst run, and whom it beats."""
-    placed = sum(line.place is not None for line in lines)
     for line in (each for each in lines if each.kind == YOURS):
         if line.worst is None:
             yield f"{line.learner} has no score, since a run is missing, failed or over its budget."
             continue
-        place = f": place {line.place} of {placed}" * suite.published
+        placed = sum(each.division == line.division for each in lines if each.place)
+        place = f": place {line.division_place} of {placed} in the {line.division} division"
         yield (
-            f"{line.learner} scores {_shown(line.overall)}{place}. "
+            f"{line.learner} scores {_shown(line.overall)}{place * suite.published}. "
             f"Its worst gap at {step_count(line.worst.budget or 0)} steps is "
             f"{percent(line.worst.gap)}, on {line.worst.scenario}."
         )
-        yield from (f"{line.learner} {_relation(each)}." for each in line.neighbours)
+        for other in line.comparisons:
+            entry = (
+                f"the best {line.division} entry, " if other == line.best_entry else "the entry "
+            )
+            name = {ENTRY: entry, REFERENCE: "the rule "}.get(other.kind, "") + other.learner
+            yield f"{line.learner} {_relation(other, name)}."
 
 
-def _relation(other: Neighbour) -> str:
-    name = {ENTRY: "the entry ", REFERENCE: "the rule "}.get(other.kind, "") + other.learner
+def _relation(other: Neighbour, name: str) -> str:
     if other.interval == (0, 0):
         return f"has the same gaps as {name}"
     low, high = other.interval or (0, 0)

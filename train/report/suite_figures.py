@@ -45,7 +45,7 @@ def score_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str
 
 def profile_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str]) -> Figure:
     """At each budget, the share of systems within a gap: for your learners and their neighbours."""
-    near = {(each.kind, each.learner) for line in lines for each in line.neighbours}
+    near = {(each.kind, each.learner) for line in lines for each in line.comparisons}
     styles = {
         line: style
         for line, style in _styles(lines, learners).items()

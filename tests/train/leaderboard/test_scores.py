@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from collab_env.train.experiments.suites import SUITES
-from collab_env.train.leaderboard.rows import Row
+from collab_env.train.leaderboard.rows import GapRow
 from collab_env.train.leaderboard.scores import gap_table, geometric_score, paired_difference
 
 FAMILY, DRAWN = SUITES["family"], SUITES["clearing-v2"]
 GAPS = {"paper": 0.001, "beyond": 0.1}
 ROWS = [
-    Row("mine", "default", test, budget, seed, budget, GAPS[test])
+    GapRow("mine", "default", test, budget, seed, budget, GAPS[test])
     for test, budget, seed in itertools.product(GAPS, FAMILY.budgets, FAMILY.seeds)
 ]
 

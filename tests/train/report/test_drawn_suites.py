@@ -10,7 +10,7 @@ from collab_env.train.leaderboard import rows
 from collab_env.train.report import groups, suite_figures
 from collab_env.train.report.formats import to_csv
 from collab_env.train.report.results import load_results
-from collab_env.train.report.standings import conclusions
+from collab_env.train.report.standings import conclusions, division_tables
 from collab_env.train.report.summary import summarise_folder
 from tests.train.report.made_folders import entry, write_folder
 
@@ -25,7 +25,7 @@ def suite(tmp_path, monkeypatch):
     monkeypatch.setattr(rows, "SHIPPED", tmp_path)
     monkeypatch.setattr(DrawnSuite, "problem", DrawnSuite.draw_problem)
     shipped = [
-        rows.Row(rule, case.name, "", n, case.seeds[0], n, score(rule, problem).gap).stored()
+        rows.GapRow(rule, case.name, "", n, case.seeds[0], n, score(rule, problem).gap).stored()
         for case in suite.cases()
         for problem in [suite.problem(case.name)]
         for rule in ("optimal", "no-wait", "collaborative")
@@ -79,8 +79,35 @@ def test_a_rerun_shares_the_place_of_its_twin_whose_gaps_are_rounded(suite, tmp_
     assert places == {"optimal": 1, "mine": 2, "no-wait": 2, "collaborative": 4}
     said = " ".join(conclusions(suite, lines))
     assert "mine has the same gaps as the entry no-wait." in said
-    assert "mine is behind the entry optimal: +" in said
+    assert "mine is behind the best general entry, optimal: +" in said
     assert "mine is ahead of the entry collaborative: -" in said
+
+
+@pytest.mark.parametrize(
+    ("record", "division", "place", "best"),
+    [
+        ({}, "general", 1, "collaborative"),
+        ({"algorithm": "ppo", "preset": "library"}, "general", 1, "collaborative"),
+        ({"algorithm": "ppo", "preset": "tuned"}, "informed", 2, "dqn"),
+    ],
+)
+def test_a_learner_is_placed_and_compared_in_its_division(
+    suite, tmp_path, record, division, place, best
+):
+    path = rows.shipped_path(suite)
+    kept = [line for line in path.read_text().splitlines() if not line.startswith("no-wait")]
+    path.write_text("\n".join(kept).replace("optimal", "dqn"))
+    lines = load_results(folder_of(tmp_path, suite, "no-wait", **record)).standings
+    (mine,) = (line.describe() for line in lines if line.learner == "mine")
+    assert (mine["division"], mine["division_place"]) == (division, place)
+    assert mine["best_entry"]["learner"] == best
+    assert mine["place"] == 2  # these two keys are over both divisions
+    assert [each["learner"] for each in mine["neighbours"]] == ["dqn", "collaborative"]
+    standing, comparison = conclusions(suite, lines)
+    assert f"place {place} of 2 in the {division} division" in standing
+    assert f"the best {division} entry, {best}: " in comparison
+    titles = [part for part in division_tables(suite, lines) if isinstance(part, str)]
+    assert [title.split()[0] for title in titles] == ["General", "Informed"]
 
 
 def test_another_draw_is_set_beside_its_own_references_and_no_entry(suite, tmp_path):

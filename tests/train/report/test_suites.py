@@ -64,7 +64,7 @@ def test_a_learner_is_scored_and_placed_without_being_imported(folder, monkeypat
 def test_the_terminal_shows_the_place(folder):
     result = run("report", folder)
     assert result.status == 1
-    assert "mine scores 0.078%: place 2 of 3." in result.out
+    assert "mine scores 0.078%: place 2 of 3 in the general division." in result.out
     assert "broken has no score" in result.out
 
 
