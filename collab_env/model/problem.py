@@ -16,6 +16,11 @@ from collab_env.model.system import System
 
 MAX_QUEUE = 10**7  # below 2**24, so a float32 observation holds every count exactly
 SYSTEM_ARGUMENTS = tuple(field.name for field in fields(System))
+_TRIED_BY_TORCHRL = ("frameskip", "from_pixels")
+
+
+class KeywordError(ValueError, TypeError):
+    """TorchRL passes this argument unasked, and drops it after a ``TypeError`` that says so."""
 
 
 class Sizes(NamedTuple):
@@ -133,11 +138,14 @@ class Problem(ABC):
     def _check_names(cls, arguments: Mapping[str, Any]) -> None:
         for name, value in arguments.items():
             if name not in cls.ARGUMENTS:
-                raise ValueError(
+                message = (
                     f"unknown argument {name}={value!r}{suggestion(name, cls.ARGUMENTS)}; "
                     f"the arguments of {cls.env_id} are scenario, {', '.join(cls.ARGUMENTS)} "
                     "and render_mode"
                 )
+                if name in _TRIED_BY_TORCHRL:
+                    raise KeywordError(f"unexpected keyword argument {name!r}: {message}")
+                raise ValueError(message)
 
     def _settle(self, **checked: Any) -> None:
         """Keep the checked form of each field, and check the clock."""

@@ -103,3 +103,14 @@ def test_pictures_keep_one_size_and_move(name):
     assert len({(each.shape, each.dtype) for each in pictures}) == 1
     assert not np.array_equal(pictures[0], pictures[-1])
     assert envs.render().ndim == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["CollabClearing-v0", "CollabClearingTick-v0", ARRIVALS, FAMILY, TRIAGE]
+)
+def test_torchrl_opens_it_by_its_id(name):
+    env = pytest.importorskip("torchrl.envs").GymEnv(name)
+    assert (env.rollout(5)["next", "reward"] < 0).sum() == 5
+    with pytest.raises(ValueError, match="unknown argument frameskip=1"):
+        gym.make(name, frameskip=1)
