@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import cycle, islice
-from time import monotonic, thread_time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ _KEPT = 256  # decisions of each batch
 _ALONE = 16  # calls on one decision each
 _CALLS = 1000  # further calls, for a policy that draws once a call or counts them
 _SMALL_BATCHES, _SMALL_BATCH = 16, 4  # how many those go through in turn, and their size
-_CPU_SECONDS, _SECONDS = 0.02, 2.0  # after which those calls stop, unless it was seen to draw
 _MANY_TIMES = 16  # that a decision is asked again, if the policy was seen to draw
 
 _RANDOM = (
@@ -84,22 +82,18 @@ class ConsistencyCheck:
                 self._repeat(kept.rows(rows))
         for row in self._source.integers(size, size=(2 if self._light else _ALONE, 1)):
             self._repeat_alone(kept.rows(row))
-        drew = self._drew()
-        if self._call.batched and (drew or self._thorough):
-            self._repeat_often(kept, timed=not drew)
+        if self._call.batched and (self._thorough or self._drew()):
+            self._repeat_often(kept)
 
-    def _repeat_often(self, kept: Answers, timed: bool) -> None:
+    def _repeat_often(self, kept: Answers) -> None:
         """Make many small calls, and read in full only an answer that is new."""
         rows = self._source.integers(len(kept.raw), size=(_SMALL_BATCHES, _SMALL_BATCH))
         small, known = [kept.rows(each) for each in rows], set()
-        cpu_limit, limit = thread_time() + _CPU_SECONDS, monotonic() + _SECONDS
         for n, answers in islice(cycle(enumerate(small)), _CALLS):
             values = self._call.values(answers.inputs, answers.masks)
             if (n, values.tobytes()) not in known:
                 known.add((n, values.tobytes()))
                 self._compare(answers, self._call.probabilities(values))
-            if timed and (thread_time() > cpu_limit or monotonic() > limit):
-                break
 
     def _drew(self) -> bool:
         return global_states() != self._generators
@@ -153,7 +147,7 @@ class ConsistencyCheck:
         )
         try:
             first, second = (self._call(mixed.inputs, mixed.masks) for _ in range(2))
-        except Exception:
+        except Exception:  # so the difference stands, and the policy is refused
             return False
         as_before = ~_differ(first[:32], near.probabilities)
         return bool(as_before.any() and not as_before.all() and not _differ(first, second).any())

@@ -18,7 +18,9 @@ from collab_env.baselines.scoring.policies.answers import (
     to_probabilities,
 )
 
-_TRIAL = 11  # observations in the first batch: neither a row's length nor a number of actions
+# Observations in the first two batches. A policy of one observation may give an answer that
+# happens to fit one size, when that is the length of an observation, but not both.
+_TRIAL, _SECOND_TRIAL = 11, 7
 _MEMORY = {"state", "states", "hidden", "hidden_state", "memory", "carry", "h", "hx"}
 _TIANSHOU = (
     "a Tianshou policy takes a Batch; pass "
@@ -113,15 +115,27 @@ class Caller:
     def _find_form(self, inputs: Any, masks: np.ndarray | None) -> Form:
         rows = np.linspace(0, batches.length(inputs) - 1, _TRIAL).astype(np.int64)
         sample, errors = batches.take(inputs, rows), []
+
+        def ask(form: Form, some: Any = slice(None)) -> np.ndarray:
+            chosen = rows[some]
+            given = None if masks is None else masks[chosen]
+            return self._values(form, batches.take(inputs, chosen), given)
+
         for form in self._forms(sample):
             try:
-                values = self._values(form, sample, None if masks is None else masks[rows])
+                values = ask(form)
+                if form.batched:
+                    ask(form, slice(_SECOND_TRIAL))
             except Exception as error:
                 errors.append(error)
-            else:
-                if is_network(self._act):
-                    self._read_network(values, form)
-                return form
+                continue
+            # Twice, lest a random answer be taken for it.
+            if form.batched and _misreads_batches(ask, form) and _misreads_batches(ask, form):
+                form = form._replace(batched=False)
+                values = ask(form)
+            if is_network(self._act):
+                self._read_network(values, form)
+            return form
         raise _explain(errors) from errors[0]
 
     def _forms(self, sample: Any) -> Iterator[Form]:
@@ -150,6 +164,30 @@ class Caller:
                 "a network's one output could be a logit or a probability; pass a function that "
                 "returns the action or its probability: lambda o: network(torch.as_tensor(o)) > 0"
             )
+
+
+def _misreads_batches(ask: Callable[..., np.ndarray], form: Form) -> bool:
+    """Whether it runs on a batch, but is written for one observation, as with ``softmax(dim=0)``.
+
+    Such a policy mixes the rows of a batch. It also answers a batch of one otherwise than the
+    observation itself, or gives probabilities only for the latter.
+    """
+    try:
+        together = ask(form)
+        in_ones = np.concatenate([ask(form, [n]) for n in range(_TRIAL)])
+        if _close(in_ones, together):
+            return False
+        alone = ask(form._replace(batched=False))
+    except Exception:  # it takes only batches, and ConsistencyCheck refuses it if it mixes them
+        return False
+    if alone.shape != together.shape:
+        return False
+    only_alone = alone.ndim == 2 and are_probabilities(alone) and not are_probabilities(together)
+    return only_alone or not _close(alone, in_ones)
+
+
+def _close(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, 1e-4, 1e-4)
 
 
 def _unchanged(array: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from inspect import Parameter
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,12 @@ _LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "collab_env.")
 
 def takes_masks(policy: Any) -> bool:
     """Whether the policy is given action masks, as sb3-contrib's maskable models are."""
-    return "action_masks" in parameters(getattr(policy, "predict", policy))
+    inherited = [vars(kind)["predict"] for kind in type(policy).__mro__ if "predict" in vars(kind)]
+    for method in (getattr(policy, "predict", policy), *inherited):
+        takes = parameters(method)
+        if "action_masks" in takes or not _is_flexible(takes):  # else it passes its options on
+            return "action_masks" in takes
+    return False
 
 
 @contextmanager
@@ -34,7 +40,12 @@ def batch_policy(
     act = _method(policy, deterministic) if is_model else policy
     known = is_model and getattr(policy.predict, "__module__", "").startswith(_LIBRARIES)
     call = Caller(act, actions, is_model, deterministic, known)
-    consistency = ConsistencyCheck(call, light=known, thorough=thorough and not is_network(act))
+    consistency = ConsistencyCheck(call, light=known, thorough=thorough)
+    if is_model and not (deterministic or known):
+        stack.warnings.append(
+            f"{type(policy).__name__} has a predict of its own, which deterministic=False does not "
+            "call; the score is that of its network's probabilities"
+        )
 
     def probabilities_at(raw: np.ndarray) -> np.ndarray:
         inputs, masks = stack.observe(raw)
@@ -64,9 +75,12 @@ def _method(model: Any, deterministic: bool) -> Any:
         models.check_can_sample(model)
         return partial(models.sampling_probabilities, model)
     takes = parameters(model.predict)
-    flexible = any(each.kind is each.VAR_KEYWORD for each in takes.values())
-    options = {"deterministic": True} if flexible or "deterministic" in takes else {}
+    options = {"deterministic": True} if _is_flexible(takes) or "deterministic" in takes else {}
     return partial(model.predict, **options)
+
+
+def _is_flexible(takes: dict[str, Parameter]) -> bool:
+    return any(each.kind is each.VAR_KEYWORD for each in takes.values())
 
 
 def _check_masks(raw: np.ndarray, masks: np.ndarray, actions: int) -> None:

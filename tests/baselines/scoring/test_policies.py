@@ -9,7 +9,6 @@ import torch
 from torch import nn
 
 from collab_env.baselines import evaluate
-from collab_env.baselines.scoring.policies import consistency
 from tests.baselines.scoring.cases import (
     NO_WAIT,
     cost,
@@ -144,8 +143,7 @@ UNSTEADY = {
 
 @on_each_problem
 @pytest.mark.parametrize("name", UNSTEADY)
-def test_a_policy_without_one_answer_for_each_state_is_refused(name, env_id, monkeypatch):
-    monkeypatch.setattr(consistency, "_CPU_SECONDS", 2)  # the same calls on a slow machine
+def test_a_policy_without_one_answer_for_each_state_is_refused(name, env_id):
     np.random.seed(0), random.seed(0), torch.manual_seed(0)
     with pytest.raises(ValueError, match=r"draws at random|rest of the batch"):
         cost(UNSTEADY[name](), make(env_id))
@@ -200,3 +198,38 @@ def test_a_policy_may_write_on_its_input():
         return o[:, 2] < 0
 
     assert cost(policy) == NO_WAIT
+
+
+@pytest.mark.parametrize("features", [1, 4, 8, 9])
+def test_a_rule_of_one_observation_is_scored_with_any_number_of_features(features):
+    jobs = {f"f{n}": [0, 1] for n in range(features)} | {"risk": [0.05, 0.5]}
+    env, weights = make("CollabTriage-v0", population=jobs, queue=5), np.eye(3 + features)[3]
+    expected = cost(lambda batch: batch[:, 3] > 0.5, env)
+    assert cost(lambda o: o[3] > 0.5, env) == cost(lambda o: weights @ o > 0.5, env) == expected
+
+
+def test_a_softmax_of_one_observation_is_scored():
+    def logits(o):
+        return network()(torch.as_tensor(o)).detach()
+
+    mix = pytest.approx(cost(network(nn.Softmax(-1))), rel=1e-6)
+    assert cost(network(nn.Softmax(0))) == mix
+    assert cost(lambda o: torch.distributions.Categorical(logits(o).softmax(0))) == mix
+    assert cost(lambda o: logits(o).exp() / logits(o).exp().sum()) == mix
+    assert cost(lambda o: logits(o).softmax(0).argmax(-1)) == NO_WAIT
+
+
+def test_a_policy_is_asked_as_often_however_slow_it_is():
+    def calls(work):
+        made = []
+        cost(lambda o: made.append(sum(range(work))) or no_wait(o))
+        return len(made)
+
+    assert calls(0) == calls(10_000) > 1000
+
+
+def test_a_function_over_a_network_in_training_mode_is_refused_but_moves_its_statistics():
+    inner = network(nn.BatchNorm1d(2))
+    with pytest.raises(ValueError, match=r"\.eval\(\)"):
+        cost(lambda o: inner(torch.as_tensor(o)).argmax(-1))
+    assert inner[1].running_mean.any()
