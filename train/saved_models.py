@@ -60,6 +60,9 @@ class SavedModel:
         self.predict = self.policy.predict
         self.num_timesteps = data.get("num_timesteps", 0)
         self._last_obs = data.get("_last_obs")
+        self._last_original_obs = data.get("_last_original_obs")
+        if "buffer_size" in data:  # which marks an off-policy model
+            self.replay_buffer = None
         if "exploration_rate" in data:
             self.exploration_rate = data["exploration_rate"]
 

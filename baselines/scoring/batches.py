@@ -42,6 +42,14 @@ def take(batch: Any, rows: Any) -> Any:
     return each_array(lambda array: array.take(rows, axis=0), batch)
 
 
+def distinct(batch: Any) -> tuple[Any, np.ndarray]:
+    """Each observation once, in no order, and where among those each of the batch is."""
+    rows = np.hstack([each.reshape(len(each), -1) for each in arrays(batch)])
+    _, firsts, places = np.unique(rows, return_index=True, return_inverse=True, axis=0)
+    order = np.random.default_rng(0).permutation(len(firsts))
+    return take(batch, firsts[order]), np.argsort(order)[places.ravel()]
+
+
 def length(batch: Any) -> int:
     """The number of observations."""
     return len(arrays(batch)[0])

@@ -14,7 +14,7 @@ from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 
-__all__ = ["CheckCache", "evaluate", "score"]
+__all__ = ["CheckCache", "check_wrappers", "evaluate", "score"]
 
 
 def evaluate(
@@ -69,18 +69,36 @@ def score(
     problem = problem_of(env) if problem is None else problem
     scorer = scorer_for(problem)
     with kept_generators():
-        if fixed := _fixed_rule(policy, scorer):
-            stack = WrapperStack(env, needs, cache)
+        fixed = _fixed_rule(policy, scorer)
+        stack = _stack(policy, problem, env, needs, cache)
+        if fixed:
             result = scorer.score(fixed, breakdown)
         else:
-            needs = needs._replace(observations=True, masks=takes_masks(policy))
-            stack = stack_for(policy, env, first_observations(problem), needs, cache)
-            thorough = check and policy is not cache.consistent_policy
+            thorough = policy is not cache.consistent_policy
             with batch_policy(policy, stack, deterministic, thorough) as batched:
                 result = (scorer.score_pairs if stack.paired else scorer.score)(batched, breakdown)
             cache.consistent_policy = policy
     cache.warn(stack.warnings, stacklevel=3)
     return result
+
+
+def check_wrappers(policy: Any, problem: Problem, env: Any, check: bool, cache: CheckCache) -> None:
+    """Raise what ``score`` would on account of the wrappers, without calling the policy."""
+    with kept_generators():
+        _stack(policy, problem, env, Needs(observations=False, problem=False, check=check), cache)
+
+
+def _stack(
+    policy: Any, problem: Problem, env: Any, needs: Needs, cache: CheckCache
+) -> WrapperStack:
+    if not _observes(policy):
+        return WrapperStack(env, needs, cache)
+    needs = needs._replace(observations=True, masks=takes_masks(policy))
+    return stack_for(policy, env, first_observations(problem), needs, cache, problem)
+
+
+def _observes(policy: Any) -> bool:
+    return type(policy) is not ReferencePolicy and (hasattr(policy, "predict") or callable(policy))
 
 
 def _fixed_rule(policy: Any, scorer: Scorer[Any]) -> BatchPolicy | None:
@@ -89,6 +107,4 @@ def _fixed_rule(policy: Any, scorer: Scorer[Any]) -> BatchPolicy | None:
         return scorer.reference(policy)
     if type(policy) is ReferencePolicy:
         return scorer.from_reference(policy)
-    if hasattr(policy, "predict") or callable(policy):
-        return None
-    return scorer.from_table(policy)
+    return None if _observes(policy) else scorer.from_table(policy)

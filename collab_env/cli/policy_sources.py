@@ -10,6 +10,7 @@ import numpy as np
 from collab_env import baselines
 from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.baselines.scoring.evaluation import score
+from collab_env.baselines.scoring.policies.traces import sizes_of
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.checks import suggestion, word
@@ -98,21 +99,17 @@ class PolicySource:
         return self._path / name
 
     def _score_model(self, model: Any, problem: Problem, chosen: bool) -> baselines.Evaluation:
-        env, high = model.environment(problem, self._statistics), model.observation_space.high
-        if np.isfinite(high).all() and not np.array_equal(high, problem.observation_space().high):
-            sizes = f"queue={high[0]:.0f} and c1={high[1]:.0f}"
-            here = f"queue={problem.sizes.queue} and c1={problem.sizes.c1}"
-            mismatch = (
-                f"{self._path} was trained with "
-                f"{describe_problem(self._trained_on) if self._trained_on else sizes}, but this "
-                f"environment has {'other bounds on what it shows' if here == sizes else here}"
-            )
+        env, space = model.environment(problem, self._statistics), model.observation_space
+        sizes, usual = sizes_of(space), problem.observation_space()
+        if sizes and not np.array_equal(space.high, usual.high):  # of which evaluate warns
+            here = "other bounds on what it shows" if sizes_of(usual) == sizes else sizes_of(usual)
             if not chosen:
                 raise ValueError(
-                    f"{mismatch}; name its environment with --scenario or the other flags"
+                    f"{self._path} was trained with "
+                    f"{describe_problem(self._trained_on) if self._trained_on else sizes}, but "
+                    f"this environment has {here}; name its environment with --scenario or the "
+                    "other flags"
                 )
-            if not self._trained_on:
-                warnings.warn(mismatch, stacklevel=1)
         elif not self._trained_on and model.c2 not in (None, problem.sizes.c2):
             warnings.warn(
                 f"{self._path} was trained on another system, with c2={model.c2}", stacklevel=1

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,8 +10,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments.conversion import action_mask, is_masked
+from collab_env.baselines.scoring.environments.conversion import Method, convert, is_masked
 from collab_env.baselines.scoring.environments.copies import Copy
+from collab_env.baselines.scoring.environments.deep_copy import LeftOut
 from collab_env.baselines.scoring.environments.guard import Unchecked
 from collab_env.baselines.scoring.environments.layers import Fault, Needs
 from collab_env.baselines.scoring.environments.states import plain_env, spread_states
@@ -31,8 +32,10 @@ class Comparison:
         needs: What the score needs of them.
         skipped: As for a ``Copy``.
         share: The part of the usual number of moves to make.
+        steps: False only resets, onto states from all over the problem.
 
     Attributes:
+        single: Whether the layers are those of a single environment.
         raw: The plain environment's observations, if they are needed.
         seen: What the layers showed for each.
         masks: The action mask at each, if there are masks.
@@ -41,7 +44,7 @@ class Comparison:
     """
 
     def __init__(
-        self, layers: Sequence[Any], needs: Needs, skipped: Sequence[Any], share: float
+        self, layers: Sequence[Any], needs: Needs, skipped: Sequence[Any], share: float, steps: bool
     ) -> None:
         self.raw: list[Any] = []
         self.seen: list[Any] = []
@@ -49,9 +52,10 @@ class Comparison:
         self.rewards: list[tuple[Any, Any]] = []
         self.stopped: Unchecked | None = None
         copy, base = Copy(layers, skipped), layers[-1]
+        self._layers, self._skipped, self._copy = layers, skipped, copy
         self._env, self._needs, self._masked = copy.layers[0], needs, is_masked(layers, needs)
-        self._single = isinstance(base, gym.Env)
-        if self._single:
+        self.single = isinstance(base, gym.Env)
+        if self.single:
             self._plain = plain_env(base.problem, base.paired)
         else:
             self._plain = Copy([base], [*skipped, base]).layers[0]
@@ -60,15 +64,39 @@ class Comparison:
         self._ours = Watcher(self._plain, lambda *each: self._expected.append(each), needs.problem)
         self._theirs = Watcher(copy.layers[-1], self._expect, needs.problem)
         self._problems = self._theirs.problems()
-        self._run(copy, share)
+        self._run(self._play if steps else self._restart, share)
 
-    def _run(self, copy: Copy, share: float) -> None:
+    def shows_the_same(self, other: "Comparison") -> bool:
+        """Whether two runs gave the same observations and masks, as far as both went."""
+        pairs = (
+            *zip(self.seen, other.seen, strict=False),
+            *zip(self.masks, other.masks, strict=False),
+        )
+        return all(batches.alike(*pair) for pair in pairs)
+
+    def repeat(self, method: Method) -> tuple[bool, bool]:
+        """Whether a conversion, in another order, gives the same observations; and the masks."""
+        raw, seen = map(batches.stack if self.single else batches.join, (self.raw, self.seen))
+        raw, places = batches.distinct(raw)
+        again, masks = convert(self._layers, raw, method, self._masked, self._skipped)
+        same_masks = masks is None or np.array_equal(self.masks, masks[places])
+        return batches.alike(seen, batches.take(again, places)), same_masks
+
+    def follows_from(self, method: Method) -> bool:
+        """Whether a conversion that steps nothing gives all that was seen. It gives no mask."""
+        try:
+            return not self._masked and self.repeat(method)[0]
+        except Exception:  # a function may need a running episode; the caller then tries steps
+            return False
+
+    def _run(self, moves: Callable[..., None], share: float) -> None:
+        copy = self._copy
         states = spread_states(self._problems[0], self._ours.paired)
         source, generators = np.random.default_rng(0), copy.generator_states()
         try:
             with copy.running():
                 for _ in range(_PASSES if share == 1 else 1):
-                    self._play(states, share / len(self._problems), source)
+                    moves(states, share / len(self._problems), source)
                     if copy.generator_states() == generators:
                         break
         except Unchecked as stop:
@@ -93,6 +121,13 @@ class Comparison:
         for _ in range(math.ceil(share * _RESETS)):
             self._reset()
 
+    def _restart(self, states: np.ndarray, share: float, source: np.random.Generator) -> None:
+        """Only reset. Each episode begins at another state."""
+        shape = max(math.ceil(share * len(states)), 2), len(self._problems)
+        for rows in np.resize(source.permutation(len(states)), shape):
+            self._ours.targets = self._theirs.targets = states[rows]
+            self._reset()
+
     def _reset(self) -> None:
         raw, seen = self._plain.reset(), self._env.reset()
         if isinstance(self._plain, gym.Env | gym.vector.VectorEnv):
@@ -101,33 +136,33 @@ class Comparison:
         if self._expected:
             raise Fault("changes how episodes start")
         seeds = self._theirs.seeds
-        if self._single and self._needs.problem and len(set(seeds)) < len(seeds):
+        if self.single and self._needs.problem and len(set(seeds)) < len(seeds):
             raise Fault("gives every episode the same seed")
         self._record(raw, seen)
 
     def _step(self, actions: np.ndarray, targets: np.ndarray | None) -> None:
         self._ours.targets = self._theirs.targets = targets
-        raw, reward, ended, *_ = self._plain.step(actions[0] if self._single else actions)
-        given = actions[0] if self._single else actions.copy()
+        raw, reward, ended, *_ = self._plain.step(actions[0] if self.single else actions)
+        given = actions[0] if self.single else actions.copy()
         seen, their_reward, *flags, _ = self._env.step(given)
         if self._expected:
             raise Fault(_OUT_OF_STEP)
         if flags[0] is not ended and not np.array_equal(flags[0], ended):
             raise Fault("changes when episodes end")
         self.rewards.append((reward, their_reward))
-        if not (self._single and ended):
+        if not (self.single and ended):
             self._record(raw, seen)
-        needs_reset = any(flags) if self._single else self._manual_resets and np.any(flags)
+        needs_reset = any(flags) if self.single else self._manual_resets and np.any(flags)
         if needs_reset:
             self._reset()
 
     def _expect(self, aspect: str, value: Any) -> None:
         """Compare at once, as the layers may be stopped before they finish their step."""
-        if self._single and not (self._expected or self._plain._running):
+        if self.single and not (self._expected or self._plain._running):
             self._plain.reset()  # as they have done, by themselves
         if not self._expected or self._expected[0][0] != aspect:
             raise Fault(_OUT_OF_STEP)
-        if self._expected.popleft()[1] != value:
+        if type(value) is LeftOut or self._expected.popleft()[1] != value:
             self._compare_parameters()
             raise Fault(f"changes {aspect}")
 
@@ -138,6 +173,6 @@ class Comparison:
     def _record(self, raw: Any, seen: Any) -> None:
         if self._needs.observations:
             if self._masked:
-                self.masks.append(action_mask(self._env))
+                self.masks.append(self._copy.action_mask())
             self.seen.append(batches.copied(seen))
-            self.raw.append(raw if self._single else batches.copied(raw))
+            self.raw.append(raw if self.single else batches.copied(raw))

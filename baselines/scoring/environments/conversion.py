@@ -60,14 +60,15 @@ def convert(
     own_function = any(has_function(each) and role(each) > Role.NORMALISES for each in layers)
     if method == "functions" and not own_function:
         return _apply(layers, raw), None
-    with Copy(layers, skipped).running() as copies:
+    copy = Copy(layers, skipped)
+    with copy.running() as copies:
         if method == "functions":
             return _apply(copies, raw), None
         seen, masks = [], []
         for observation in (_stepped if method == "steps" else _placed)(copies, raw):
             seen.append(batches.copied(observation))
             if masked:
-                masks.append(action_mask(copies[0]))
+                masks.append(copy.action_mask())
     return batches.stack(seen), np.array(masks) if masked else None
 
 
@@ -84,11 +85,6 @@ def is_masked(layers: Sequence[Any], needs: Needs) -> bool:
                 "single environment, as ActionMasker does"
             )
     return False
-
-
-def action_mask(env: Any) -> np.ndarray:
-    """The actions that are allowed now, as sb3-contrib asks for them."""
-    return np.array(env.get_wrapper_attr("action_masks")(), np.bool_).ravel()
 
 
 def stored(base: Any, observations: Any) -> Any:

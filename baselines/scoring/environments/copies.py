@@ -24,6 +24,7 @@ from collab_env.baselines.scoring.environments.layers import (
     role,
     wrapped_by,
 )
+from collab_env.baselines.scoring.environments.staleness import hidden, names_in_stepping
 from collab_env.baselines.scoring.generators import global_states
 from collab_env.batch.core import Batch
 from collab_env.live import REPORTED_COUNTS
@@ -53,6 +54,7 @@ class Copy(Copier):
     def __init__(self, layers: Sequence[Any], skipped: Sequence[Any] = ()) -> None:
         super().__init__()
         self.layers = [self(layer) for layer in layers if role(layer) is not Role.RECORDS]
+        self._stale = frozenset[str]().union(*map(names_in_stepping, skipped))
         for layer in skipped:
             if id(layer) in self.memo:
                 _skip(self.memo[id(layer)])
@@ -61,6 +63,11 @@ class Copy(Copier):
     def generator_states(self) -> list[Any]:
         """A value that compares equal for as long as the copy draws no random number."""
         return [pickle.dumps(self._generators), global_states()]
+
+    def action_mask(self) -> np.ndarray:
+        """The actions that are allowed now, as sb3-contrib asks for them."""
+        with hidden(self.layers, self._stale):
+            return np.array(self.layers[0].get_wrapper_attr("action_masks")(), np.bool_).ravel()
 
     @contextmanager
     def running(self) -> Iterator[list[Any]]:
@@ -123,6 +130,7 @@ def _skip(layer: Any) -> None:
 
 
 def _or_unchanged(function: Any, observation: Any, *arguments: Any) -> Any:
+    """What the warning about a skipped layer says that the score assumes."""
     with suppress(Unchecked), guarded():
         return function(observation, *arguments)
     return observation

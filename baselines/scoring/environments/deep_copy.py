@@ -11,7 +11,7 @@ import sys
 import sysconfig
 from contextlib import suppress
 from functools import cache
-from types import CellType, FunctionType, MethodType, ModuleType
+from types import CellType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,10 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
 
 class LeftOut:
-    """Takes the place of what cannot be copied, such as a file, and ignores all calls."""
+    """Takes the place of what cannot be copied, such as a file.
+
+    It ignores all calls. A decision that rests on what it gives back raises ``Unchecked``.
+    """
 
     def __init__(self, what: str, is_answer: bool = False) -> None:
         self._what, self._is_answer = what, is_answer
@@ -32,10 +35,18 @@ class LeftOut:
     def __getattr__(self, name: str) -> "LeftOut":
         if name.startswith("__"):
             raise AttributeError(name)
-        return self
+        return self()
 
     def __call__(self, *arguments: Any, **options: Any) -> "LeftOut":
         return LeftOut(self._what, is_answer=True)
+
+    def __next__(self) -> "LeftOut":  # from Python 3.14, itertools.count cannot be copied
+        return self()
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or not self()
+
+    __hash__ = object.__hash__
 
     def __bool__(self) -> bool:
         if self._is_answer:  # with a guess, `while pipe.poll()` might never end
@@ -86,6 +97,8 @@ class Copier:
             return pairs
         if kind is tuple:
             return tuple(map(self, value))
+        if kind is MappingProxyType:
+            return MappingProxyType(self(dict(value)))
         if kind is MethodType:
             return MethodType(self(value.__func__), self(value.__self__))
         if kind is FunctionType:

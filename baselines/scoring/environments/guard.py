@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from pathlib import PurePath
 from typing import Any
 
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
@@ -61,9 +62,22 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "open" and not arguments[2] & _WRITING:
         return
     target = str(arguments[0]) if arguments and isinstance(arguments[0], str | os.PathLike) else ""
-    if target in (os.devnull, ":memory:") or "__pycache__" in target:  # an import caches its code
+    if target in (os.devnull, ":memory:") or _caches_code(event, target):
         return
     if event == "open" and isinstance(arguments[0], int):  # allowed when the file was opened
         return
     stops.append(_EVENTS[event])
     raise _Stop
+
+
+def _caches_code(event: str, target: str) -> bool:
+    """Whether this is an import at work: beside the source, or under ``PYTHONPYCACHEPREFIX``."""
+    path = PurePath(target)
+    if "__pycache__" in path.parts:
+        return True
+    if not (target and sys.pycache_prefix):
+        return False
+    prefix = PurePath(sys.pycache_prefix)
+    if event == "os.mkdir":
+        return path.is_relative_to(prefix) or prefix.is_relative_to(path)
+    return path.is_relative_to(prefix) and ".pyc" in path.suffixes

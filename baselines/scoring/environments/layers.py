@@ -13,9 +13,11 @@ import gymnasium as gym
 
 from collab_env.live import PARAMETERS, HasProblem, has_parameter, is_own, read_parameter
 from collab_env.model.problem import Problem
+from collab_env.single_env import SingleEnv
 
 STEPPING = ("reset", "step", "step_async", "step_wait")
 OBSERVING = ("observation", "observations", "normalize_obs", "_normalize_obs")
+OTHER_SPACE = "changes observations, as its observation space shows, and was not run"
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.", "collab_env.")
 
 # The libraries' classes that a layer's stepping may come from. With any other, it is checked.
@@ -58,7 +60,7 @@ class Needs(NamedTuple):
         observations: The policy reads them. A table does not.
         masks: The policy takes action masks.
         problem: The environment's own starts and parameters are scored, so must not be changed.
-        check: Layers that are not known are to be checked.
+        check: Layers that are not known are to be checked for changes to the problem.
     """
 
     observations: bool
@@ -122,6 +124,20 @@ def has_function(layer: Any) -> bool:
     """Whether a layer says what it does to an observation, in a method."""
     kinds = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
     return isinstance(layer, kinds) or hasattr(type(layer), "normalize_obs")
+
+
+def has_own_reset(layer: Any) -> bool:
+    """Whether a reset of an unknown layer runs code of its own."""
+    return isinstance(layer, HasProblem) or not _sources(layer, ("reset",)) <= _PASSING
+
+
+def hides_a_change(layers: Sequence[Any]) -> bool:
+    """Whether the first layer has a space of its own, and no function that leads to it."""
+    layer, *inner = layers
+    if inner:
+        return not has_function(layer) and layer.observation_space != inner[0].observation_space
+    single = isinstance(layer, SingleEnv)
+    return single and layer.observation_space != layer.problem.observation_space()
 
 
 def check_no_stray_parameter(layers: Sequence[Any], problem: Problem) -> None:

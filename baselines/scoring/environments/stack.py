@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import gymnasium as gym
@@ -10,7 +10,7 @@ import numpy as np
 
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments import conversion
-from collab_env.baselines.scoring.environments.findings import Finding, examine
+from collab_env.baselines.scoring.environments.findings import examine
 from collab_env.baselines.scoring.environments.layers import (
     Needs,
     check_no_stray_parameter,
@@ -18,6 +18,7 @@ from collab_env.baselines.scoring.environments.layers import (
     layers_of,
 )
 from collab_env.baselines.scoring.environments.states import spread_states
+from collab_env.baselines.scoring.environments.verdicts import Finding, WrapperError
 from collab_env.baselines.scoring.environments.workers import run_on_each
 from collab_env.model.problem import Problem
 
@@ -25,7 +26,8 @@ _LEAST_SHARE = 1 / 8  # of a check's steps, for each environment of a vector aft
 _REMEMBERED = 16  # checks: a learner may make a new environment for every episode
 _DIFFER = (
     "the environments in this vector differ in their wrappers or in their normalisers' "
-    "statistics; pass the one to score on, such as env.envs[0]"
+    "statistics; put one normaliser round the whole vector, or pass the one environment to score "
+    "on, such as env.envs[0]"
 )
 
 
@@ -89,6 +91,7 @@ class WrapperStack:
         cache: The checks that have been made. Statistics are read anew in any case.
 
     Attributes:
+        problem: That of the first environment; None if there is none.
         paired: Whether actions are the tick environment's pairs.
         masked: Whether ``observe`` gives masks.
         normalisers: The running statistics that observations pass through, innermost first.
@@ -99,10 +102,13 @@ class WrapperStack:
         self._vector = [] if env is None or isinstance(env, gym.Env) else layers_of(env)
         self._base = self._vector[-1] if self._vector else env
         self._singles, self._above = [Finding()], Finding()  # within a vector, and round it
-        self.paired = False
+        self._env, self.paired = env, False
+        self.problem: Problem | None = None
         self.normalisers: list[conversion.Normaliser] = []
         if isinstance(self._base, gym.Env) or holds_envs(self._base):
             self._check_singles(needs, cache)
+        elif self._vector:
+            self.problem = self._base.problem
         if self._vector:
             singles = zip(self._singles, vars(self._base).get("envs", ()), strict=False)
             skipped = [each for f, single in singles for each in f.skipped_of(layers_of(single))]
@@ -116,6 +122,29 @@ class WrapperStack:
     def scales_rewards_only(self) -> bool:
         """Whether there is a ``VecNormalize`` that leaves observations alone."""
         return any(vars(layer).get("norm_obs") is False for layer in self._vector)
+
+    @property
+    def converts(self) -> bool:
+        """Whether any layer may change an observation."""
+        return bool(self._singles[0].method or self._above.method)
+
+    @cached_property
+    def shows_raw(self) -> bool:
+        """Whether observations from all over the problem come through unchanged."""
+        if self.problem is None or not self.converts:
+            return True
+        states = spread_states(self.problem, self.paired)
+        return not self.normalisers and batches.alike(self.observe(states)[0], states)
+
+    @property
+    def observation_space(self) -> Any:
+        """The space of one environment's observations; None if there is no environment."""
+        layer = self._env
+        for each in self._vector:  # a loaded VecNormalize has the space that it was saved with
+            if "norm_obs" in vars(each) and each.observation_space != each.venv.observation_space:
+                layer = each.venv
+        vector = isinstance(layer, gym.vector.VectorEnv)
+        return getattr(layer, "single_observation_space" if vector else "observation_space", None)
 
     def observe(self, raw: np.ndarray) -> tuple[Any, np.ndarray | None]:
         """The policy's input at some raw observations, which it may be itself, and the masks."""
@@ -132,15 +161,16 @@ class WrapperStack:
         base, count = self._base, self._base.num_envs if self._vector else 1
         facts = run_on_each(base, [_describe] * count)  # first, as a closed vector is refused
         problem, self.paired, self.normalisers = facts[0]
+        self.problem = problem
         shares = [1.0] + [max(1 / count, _LEAST_SHARE)] * (count - 1)
         checks = [partial(examine, needs=needs, share=share) for share in shares]
         found = self._singles = cache.once(base, needs, partial(run_on_each, base, checks))
         if len({(fact[1], each.masked) for fact, each in zip(facts, found, strict=True)}) > 1:
-            raise ValueError(_DIFFER)
+            raise WrapperError(_DIFFER)
         if count > 1 and any(each.method for each in found):
             (seen, masks), *others = self._convert(found, spread_states(problem, self.paired)[:256])
             if not all(batches.alike(seen, s) and np.array_equal(masks, m) for s, m in others):
-                raise ValueError(_DIFFER)
+                raise WrapperError(_DIFFER)
 
 
 def _describe(layers: list[Any]) -> tuple[Problem, bool, list[conversion.Normaliser]]:

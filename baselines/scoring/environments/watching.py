@@ -20,11 +20,13 @@ class Watcher:
 
     Attributes:
         targets: None, or for each environment a raw observation to go on from after each move.
+        latest: The raw observation that a single environment last gave.
         seeds: Those that resets were given, and ignored.
     """
 
     def __init__(self, base: Any, report: Callable[[str, Any], None], fixed: bool) -> None:
         self.targets: Any = None
+        self.latest: Any = None
         self.seeds: list[int] = []
         self._report, self._fixed = report, fixed
         envs = [base] if isinstance(base, gym.Env) else base.envs if holds_envs(base) else []
@@ -68,6 +70,7 @@ class Watcher:
             if self.targets is not None and not ended:
                 observation = self.targets[n].copy()
                 core.place(observation)
+            self.latest = observation.copy()
             return observation, reward, ended, truncated, info
 
         core._draw_episode, core._check_step, core._arrive = on_reset, on_step, on_arrival

@@ -1,4 +1,4 @@
-"""What a stable-baselines3 model tells of its training, and whether an environment fits that."""
+"""Which wrappers a stable-baselines3 model is scored through, and how it samples."""
 
 from typing import Any
 
@@ -6,47 +6,49 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import CheckCache, WrapperStack
+from collab_env.baselines.scoring.environments import CheckCache, WrapperStack, problem_of
 from collab_env.baselines.scoring.environments.conversion import Normaliser
 from collab_env.baselines.scoring.environments.layers import Needs
-
-_SAME_STATISTICS = (
-    "score it in an environment with the same wrappers or VecNormalize statistics "
-    "(VecNormalize.load, or --vec-normalize)"
-)
-_AS_IT_IS = "To score it on this environment all the same, pass model.policy"
+from collab_env.baselines.scoring.environments.states import spread_states
+from collab_env.baselines.scoring.policies import traces
+from collab_env.baselines.scoring.policies.traces import AS_IT_IS
+from collab_env.model.problem import Problem
 
 
 def stack_for(
-    policy: Any, env: Any, sample: np.ndarray, needs: Needs, cache: CheckCache
+    policy: Any,
+    env: Any,
+    sample: np.ndarray,
+    needs: Needs,
+    cache: CheckCache,
+    problem: Problem | None = None,
 ) -> WrapperStack:
     """The wrappers of ``env``; or, if they show raw counts, those that the model trained under.
 
-    ``sample`` holds the raw observations of an episode's first steps.
+    ``sample`` holds the raw observations of an episode's first steps. The ``problem`` to be scored
+    is by default that of ``env``. All that leaves in doubt what the policy should see, or be
+    allowed, raises ``ValueError`` or is among the stack's warnings.
     """
+    problem = problem or problem_of(env)
     stack = WrapperStack(env, needs, cache)
     _check_actions(policy, stack)
     own_env = policy.get_env() if hasattr(policy, "get_env") else None
-    own = stack if own_env is env and env is not None else _training_stack(own_env, needs, cache)
-    if own and own is not stack:
-        if not _rescales(stack, sample) and not stack.masked and own.paired == stack.paired:
-            if own.masked or _rescales(own, sample):
-                own.warnings += stack.warnings
-                stack = own
-        elif not _same(stack.normalisers, own.normalisers):
-            _check_fitted(stack.normalisers, None)
-            raise ValueError(
-                "this environment's normaliser is not the one that the model is trained under; "
-                f"pass model.get_env(), or copy its statistics. {_AS_IT_IS}"
-            )
+    own = None if own_env is None else stack
+    if own_env is not None and own_env is not env:
+        try:
+            own = WrapperStack(own_env, needs._replace(problem=False), cache)
+        except ValueError as error:
+            own = None
+            _go_on_without(error, policy, stack, problem, needs)
+        else:
+            stack = _choose(stack, own)
     _check_fitted(stack.normalisers, policy if own else None)
-    understood = own is not None and (own is stack or not own.warnings)
-    _check_last_observations(policy, stack, sample, understood)
-    if needs.masks and not stack.masked and getattr(policy, "num_timesteps", 0) > 0:
+    traces.check(policy, stack, problem, sample, own)
+    if needs.masks and not stack.masked and (_is_trained(policy) or (own and own.masked)):
         if own is None:
             raise ValueError(
                 "this model takes action masks, and the environment has none; score it from Python "
-                f"in the masked environment that it was trained in. {_AS_IT_IS}"
+                f"in the masked environment that it was trained in. {AS_IT_IS}"
             )
         stack.warnings.append("the environment has no action masks, so none is applied")
     return stack
@@ -59,6 +61,8 @@ def sampling_probabilities(model: Any, observations: Any, **masks: Any) -> Any:
         network.set_training_mode(False)
         tensor = network.obs_to_tensor(observations)[0]
         return network.get_distribution(tensor, **masks).distribution.probs
+    if masks:
+        raise ValueError("cannot tell how this model explores under an action mask")
     greedy, _ = model.predict(observations, deterministic=True)
     actions, epsilon = model.action_space.n, model.exploration_rate
     return (1 - epsilon) * np.eye(actions)[greedy] + epsilon / actions
@@ -75,15 +79,56 @@ def check_can_sample(model: Any) -> None:
         )
 
 
-def _training_stack(env: Any, needs: Needs, cache: CheckCache) -> WrapperStack | None:
+def _choose(given: WrapperStack, own: WrapperStack) -> WrapperStack:
+    """The model's ``own`` wrappers, unless the ``given`` ones make observations or masks."""
+    plain = given.shows_raw and not given.masked and own.paired == given.paired
+    if plain and (not given.converts or own.masked or not own.shows_raw):
+        own.warnings += given.warnings
+        return own
+    if not _same(given.normalisers, own.normalisers):
+        _check_fitted(given.normalisers, None)
+        raise ValueError(
+            "this environment's normaliser is not the one that the model is trained under; "
+            f"pass model.get_env(), or copy its statistics. {AS_IT_IS}"
+        )
+    given.warnings += own.warnings
+    if not _show_the_same(given, own):
+        given.warnings.append(
+            "this environment's wrappers show other observations than those that the model is "
+            "trained under; to score it under its own, pass model.get_env() or a plain environment"
+        )
+    return given
+
+
+def _show_the_same(given: WrapperStack, own: WrapperStack) -> bool:
+    if given.problem is None or (given.shows_raw and own.shows_raw):
+        return own.shows_raw
+    states = spread_states(given.problem, given.paired)
     try:
-        return None if env is None else WrapperStack(env, needs._replace(problem=False), cache)
-    except ValueError:
-        return None
+        return batches.alike(given.observe(states)[0], own.observe(states)[0])
+    except ValueError:  # the model's environment does not have these states
+        return False
 
 
-def _rescales(stack: WrapperStack, sample: np.ndarray) -> bool:
-    return bool(stack.normalisers) or not batches.alike(stack.observe(sample)[0], sample)
+def _go_on_without(
+    error: ValueError, model: Any, stack: WrapperStack, problem: Problem, needs: Needs
+) -> None:
+    """The model's own wrappers were refused. Refuse too if they plainly mattered, or else warn."""
+    cause = str(error).partition(". Pass an")[0]
+    lacks_masks = needs.masks and not stack.masked and _is_trained(model)
+    if lacks_masks or (stack.shows_raw and traces.saw_other_observations(model, stack, problem)):
+        raise type(error)(
+            f"the model needs the wrappers that it was trained under, but {cause}. Pass an "
+            "environment whose wrappers show it the same by the state alone. " + AS_IT_IS
+        ) from error
+    stack.warnings.append(
+        f"the wrappers that the model was trained under are left out ({cause}); the score is its "
+        "cost without them. To vouch for that, pass model.policy"
+    )
+
+
+def _is_trained(model: Any) -> bool:
+    return bool(getattr(model, "num_timesteps", 0) > 0)
 
 
 def _same(first: list[Normaliser], second: list[Normaliser]) -> bool:
@@ -109,61 +154,3 @@ def _check_fitted(normalisers: list[Normaliser], owner: Any) -> None:
                 "observations. Pass the environment that the policy was trained in, or load its "
                 "statistics"
             )
-
-
-def _check_last_observations(
-    policy: Any, stack: WrapperStack, sample: np.ndarray, understood: bool
-) -> None:
-    """A model keeps the last observations that it trained on, and whether they were normalised.
-
-    They are the only evidence, unless the wrappers that it trains under are ``understood``.
-    """
-    last = getattr(policy, "_last_obs", None)
-    if last is None:  # loading a model onto an environment drops them
-        has_one = stack.normalisers or stack.scales_rewards_only
-        if not has_one and _had_vec_normalize(policy, sample):
-            raise ValueError(
-                "this model was trained under VecNormalize, and the environment has no "
-                f"normaliser; {_SAME_STATISTICS}. {_AS_IT_IS}"
-            )
-    elif isinstance(last, np.ndarray) and last.ndim == 2 and not understood:
-        counts = last[:, :3]
-        if not _rescales(stack, sample):
-            if np.any((counts < 0) | (counts % 1 != 0)):
-                raise ValueError(
-                    "this model was trained on rescaled observations, not raw counts; "
-                    + _SAME_STATISTICS
-                )
-        elif len(stack.normalisers) == 1 and not _explains(stack, sample, last):
-            raise ValueError(
-                f"the statistics of {stack.normalisers[0].name} are not those of the normaliser "
-                f"that this model was trained under; {_SAME_STATISTICS}. {_AS_IT_IS}"
-            )
-
-
-def _had_vec_normalize(model: Any, sample: np.ndarray) -> bool:
-    original = getattr(model, "_last_original_obs", None)
-    if not hasattr(model, "replay_buffer") or not isinstance(original, np.ndarray):
-        return original is not None
-    # An off-policy model keeps this in any case, but one step behind unless it had a normaliser.
-    # Where the queue counts down a job a step, the number of steps tells which.
-    queue = sample[0, 0] + 1
-    counts_down = queue > 2 and np.array_equal(sample[:3, 0], queue - np.arange(1, 4))
-    now = queue - 1 - model.num_timesteps // len(original) % queue
-    return bool(counts_down and model.action_space.n == 2 and np.all(original[..., 0] == now))
-
-
-def _explains(stack: WrapperStack, sample: np.ndarray, last: np.ndarray) -> bool:
-    """Whether undoing the normaliser turns the last observations back into whole counts."""
-    _, mean, deviation, clip, samples = stack.normalisers[0]
-    if not mean.shape == last.shape[1:] == sample.shape[1:]:
-        return True
-    expected = np.clip((sample - mean) / deviation, -clip, clip).astype(np.float32)
-    if not batches.alike(stack.observe(sample)[0], expected):
-        return True  # other wrappers take part, so the counts need not be whole
-    scaled, counts = last[:, :3], (last * deviation + mean)[:, :3]
-    # A checkpoint's statistics have taken in one more step than its last observations have.
-    drift = 2 * len(last) / max(samples, 1) * deviation[:3] * (1 + np.abs(scaled)) ** 3
-    slack = 1e-3 + 1e-6 * np.abs(counts) + drift
-    fits = np.abs(counts - np.maximum(counts.round(), 0)) <= slack
-    return bool(np.all(fits | (np.abs(scaled) >= clip)))

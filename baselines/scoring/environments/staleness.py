@@ -1,0 +1,66 @@
+"""What goes out of date in a copy when a layer's own stepping is left out."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from types import CodeType
+from typing import Any
+
+from collab_env.baselines.scoring.environments.layers import (
+    STEPPING,
+    Fault,
+    library_class,
+    methods_of,
+    wrapped_by,
+)
+
+
+class StaleMask(Fault):
+    """An action mask read something that a skipped layer may have had to keep up to date."""
+
+
+def names_in_stepping(layer: Any) -> frozenset[str]:
+    """Every attribute that a layer's own stepping mentions, itself or through its other methods."""
+    kind: type = type(layer)
+    library = methods_of(library_class(layer))
+    own = {
+        name: each.__code__
+        for name, each in (methods_of(kind) | vars(layer)).items()
+        if hasattr(each, "__code__") and each is not library.get(name)
+    }
+    names = set(STEPPING if wrapped_by(layer) is not None else library)
+    unread = dict(own)
+    while reached := names & unread.keys():
+        names.update(*(_names(unread.pop(name)) for name in reached))
+    return frozenset(names - own.keys() - {"env", "action_masks"})
+
+
+@contextmanager
+def hidden(layers: Sequence[Any], names: frozenset[str]) -> Iterator[None]:
+    """Make these attributes of copied layers raise ``StaleMask``, unless they are a library's."""
+    with ExitStack() as undo:
+        for layer in layers if names else ():
+            kind: type = type(layer)
+            undo.callback(object.__setattr__, layer, "__class__", kind)
+            object.__setattr__(layer, "__class__", _hiding(kind, library_class(layer), names))
+        yield
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+@lru_cache(maxsize=64)
+def _hiding(kind: type, library: type, names: frozenset[str]) -> type:
+    def stale(name: str) -> property:
+        def read(*_: object) -> None:
+            raise StaleMask(
+                f"has an action mask that reads {name!r}, which is kept by a wrapper that cannot "
+                "be run, so the mask might be of another state"
+            )
+
+        return property(read, read)
+
+    body = {name: stale(name) for name in names if not hasattr(library, name)}
+    return type(kind)(kind.__name__, (kind,), {**body, "__slots__": ()})
