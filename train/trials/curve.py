@@ -36,3 +36,9 @@ def scoring_steps(steps: int, decisions: int) -> list[int]:
     decades = min(math.log10(steps / FIRST_STEP), DECADES, count / 2)
     marks = {round(steps / 10 ** (decades * n / count)) for n in range(1, count + 1)}
     return sorted(marks - {steps})
+
+
+def checking_steps(steps: int, scored_at: list[int]) -> list[int]:
+    """The doubling counts, before a run's first score, at which only its wrappers are checked."""
+    first = min(scored_at, default=steps)
+    return [count for n in range(first.bit_length()) if (count := FIRST_STEP << n) < first]

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from collab_env.baselines.scoring.environments import WrapperError
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.counting import ELSEWHERE
 from collab_env.train.trials import notes, returned
 from collab_env.train.trials.budget import BudgetSpent, comes_of_refusal
 from collab_env.train.trials.clock import TrainingClock
-from collab_env.train.trials.curve import CurvePoint, scoring_steps
+from collab_env.train.trials.curve import CurvePoint, checking_steps, scoring_steps
 from collab_env.train.trials.ending import GRACE_SECONDS, Watchdog
 from collab_env.train.trials.scoring import RunScorer
 from collab_env.train.trials.trial import Trial
@@ -55,7 +56,10 @@ class Evaluator:
         self._trial, self._steps = trial, trial.steps
         self._log, self._report, self._tell = log, report, tell
         decisions = math.prod(scorer_for(self.state.problem).table_shape)
-        self._marks = [*scoring_steps(trial.steps, decisions), math.inf]
+        scored_at = scoring_steps(trial.steps, decisions)
+        self._marks = [*checking_steps(trial.steps, scored_at), *scored_at, math.inf]
+        self._first_score = min(scored_at, default=math.inf)
+        self._unscorable: WrapperError | None = None
         self._clock, self._scorer, self._due = TrainingClock(), RunScorer(self.state), 0.0
         self._returned: Any = None
 
@@ -85,6 +89,7 @@ class Evaluator:
         """Call a learner, until it returns or its budget is spent. No step is taken afterwards.
 
         If the learner will not end, another thread calls ``give_up``, which may ``finish``.
+        Wrappers that can never be scored end it as the budget would, and raise ``ValueError``.
         """
         budget = self.state.budget
         budget.attend = self._attend
@@ -98,6 +103,9 @@ class Evaluator:
                 watchdog.stand_down()
         except BaseException as error:
             watchdog.stand_down()  # in case the interruption fell within the first call
+            if self._unscorable:
+                self.orderly = isinstance(error, BudgetSpent)
+                raise self._unscorable from None
             if not budget.refused:
                 if isinstance(error, EOFError | ConnectionError):
                     error.add_note(f"A subprocess may have failed: {ELSEWHERE}")
@@ -106,10 +114,14 @@ class Evaluator:
             if not (comes_of_refusal(error) or watchdog.interrupted):
                 self.note(f"after its last step, the learner failed: {notes.cause(error)}")
         else:
-            self.orderly = not budget.refused
+            self.orderly = not (budget.refused or self._unscorable)
+            if self._unscorable:
+                raise self._unscorable
 
     def finish(self) -> tuple[Evaluation, dict[str, Evaluation]]:
         """Score the result with its breakdown: on the problem, and on each of its other tests."""
+        if self._unscorable:
+            raise self._unscorable
         state, final = self.state, self._scorer.final
         self.model = next(filter(notes.is_model, (self._returned, state.policy)), None)
         if self._returned is not None:
@@ -139,10 +151,10 @@ class Evaluator:
         """Put the returned policy in the place of the watched one."""
         state = self.state
         if state.env is not None and policy is not state.policy:
-            raw = returned.takes_raw(policy, state.policy, state.env, self._scorer.table)
-            if raw is None:
-                self.note(returned.UNCLEAR)
-            elif raw:
+            raw, doubt = returned.takes_raw(policy, state.policy, state.env, self._scorer.table)
+            if doubt:
+                self.note(doubt)
+            if raw:
                 state.env = None
         state.policy = policy
 
@@ -152,7 +164,7 @@ class Evaluator:
             self._clock.set(0.0)
         elif self._next_mark(used) < after and self.state.policy is not None:
             with self._clock.paused():
-                self._add_point()
+                self._add_point(scored=after > self._first_score)
         if monotonic() >= self._due:
             self._report(used, self.gap)
             self._due = monotonic() + REPORT_SECONDS
@@ -161,15 +173,22 @@ class Evaluator:
     def _next_mark(self, steps: int) -> float:
         return self._marks[bisect_left(self._marks, steps)]
 
-    def _add_point(self) -> None:
+    def _add_point(self, scored: bool) -> None:
         try:
+            if not scored:
+                return self._scorer.check_wrappers()
             result = self._scorer.point()
+        except WrapperError as error:
+            self._unscorable = error
+            self.state.budget.close()
+            raise BudgetSpent from None
         except Exception as error:  # it may not be ready; a lasting fault fails the final score
-            if not any(note.startswith(_DROPPED) for note in self.notes):
+            if scored and not any(note.startswith(_DROPPED) for note in self.notes):
                 self.note(f"{_DROPPED}, at step {self.state.budget.used:,}: {notes.cause(error)}")
         else:
             if result is not None:
                 self._record(result)
+        return None
 
     def _stop(self) -> None:
         self._clock.stop(discount=GRACE_SECONDS)
@@ -177,6 +196,9 @@ class Evaluator:
 
     def _record(self, result: Evaluation) -> None:
         steps, policy = self.state.budget.used, self.state.policy
+        for warning in self._scorer.warnings:
+            if warning not in self.notes:
+                self.note(warning)
         self.curve.append(CurvePoint(steps, self.seconds, result.cost, result.gap))
         values = {"exact/gap": result.gap, "exact/cost": result.cost}
         returns = [core.whole_returns() for core in list(self.state.cores)]

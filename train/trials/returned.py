@@ -11,12 +11,17 @@ UNCLEAR = (
     "watched environment, and was scored through that environment; to choose, end with "
     "trial.watch(policy) or trial.watch(policy, env), and return nothing"
 )
+CONSTANT = (
+    "the returned policy was scored on raw observations, where it agrees with the watched one, but "
+    "that one always chooses alike, so this shows little; to choose, end with "
+    "trial.watch(policy) or trial.watch(policy, env), and return nothing"
+)
 
 
 def takes_raw(
     returned: Any, watched: Any, env: Any, table_of: Callable[[Any, Any], np.ndarray]
-) -> bool | None:
-    """Whether it is on raw observations that it agrees with the watched policy; None if on neither.
+) -> tuple[bool, str | None]:
+    """Whether it is on raw observations that it agrees with the watched policy, and any doubt.
 
     ``table_of(policy, env)`` is the probability of collaborating at each decision.
     """
@@ -24,14 +29,14 @@ def takes_raw(
     def table(policy: Any, env: Any) -> np.ndarray | None:
         try:
             return table_of(policy, env)
-        except Exception:
+        except Exception:  # the other reading must then agree, or there is a note
             return None
 
     raw, wrapped = table(returned, None), table(returned, env)
     if raw is not None and wrapped is not None and np.array_equal(raw, wrapped):
-        return False
+        return False, None
     if (known := table(watched, env)) is None:
-        return None
+        return False, UNCLEAR
     # The likelier action is compared first, so that probabilities agree with their greedy policy.
     differences = [
         (1, 1)
@@ -39,4 +44,8 @@ def takes_raw(
         else (np.mean((each > 0.5) != (known > 0.5)), abs(each - known).mean())
         for each in (raw, wrapped)
     ]
-    return None if min(differences)[0] > TOLERANCE else bool(differences[0] < differences[1])
+    if min(differences)[0] > TOLERANCE:
+        return False, UNCLEAR
+    if differences[0] >= differences[1]:
+        return False, None
+    return True, CONSTANT if wrapped is not None and not np.ptp(known.round()) else None

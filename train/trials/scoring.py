@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from collab_env.baselines import OverloadWarning
-from collab_env.baselines.scoring.evaluation import CheckCache, score
+from collab_env.baselines.scoring.evaluation import CheckCache, check_wrappers, score
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.trials.budget import BudgetSpent, comes_of_refusal
@@ -18,14 +18,37 @@ from collab_env.train.trials.trial import TrialState
 PATIENCE_SECONDS = 2.0  # with a blocked policy; five times as long for the final score
 MAX_STALLS = 3  # after which a run is scored only at its end
 
+Result = TypeVar("Result")
+
+
+class _RunChecks(CheckCache):
+    """Keeps the latest score's warnings. Given in a worker, they would not reach the results."""
+
+    warnings: tuple[str, ...] = ()
+
+    def warn(self, messages: Iterable[str], stacklevel: int) -> None:
+        self.warnings = tuple(messages)
+
 
 class RunScorer:
-    """Checks each environment's wrappers once, and keeps track of the scores that stalled."""
+    """Checks wrappers at first sight and at the end, and keeps track of the scores that stall."""
 
     def __init__(self, state: TrialState) -> None:
-        self._state, self._checks = state, CheckCache()
-        self._stalled: list[Call[Evaluation]] = []
+        self._state, self._checks = state, _RunChecks()
+        self._stalled: list[Call[Any]] = []
         self._latest: list[tuple[np.ndarray, str]] = []
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the latest score."""
+        return self._checks.warnings
+
+    def check_wrappers(self) -> None:
+        """Raise what a score would on account of the watched wrappers. The policy is not called."""
+        state = self._state
+        if not self._stalled:
+            arguments = state.policy, state.problem, state.env, state.check, self._checks
+            self._call(lambda: check_wrappers(*arguments), PATIENCE_SECONDS)
 
     def point(self) -> Evaluation | None:
         """Score the watched policy, unless stalls forbid another try."""
@@ -33,6 +56,8 @@ class RunScorer:
             return None
         state = self._state
         keep = callable(state.policy)  # a function's table, for ``result`` to fall back on
+        if self._checks.consistent_policy is not None:  # the long check: at the first and the last
+            self._checks.consistent_policy = state.policy
         result = self._score(state.policy, state.env, state.problem, keep, PATIENCE_SECONDS)
         if result.breakdown:
             self._latest = [(result.breakdown.collaborate, f"of step {state.budget.used:,}")]
@@ -43,7 +68,7 @@ class RunScorer:
 
         JAX returns weights before it has computed them, and they fail if their steps are refused.
         """
-        state = self._state
+        state, self._checks = self._state, _RunChecks()  # a wrapper may have changed in training
         choices = [(state.policy, state.env, "")]
         choices += [(policy, env, "watched before that") for policy, env in list(state.earlier)]
         choices += [(table, None, which) for table, which in self._latest]
@@ -79,7 +104,12 @@ class RunScorer:
         self, policy: Any, env: Any, problem: Problem, breakdown: bool, patience: float
     ) -> Evaluation:
         options: dict[str, Any] = {"check": self._state.check, "cache": self._checks}
-        call = Call(lambda: score(policy, problem, env=env, breakdown=breakdown, **options))
+        return self._call(
+            lambda: score(policy, problem, env=env, breakdown=breakdown, **options), patience
+        )
+
+    def _call(self, function: Callable[[], Result], patience: float) -> Result:
+        call = Call(function)
         self._state.budget.barred.add(call)
         try:  # the report warns of an overload, once for all runs
             with warnings.catch_warnings(action="ignore", category=OverloadWarning):

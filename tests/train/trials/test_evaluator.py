@@ -1,10 +1,12 @@
 import random
+from contextlib import suppress
 from itertools import islice
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import A2C
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 from collab_env.baselines import evaluate
 from collab_env.model.catalogue import make_problem
@@ -158,3 +160,47 @@ def test_a_failure_keeps_its_own_exception():
 
     with pytest.raises(EOFError, match=r"(?s)the pipe closed.*make_sb3_vec"):
         run_trial(learn, 10, make_problem(env="arrivals"))
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("points", [25, 1])
+def test_wrappers_that_can_never_be_scored_end_the_run_at_once(points, named, monkeypatch):
+    monkeypatch.setattr("collab_env.train.trials.curve.POINTS", points)
+    trials = []
+
+    def learn(trial):
+        trials.append(trial)
+        envs = DummyVecEnv([lambda: gym.wrappers.NormalizeObservation(trial.make_env())] * 2)
+        trial.watch(model := A2C("MlpPolicy", envs), envs if named else None)
+        with suppress(Exception):
+            model.learn(trial.steps)
+
+    with pytest.raises(ValueError, match=r"differ .* one normaliser round the whole vector"):
+        run_trial(learn, 10**6)
+    assert trials[0]._state.budget.used == 10
+
+
+def test_a_learner_that_catches_that_end_still_fails():
+    def learn(trial):
+        env = gym.wrappers.StickyAction(trial.make_env(), 0.5)
+        trial.watch("no-wait", env)
+        with suppress(BaseException):
+            list(walk(env))
+        return "no-wait"
+
+    with pytest.raises(ValueError, match="StickyAction: it changes actions"):
+        run_trial(learn, 1000)
+
+
+def test_a_wrapper_that_departs_late_fails_the_final_score():
+    def learn(trial):
+        late = []
+        env = gym.wrappers.TransformAction(trial.make_env(), lambda a: 1 - a if late else a, None)
+        trial.watch("no-wait", env)
+        list(islice(walk(env), 20))
+        late.append(True)
+
+    evaluator = run_trial(learn, 20)
+    assert evaluator.curve
+    with pytest.raises(ValueError, match="TransformAction: it changes actions"):
+        evaluator.finish()

@@ -51,6 +51,27 @@ def test_a_returned_policy_is_read_as_it_agrees_with_the_watched_one(policy, lim
     assert (final_gap(evaluator), evaluator.notes) == (gap_of(limit), notes)
 
 
+def test_agreement_with_a_policy_that_always_chooses_alike_is_noted():
+    def learn(trial):
+        env = gym.wrappers.TransformObservation(trial.make_env(), lambda seen: seen - 2, None)
+        trial.watch("independent", env)
+        next(walk(env))
+        return below(0)
+
+    assert notes_of(learn, 1) == [returned.CONSTANT]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_warning_of_scoring_is_kept_with_the_run(tmp_path):
+    def learn(trial):
+        env = gym.wrappers.TransformReward(trial.make_env(), lambda r: (tmp_path / "log").touch())
+        trial.watch(below(2), Counted(env))
+        spend(trial)
+
+    (note,) = notes_of(learn, 30)
+    assert note.startswith("TransformReward could not be checked")
+
+
 def notes_of(learn, steps):
     evaluator = run_trial(learn, steps)
     evaluator.finish()
@@ -86,7 +107,7 @@ def test_a_model_that_never_updates():
 
 
 @pytest.mark.parametrize("check", [True, False])
-def test_a_run_checks_its_wrappers_once_or_not_at_all(check, monkeypatch):
+def test_a_run_checks_its_wrappers_as_often_whatever_its_points_or_not_at_all(check, monkeypatch):
     def extra_steps(points):
         monkeypatch.setattr("collab_env.train.trials.curve.POINTS", points)
         first = next(STEPS)
