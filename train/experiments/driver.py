@@ -9,11 +9,11 @@ from pathlib import Path
 from collab_env.train.experiments import records
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import Pool
-from collab_env.train.experiments.pools.tasks import Failure, News, Task
+from collab_env.train.experiments.pools.segments import Failure, News, Segment
 from collab_env.train.experiments.progress import Bars, notice
 from collab_env.train.experiments.run_folder import RunFolder
 
-ATTEMPTS = 3  # at one task, when its worker is lost; and at one run, when it must start over
+ATTEMPTS = 3  # at one segment, when its worker is lost; at one run, when it must start over
 LOOK_SECONDS = 0.25  # between looks at how far the runs have come
 
 
@@ -48,7 +48,7 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, bars: Bars) -> N
     running: dict[Future, _Job] = {}
 
     def submit(job: _Job) -> None:
-        running[pool.submit(Task(job.run, job.saved, seconds), job.hear)] = job
+        running[pool.submit(Segment(job.run, job.saved, seconds), job.hear)] = job
 
     while waiting or running:
         width = pool.width()
@@ -67,7 +67,7 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, bars: Bars) -> N
 
 
 def _turn(job: _Job) -> tuple[bool, str, int]:
-    """Each own learner's runs go together, since they share processes, and ahead of ours.
+    """Each own learner's runs go together, since they import the same, and ahead of ours.
 
     Then the longest go first, so that no worker is left alone with one at the end.
     """
@@ -105,7 +105,7 @@ def _prepare(job: _Job, bars: Bars) -> _Job:
 
 
 def _settle(job: _Job, future: Future, bars: Bars) -> bool:
-    """Store what a task brought, and say whether the run has ended."""
+    """Store what a segment brought, and say whether the run has ended."""
     try:
         result = future.result()
     except ConnectionError:

@@ -35,7 +35,7 @@ _RESULTS = ("steps", "seconds", "cost", "optimal_cost", "gap", "curve", "sha256"
 _PACKAGES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
-class TaskResult(NamedTuple):
+class SegmentResult(NamedTuple):
     """What a worker returns: files in the order to write them, and how far the run has come."""
 
     files: dict[str, bytes]
@@ -53,7 +53,7 @@ class DamagedError(ValueError):
 
 
 def events_name(first_step: int) -> str:
-    """One event file for each task. A task that is done again replaces its own."""
+    """One event file for each segment. A segment that is done again replaces its own."""
     return f"{EVENTS}{first_step:013d}"
 
 

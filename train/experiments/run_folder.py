@@ -77,8 +77,8 @@ class RunFolder:
         for path in stale:
             path.unlink(missing_ok=True)
 
-    def store(self, result: records.TaskResult) -> None:
-        """Write a task's files, each atomically."""
+    def store(self, result: records.SegmentResult) -> None:
+        """Write a segment's files, each atomically."""
         for name, content in result.files.items():
             write_atomically(self.path / name, content)
         if records.RUN in result.files:

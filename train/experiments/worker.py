@@ -1,4 +1,4 @@
-"""One task: advancing a run to its next checkpoint, or its end. This is all that a worker does.
+"""One segment: advancing a run to its next checkpoint, or its end. A worker does nothing else.
 
 torch is imported only for a learner that may use it.
 """
@@ -9,9 +9,11 @@ import math
 import pickle
 import time
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from collab_env.baselines.scoring.policy_files import format_policy_table
+from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
@@ -31,7 +33,7 @@ class _PausedError(Exception):
 
 def advance(
     run: Run, saved: bytes | None, seconds: float, listener: Listener = SILENT
-) -> records.TaskResult:
+) -> records.SegmentResult:
     """Train for about ``seconds``, from a checkpoint or from the start.
 
     Only a built-in learner with ``build`` can be paused; any other runs to its end.
@@ -40,15 +42,16 @@ def advance(
     trial = Trial(run.problem, settings.pop("steps"), run.seed, settings)
     events = EventRecorder()
     evaluator = Evaluator(trial, events.write, listener.progress, listener.note)
+    listener.keep(evaluator)
     learn, build = _load(run)
 
-    def result(files: dict[str, bytes]) -> records.TaskResult:
+    def result(files: dict[str, bytes]) -> records.SegmentResult:
         files = {records.events_name(first_step): events.file.getvalue(), **files}
-        return records.TaskResult(
+        return records.SegmentResult(
             files, evaluator.state.budget.used, evaluator.gap, evaluator.notes
         )
 
-    def finish() -> records.TaskResult:
+    def finish() -> records.SegmentResult:
         return result(_final_files(run, evaluator))
 
     with seeded_process(run.seed):
@@ -61,16 +64,35 @@ def advance(
             from collab_env.train.experiments import checkpoint
 
             return result({records.CHECKPOINT: checkpoint.capture(model, evaluator.capture())})
-        finally:
-            if run.own and evaluator.state.budget.used and not evaluator.orderly:
-                listener.retire()
         return finish()
+
+
+def warm_up(run: Run) -> None:
+    """Do once what each run that is forked from this process would repeat. No user's code runs."""
+    _import_libraries(run)
+    records.versions()
+    _warm_up_problem(run.problem)
+
+
+@lru_cache(maxsize=1)
+def _warm_up_problem(problem: Problem) -> None:
+    """Find its optimum, which its scorer keeps, and load the compiled kernels."""
+    for test in (problem, *problem.other_tests().values()):
+        scorer = scorer_for(test)
+        scorer.score(scorer.reference("optimal"), breakdown=True)
+    envs = problem.make_vec(1)
+    envs.reset()
+    envs.step(envs.action_space.sample())
+
+
+def _import_libraries(run: Run) -> None:
+    for name in run.own.needs() if run.own else catalogue.needs(run.algorithm):
+        importlib.import_module(name)
 
 
 def _load(run: Run) -> tuple[Any, Any]:
     """The learner's ``learn`` and ``build``, one of them None. Imports are not training time."""
-    for name in run.own.needs() if run.own else catalogue.needs(run.algorithm):
-        importlib.import_module(name)
+    _import_libraries(run)
     if run.own is not None:
         with seeded_process(run.seed):  # its module may draw as it is imported
             return run.own.load(), None

@@ -1,4 +1,4 @@
-"""What a process shares between its runs: the global generators, and torch's settings."""
+"""The state of a process that a run depends on: the global generators, and torch's settings."""
 
 import random
 import sys

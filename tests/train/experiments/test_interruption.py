@@ -11,6 +11,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tests.commands import refusal, run, run_json, started, wait_until
 from tests.train.folders import all_gone, outcomes, truncate
 
+pytestmark = pytest.mark.slow
+
 # The small replay buffer wraps round.
 EXPERIMENT = "seeds = 1\nsteps = 30_000\n[learner]\nppo = {}\ndqn = { buffer_size = 5_000 }"
 OFTEN = ("--checkpoint-every", 0)

@@ -12,7 +12,6 @@ from stable_baselines3 import A2C
 from collab_env.train.experiments import own
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.definition.learners import Typed
-from collab_env.train.experiments.pools.tasks import Task, run_task
 from tests.commands import python, run_json
 from tests.train.folders import NO_WAIT, trained
 
@@ -112,6 +111,7 @@ def test_an_experiment_file_names_code_from_its_own_folder(tmp_path, monkeypatch
     assert (run.learner, run.settings) == ("Fast", {"steps": 100_000, "Rate": "3"})
 
 
+@pytest.mark.slow
 def test_each_way_of_failing_spoils_one_run_and_exit_needs_no_other_program(monkeypatch, capfd):
     monkeypatch.setitem(sys.modules, "psutil", None)
     monkeypatch.setenv("PATH", "")
@@ -127,23 +127,17 @@ def test_each_way_of_failing_spoils_one_run_and_exit_needs_no_other_program(monk
     assert "a learner may print" in printed.err
 
 
-def test_an_algorithm_class_gets_the_seed_and_the_settings(tmp_path):
-    run = one_run("stable_baselines3:A2C", seed=4, steps=20, set={"gamma": 0.5})
-    path = list(sys.path)
-    files = run_task(Task(run, None, 0)).files
-    sys.path[:] = path
-    Path("model.zip").write_bytes(files["model.zip"])
-    model = A2C.load("model.zip")
-    assert (model.seed, model.gamma, model.num_timesteps) == (4, 0.5, 20)
-
-
-def test_a_learner_that_edits_its_settings_leaves_the_record_as_it_was_asked_for():
+@pytest.mark.slow
+def test_an_algorithm_class_gets_the_seed_and_a_copy_of_the_settings():
     """A2C adds its optimiser's class to the ``policy_kwargs`` that it is given."""
-    given = {"policy_kwargs": {"net_arch": [8]}}
-    (record,) = trained(Path("out"), learners="stable_baselines3:A2C", seeds=1, steps=20, set=given)
-    assert record["settings"] == {"steps": 20, "policy_kwargs": {"net_arch": [8]}}
+    given = {"gamma": 0.5, "policy_kwargs": {"net_arch": [8]}}
+    (record,) = trained(Path("out"), learners="stable_baselines3:A2C", seed=4, steps=20, set=given)
+    model = A2C.load(next(Path("out").rglob("model.zip")))
+    assert (model.seed, model.gamma, model.num_timesteps) == (4, 0.5, 20)
+    assert record["settings"] == {"steps": 20, "gamma": 0.5, "policy_kwargs": {"net_arch": [8]}}
 
 
+@pytest.mark.slow
 def test_compare_from_a_script_with_no_guard_and_no_torch():
     Path("blocked").mkdir()
     Path("blocked/sitecustomize.py").write_text(NO_TORCH)

@@ -3,6 +3,7 @@
 import json
 import shutil
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 
 import cloudpickle
@@ -13,10 +14,12 @@ from collab_env.train.experiments import records, run_folder, worker
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.driver import drive
 from collab_env.train.experiments.pools import cluster, open_pool
-from collab_env.train.experiments.pools.tasks import Task, run_task
+from collab_env.train.experiments.pools.segments import Failure, Segment, run_segment
 from collab_env.train.experiments.progress import Bars
 from tests.commands import python, wait_until
 from tests.train.folders import LAB, NO_WAIT, trained, write_files
+
+pytestmark = pytest.mark.slow
 
 MINE = """
 import os, pathlib, time
@@ -31,6 +34,16 @@ def learn(trial):
         env.step(0)
         time.sleep(0.01)
 """
+READS = """
+import pathlib
+LIMIT, SEEN = int(pathlib.Path(__file__).with_name("limit.txt").read_text()), []
+LOG = open("mine.log", "a")
+
+def learn(trial):
+    SEEN.append(LOG.write(f"{LIMIT} "))
+    return lambda seen: seen[:, 2] < LIMIT * len(SEEN)
+"""
+FILE_NAMES = ("my-learner", "my-learner", "v1.2", "v1.2")  # no import could reach the second
 
 
 @pytest.fixture
@@ -48,7 +61,7 @@ def dask(tmp_path, monkeypatch):
 
 def test_a_dask_worker_needs_no_file_outlives_a_crash_and_reports_as_it_goes(dask, tmp_path):
     flags = {"learners": "mine.py:learn", "seeds": 3, "set": {"until": str(tmp_path / "enough")}}
-    crashing, *others = (Task(run, None, 15) for run in define_experiment({}, flags))
+    crashing, *others = (Segment(run, None, 15) for run in define_experiment({}, flags))
     Path("mine.py").unlink()
     heard = set()
     with open_pool(1, dask.scheduler_address, print) as pool:
@@ -70,8 +83,47 @@ def test_a_package_with_a_data_file_and_a_spawned_pool_is_unpacked_on_a_worker(d
     (run,) = define_experiment({}, {"learners": "lab/agent.py:learn", "seeds": 1})
     shutil.rmtree("lab")
     with open_pool(1, dask.scheduler_address, print) as pool:
-        files = pool.submit(Task(run, None, 15), print).result(120).files
-    assert json.loads(files[records.RUN])["cost"] == NO_WAIT
+        assert cost_on(pool, run) == NO_WAIT
+
+
+def cost_on(pool, run):
+    outcome = pool.submit(Segment(run, None, 15), print).result(120)
+    assert not isinstance(outcome, Failure), outcome.text
+    return json.loads(outcome.files[records.RUN])["cost"]
+
+
+def packed(learner, limit):
+    """A run whose files are gone from this machine."""
+    file = learner.partition(":")[0]
+    write_files({file: READS, Path(file).with_name("limit.txt"): str(limit)})
+    (run,) = define_experiment({}, {"learners": learner, "seeds": 1})
+    shutil.rmtree(Path(file).parent)
+    return run
+
+
+def test_a_warm_dask_worker_starts_each_run_clean_with_its_own_data(dask):
+    runs = [packed(f"code/{name}.py:learn", 1 + n % 2) for n, name in enumerate(FILE_NAMES)]
+    costs = []
+    for run in runs:
+        with open_pool(1, dask.scheduler_address, print) as pool:
+            costs.append(cost_on(pool, run))
+    assert costs[0] == costs[2] != NO_WAIT
+    assert costs[1] == costs[3] == NO_WAIT
+    assert Path("mine.log").read_text() == "1 2 1 2 "
+
+
+def test_data_files_pass_from_a_windows_client_and_win_over_an_older_copy(dask, monkeypatch):
+    run = packed("code/agent.py:learn", 2)
+    source = run.own.bundle.sources["agent"]._replace(path=r"C:\code\agent.py")
+    bundle = run.own.bundle._replace(
+        sources={"agent": source}, roots=(r"C:\code",), homes=(r"C:\code",), working_folder="C:\\"
+    )
+    run = replace(run, own=replace(run.own, bundle=bundle))
+    monkeypatch.syspath_prepend(Path("older").absolute())
+    with open_pool(1, dask.scheduler_address, print) as pool:
+        assert cost_on(pool, run) == NO_WAIT
+        write_files({"older/agent.py": READS, "older/limit.txt": "1"})
+        assert cost_on(pool, run) == NO_WAIT
 
 
 def test_a_cluster_with_no_workers_says_so_once(dask):
@@ -108,11 +160,11 @@ class InThisProcess:
     def width(self):
         return 1
 
-    def submit(self, task, report):
+    def submit(self, segment, report):
         future = Future()
         with self.monkeypatch.context() as patch:
             patch.setattr(records, "versions", lambda: self.versions)
-            future.set_result(run_task(task))
+            future.set_result(run_segment(segment))
         return future
 
 
@@ -132,12 +184,12 @@ def test_a_checkpoint_is_the_workers_to_judge_and_never_fails_a_run_for_ever(
         if saved == b"unfit":
             raise KeyError("unfit")
         name = records.RUN if seconds else records.CHECKPOINT
-        return records.TaskResult({name: saved or (b"anew" if seconds else state)}, 5, 0.0)
+        return records.SegmentResult({name: saved or (b"anew" if seconds else state)}, 5, 0.0)
 
     monkeypatch.setattr(worker, "advance", advance)
     runs = define_experiment({}, {"learners": "q-learning"})
     first = InThisProcess(monkeypatch, {"torch": "the worker's"})
-    paused = first.submit(Task(runs[0], None, 0), print).result()
+    paused = first.submit(Segment(runs[0], None, 0), print).result()
     header, _ = run_folder.unseal(paused.files[records.CHECKPOINT])
     assert header["versions"] == first.versions
     run_folder.RunFolder(tmp_path).store(paused)

@@ -9,9 +9,11 @@ import pytest
 
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.pools import open_pool
-from collab_env.train.experiments.pools.tasks import Task
+from collab_env.train.experiments.pools.segments import Segment
 from tests.commands import started, wait_until
 from tests.train.folders import LAB, NO_WAIT, all_gone, trained, write_files
+
+pytestmark = pytest.mark.slow
 
 LOGGING = """
 import atexit, csv, pathlib
@@ -50,9 +52,12 @@ def learn(trial):
     child.wait()
 """
 LATE_TORCH = """
+import multiprocessing
+
 def learn(trial):
     import torch
     assert (torch.initial_seed(), torch.get_num_threads()) == (trial.seed, 1)
+    multiprocessing.set_start_method("spawn")  # no library has chosen one
     return "no-wait"
 """
 
@@ -82,7 +87,7 @@ def test_a_file_edited_meanwhile_runs_as_it_was_hashed_even_under_a_taken_name()
     run = run_of("queue.py:learn")
     write_files({"rule.py": "NAME = 'cutoff'"})
     with open_pool(1, None, print) as pool:
-        assert pool.submit(Task(run, None, 1), print).result().gap == pytest.approx(
+        assert pool.submit(Segment(run, None, 1), print).result().gap == pytest.approx(
             0.0615, abs=1e-4
         )
 
@@ -127,7 +132,8 @@ def test_an_error_in_scoring_is_said_at_once_and_children_end_with_the_command(e
     with started("train", "mine.py:learn", "--steps", 100) as process:
         assert "ZeroDivisionError" in process.stderr.readline()
         family = process.children(recursive=True)
-        assert [each.status() != psutil.STATUS_ZOMBIE for each in family] == [True, True]
+        alive = [each for each in family if each.status() != psutil.STATUS_ZOMBIE]
+        assert len(alive) == 3  # the fork server, the run and its child
         os.killpg(process.pid, ending)
         assert "Traceback" not in process.communicate(timeout=60)[1]
     wait_until(lambda: all_gone(family), seconds=20)

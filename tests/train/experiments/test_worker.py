@@ -34,20 +34,20 @@ def own(learn, steps, problem=None):
 
 
 def finish(run, folder=None, seconds=1e9):
-    """The record and every file, with the number of tasks that it took."""
-    files, tasks = {}, 0
+    """The record and every file, with the number of segments that it took."""
+    files, segments = {}, 0
     while records.RUN not in files:
         files |= advance(run, files.pop(records.CHECKPOINT, None), seconds).files
-        tasks += 1
+        segments += 1
     for name in files if folder else ():
         (folder / name).write_bytes(files[name])
-    return json.loads(files[records.RUN]), files, tasks
+    return json.loads(files[records.RUN]), files, segments
 
 
 def test_the_files_of_a_run_agree_with_each_other(tmp_path):
-    _, files, tasks = finish(built_in("q-learning", steps=2000), tmp_path, seconds=0)
+    _, files, segments = finish(built_in("q-learning", steps=2000), tmp_path, seconds=0)
     record, env = records.read_run(tmp_path), gym.make("CollabClearing-v0")
-    assert (tasks, record["steps"], list(record["sha256"])) == (1, 2000, [records.POLICY])
+    assert (segments, record["steps"], list(record["sha256"])) == (1, 2000, [records.POLICY])
     assert records.MODEL not in files
     assert evaluate(read_policy_table(tmp_path / records.POLICY, env), env).gap == record["gap"]
     logged = EventAccumulator(str(tmp_path)).Reload()
@@ -94,8 +94,8 @@ def test_a_family_is_scored_on_each_of_its_tests(name):
 
 def test_tasks_with_checkpoints_give_the_curve_and_the_policy_of_one_whole_run():
     run = built_in("dqn", preset="library", steps=150)
-    (whole, whole_files, _), (paused, files, tasks) = finish(run), finish(run, seconds=0)
-    assert tasks > 30
+    (whole, whole_files, _), (paused, files, segments) = finish(run), finish(run, seconds=0)
+    assert segments > 30
     assert files[records.POLICY] == whole_files[records.POLICY]
     scores = [[(p["steps"], p["gap"]) for p in record["curve"]] for record in (whole, paused)]
     assert scores[0] == scores[1]

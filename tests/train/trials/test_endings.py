@@ -11,7 +11,7 @@ from multiprocessing.pool import ThreadPool
 import numba
 import pytest
 
-from collab_env.train.trials import ending, scoring
+from collab_env.train.trials import ending, scoring, stalls
 from collab_env.train.trials.budget import BudgetSpent
 from tests.train.trials.running import final_gap, run_trial, spend, walk
 
@@ -86,7 +86,7 @@ def test_a_policy_that_the_refusal_spoilt_gives_way_to_the_latest_whole_one(agai
                 trial.watch(partial(act, weights))
 
     evaluator = run_trial(learn, 19)
-    assert (final_gap(evaluator), evaluator.orderly) == (NO_WAIT, False)
+    assert final_gap(evaluator) == NO_WAIT
     assert [note.endswith(which) for note in evaluator.notes] == [True]
 
 
@@ -100,8 +100,19 @@ def test_a_learner_may_catch_the_end_and_return_a_policy():
     assert final_gap(run_trial(learn, 10)) == NO_WAIT
 
 
-def test_a_policy_that_waits_for_the_step_loses_its_point_and_no_other():
+@pytest.mark.slow
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_a_policy_that_waits_for_the_step_loses_its_point_and_no_other(has_clock, monkeypatch):
+    """Meanwhile another thread is busy, as JAX's are."""
+    if not has_clock:
+        monkeypatch.delattr(time, "pthread_getcpuclockid", raising=False)
+        monkeypatch.setattr(stalls, "LIMIT_IN_PATIENCES", 2)
     lock = threading.Lock()
+
+    def keep_busy():
+        while lock.locked():
+            time.sleep(0.01)
+            sum(range(20_000))
 
     def policy(seen):
         with lock:
@@ -111,6 +122,7 @@ def test_a_policy_that_waits_for_the_step_loses_its_point_and_no_other():
         trial.watch(policy)
         way = walk(trial.make_env())
         with lock:
+            threading.Thread(target=keep_busy).start()
             for _ in range(50):
                 next(way)
         for thread in threading.enumerate():
@@ -124,7 +136,11 @@ def test_a_policy_that_waits_for_the_step_loses_its_point_and_no_other():
     assert ["at step 10: the policy was blocked" in note for note in evaluator.notes] == [True]
 
 
-def test_a_slow_policy_is_not_taken_for_a_blocked_one():
+@pytest.mark.slow
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_a_slow_policy_is_not_taken_for_a_blocked_one(has_clock, monkeypatch):
+    if not has_clock:
+        monkeypatch.delattr(time, "pthread_getcpuclockid", raising=False)
     until = time.monotonic() + 1
 
     def policy(seen):

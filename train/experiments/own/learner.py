@@ -17,12 +17,16 @@ import cloudpickle
 from collab_env.checks import suggestion
 from collab_env.train.experiments.own import modules
 from collab_env.train.experiments.own.bundle import Bundle
+from collab_env.train.experiments.own.changes import Changes, find_changes
 from collab_env.train.experiments.own.fingerprint import Fingerprint
+from collab_env.train.experiments.own.importing import install
+from collab_env.train.experiments.own.modules import FILE_MODULE
 
 FORMS = "file.py:function or package.module:function"
-_FILE_MODULE = "own_learner"  # a file's name in its hash, and in Python if it cannot have its own
 _WITHOUT_TORCH = {"collab_env", "gymnasium", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 _WITHOUT_TORCH -= {"importlib"}
+_TORCH = ("torch", "torch._dynamo")  # torch imports the second for a process's first optimiser
+_ON_TORCH = ("stable_baselines3", "sb3_contrib")
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,18 @@ class OwnLearner:
     target: tuple[str, str] | bytes = field(compare=False, repr=False)  # names, or a pickle
     bundle: Bundle = field(compare=False, repr=False)
     libraries: frozenset[str] = field(compare=False, repr=False)  # all else that it imports
+    changes: Changes = field(default=Changes(), compare=False, repr=False)
 
     def needs(self) -> tuple[str, ...]:
-        """torch, if the learner could reach it: it must be imported to be seeded before the run."""
-        return ("torch",) if self.libraries - _WITHOUT_TORCH and find_spec("torch") else ()
+        """The libraries to import before the learner, which are slow to load and safe to fork.
+
+        torch is one if the learner could reach it, since it must be imported to be seeded.
+        """
+        if not (self.libraries - _WITHOUT_TORCH and find_spec("torch")):
+            return ()
+        if any(name in self.bundle.sources for name in _ON_TORCH):  # the user's own copy
+            return _TORCH
+        return (*_TORCH, *(name for name in _ON_TORCH if name in self.libraries))
 
     def pickle_by_value(self) -> None:
         """Have a saved model hold the user's classes themselves, so that it opens without them."""
@@ -44,8 +56,9 @@ class OwnLearner:
             cloudpickle.register_pickle_by_value(sys.modules[name])
 
     def load(self) -> Callable[[Any], Any]:
-        """Run the user's code, and return the function that takes a trial."""
-        self.bundle.install()
+        """Run the user's code, and return the function that takes a trial. Once in a process."""
+        install(self.bundle)
+        self.changes.apply()
         if isinstance(self.target, bytes):
             found = pickle.loads(self.target)
         else:
@@ -100,9 +113,9 @@ def _from_file(path: Path, name: str) -> OwnLearner:
     module, root = modules.real_name(path, source.code)
     roots = list(dict.fromkeys([path.parent, root]))
     # The hash is of the file as a script, whatever its name, with the modules that it finds so.
-    hashed = modules.gather(modules.imports(source.code), roots[:1]) | {_FILE_MODULE: source}
+    hashed = modules.gather(modules.imports(source.code), roots[:1]) | {FILE_MODULE: source}
     if module is None:
-        return _packed(_hash(name, hashed), (_FILE_MODULE, name), hashed, roots)
+        return _packed(_hash(name, hashed), (FILE_MODULE, name), hashed, roots)
     package = module if source.is_package else module.rpartition(".")[0]
     imported = modules.imports(source.code, package)
     sources = modules.gather([module, *imported], roots)
@@ -152,7 +165,13 @@ def _packed(
     roots: Sequence[Path],
     named: Iterable[str] = (),
 ) -> OwnLearner:
+    bundle = Bundle.of(sources, roots)
+    changes = find_changes(bundle)
+    if changes.digest:
+        further = modules.gather(changes.refers_to, roots)
+        source, sources = _hash(source + changes.digest, further), sources | further
+        bundle, named = Bundle.of(sources, roots), [*named, *changes.refers_to]
     imported = [name for each in sources.values() for name in modules.imports(each.code, "own")]
     tops = {name.partition(".")[0] for name in (*named, *imported)}
     libraries = frozenset(tops - sources.keys() - {"own"})
-    return OwnLearner(source, target, Bundle.of(sources, roots), libraries)
+    return OwnLearner(source, target, bundle, libraries, changes)

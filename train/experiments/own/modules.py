@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+FILE_MODULE = "own_learner"  # a file's name in its hash, and in Python if it cannot have its own
 _NEVER_CARRIED = {"collab_env", "__main__", *sys.stdlib_module_names}
 
 
@@ -67,7 +68,7 @@ def gather(names: Iterable[str], roots: Sequence[Path]) -> dict[str, Source]:
         if name in seen or name.partition(".")[0] in _NEVER_CARRIED:
             continue
         seen.add(name)
-        path = find(name, roots) if all(map(str.isidentifier, name.split("."))) else None
+        path = find(name, roots) if all(name.split(".")) and "*" not in name else None
         if path is None or is_installed(path):
             continue
         found[name] = read_source(path)

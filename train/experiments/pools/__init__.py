@@ -1,6 +1,7 @@
-"""Where tasks run: in local processes, or on a Dask cluster. Start at ``pool``.
+"""Where segments run: in local processes, or on a Dask cluster. Start at ``pool``.
 
-Either way a task runs in a ``process`` of ours, so a learner that crashes takes nothing with it.
+Either way a segment runs in a ``process`` of ours, so a learner that crashes takes nothing with it.
+That process is ``serving``, talks over ``pipes``, and is made cheap by ``forking``.
 """
 
 from contextlib import AbstractContextManager

@@ -12,7 +12,7 @@ from typing import Any
 import collab_env
 from collab_env.train.experiments.pools.pool import Notice, Pool
 from collab_env.train.experiments.pools.process import LostError, Worker
-from collab_env.train.experiments.pools.tasks import News, Report, Task
+from collab_env.train.experiments.pools.segments import News, Report, Segment
 from collab_env.train.extras import require
 
 CONNECT_SECONDS = 15
@@ -57,7 +57,7 @@ class _DaskPool:
         self._had_workers = bool(workers)
         return max(workers, 1)  # one waiting task lets an adaptive cluster see that there is work
 
-    def submit(self, task: Task, report: Report) -> Future:
+    def submit(self, segment: Segment, report: Report) -> Future:
         number, result = next(self._numbers), Future[Any]()
         self._reports[number] = report
 
@@ -69,7 +69,7 @@ class _DaskPool:
                 answer = LostError(f"Dask lost it: {type(error).__name__}: {error}")
             (result.set_exception if isinstance(answer, Exception) else result.set_result)(answer)
 
-        arguments = (collab_env.__version__, pickle.dumps((task, self._topic, number)))
+        arguments = (collab_env.__version__, pickle.dumps((segment, self._topic, number)))
         self._executor.submit(_entry_point(), *arguments).add_done_callback(unpack)
         return result
 
@@ -104,8 +104,8 @@ _IDLE: dict[Worker, threading.Timer] = {}  # our workers in this process, and wh
 
 
 def on_worker(dask_worker: Any, message: bytes) -> bytes:
-    """Carry out one task on a Dask worker, and stop it if its client abandons it."""
-    task, topic, number = pickle.loads(message)
+    """Carry out one segment on a Dask worker, and stop it if its client abandons it."""
+    segment, topic, number = pickle.loads(message)
     key = dask_worker.get_current_task()
 
     def report(news: News) -> None:
@@ -113,7 +113,7 @@ def on_worker(dask_worker: Any, message: bytes) -> bytes:
             dask_worker.log_event(topic, {"news": (number, news)})
 
     with _borrowed() as worker, ThreadPoolExecutor(1) as thread:
-        future = thread.submit(worker.carry_out, task, report)
+        future = thread.submit(worker.carry_out, segment, report)
         while not wait([future], _WATCH_SECONDS).done:
             state = getattr(dask_worker.state.tasks.get(key), "state", None)
             if state == "cancelled" or dask_worker.status.name == "closed":

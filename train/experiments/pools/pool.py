@@ -7,19 +7,19 @@ from queue import LifoQueue
 from typing import Protocol
 
 from collab_env.train.experiments.pools.process import Worker
-from collab_env.train.experiments.pools.tasks import Outcome, Report, Task
+from collab_env.train.experiments.pools.segments import Outcome, Report, Segment
 
 Notice = Callable[[str], None]
 
 
 class Pool(Protocol):
-    """Somewhere to run tasks."""
+    """Somewhere to run segments."""
 
     def width(self) -> int:
-        """How many tasks can run at once just now."""
+        """How many segments can run at once just now."""
 
-    def submit(self, task: Task, report: Report) -> Future:
-        """Start ``run_task``; ``report`` is called from another thread as it goes.
+    def submit(self, segment: Segment, report: Report) -> Future:
+        """Start ``run_segment``; ``report`` is called from another thread as it goes.
 
         The future raises only if its worker was lost, or ``ConnectionError`` if the pool is unfit.
         """
@@ -34,13 +34,13 @@ class _LocalPool:
     def width(self) -> int:
         return self._idle.maxsize
 
-    def submit(self, task: Task, report: Report) -> Future:
-        return self._threads.submit(self._carry_out, task, report)
+    def submit(self, segment: Segment, report: Report) -> Future:
+        return self._threads.submit(self._carry_out, segment, report)
 
-    def _carry_out(self, task: Task, report: Report) -> Outcome:
+    def _carry_out(self, segment: Segment, report: Report) -> Outcome:
         worker = self._idle.get()
         try:
-            return worker.carry_out(task, report)
+            return worker.carry_out(segment, report)
         finally:
             self._idle.put(worker)
 

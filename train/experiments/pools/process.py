@@ -11,94 +11,176 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from collab_env.train.experiments.pools import serving
-from collab_env.train.experiments.pools.tasks import Failure, Outcome, Report, Task
+from collab_env.train.experiments.plan import Run
+from collab_env.train.experiments.pools import forking, pipes, serving
+from collab_env.train.experiments.pools.segments import Failure, Outcome, Report, Segment
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+EXIT_SECONDS = 10.0  # for a learner's threads and exit handlers, once its run is scored
+ORPHAN_SECONDS = 2.0  # for the processes that it leaves behind, which may still be writing
+_SETTINGS = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
+    "MPLBACKEND": "agg",
+    "PYTORCH_NVML_BASED_CUDA_CHECK": "1",  # torch's other check bars CUDA in a forked process
+}
 _KILLED = (None, -1, -9, -15)  # from outside, unlike a crash, which would only happen again
+_BROKEN = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
-    f"from {serving.__name__} import serve; serve()"
+    "from {0.__module__} import {0.__name__} as serve; kept = serve()"
 )
 
 
 class LostError(Exception):
-    """A worker was killed, or went out of reach, in the middle of a task."""
+    """A worker was killed, or went out of reach, in the middle of a segment."""
+
+
+class _Kind(NamedTuple):
+    """What a process does, and the libraries that it has imported for a user's learner."""
+
+    serve: Callable[[], object]
+    libraries: tuple[str, ...] = ()
 
 
 class Worker:
-    """Keeps a process between tasks, since importing torch takes longer than a short run.
+    """Carries out one segment at a time.
 
-    A user's learner may change anything in its process, so it shares one with no other learner.
+    Importing torch takes longer than a short run, so it keeps a process that has done so: the one
+    that our own learners share, or the one from which the runs of users' learners are forked.
     """
 
     def __init__(self) -> None:
         self._child: Any = None
-        self._owner: str | None = None  # the source hash of the user's learner that it has run
+        self._kind: _Kind | None = None
+        self._forked: int | None = None  # the id of the process in which a run is going on
         self._lock, self._closed = threading.RLock(), False
 
-    def carry_out(self, task: Task, report: Report) -> Outcome:
-        """Run a task to its end, or raise ``LostError``."""
+    def carry_out(self, segment: Segment, report: Report) -> Outcome:
+        """Run a segment to its end, or raise ``LostError``."""
         with self._lock:
-            child = self._child_for(task.run.own.source if task.run.own else None)
+            child, is_new = self._child_for(_kind_for(segment.run))
         try:
-            pickle.dump(task, child.stdin, protocol=5)
+            if is_new:
+                pipes.await_greeting(child.stdout)
+            pickle.dump(segment, child.stdin, protocol=5)
             child.stdin.flush()
-            while (message := pickle.load(child.stdout))[0] == "news":
-                report(message[1])
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(serving.EXIT_SECONDS)
-            status = child.returncode
-            self.stop()
-            if status in _KILLED:
+            kind, outcome = self._follow(child, report)
+        except _BROKEN:
+            status = self._last_status(child)
+            # Windows has no signals: a process that is killed there seems to have exited.
+            if status in _KILLED or not hasattr(os, "killpg"):
                 raise LostError(f"the process {_ending(status)}") from None
             return Failure(f"the learner crashed: the process {_ending(status)}\n")
-        _, outcome, reusable = message
-        if not reusable:
+        if kind == "exited":
+            self._end_orphans()
+            return Failure(f"the learner crashed: the process {_ending(0)}\n")
+        if kind == "abandoned":
             self.stop()
+        elif segment.run.own and (fault := self._await_exit(child)):
+            note = f"after its run, the process {fault}, so files that it wrote may be incomplete"
+            if not isinstance(outcome, Failure):
+                return outcome._replace(notes=[*outcome.notes, note])
         return outcome
 
     def stop(self) -> None:
-        """End the process, busy or not, and all that it started. The next task starts another."""
+        """End the process, busy or not, and all that it started. Another starts when needed."""
         with self._lock:
             child, self._child = self._child, None
             if child is None:
                 return
             try:
-                if self._owner:  # our own learners leave nothing to flush, and torch exits slowly
+                if self._forked or (self._kind and self._kind.serve is serving.serve_one_run):
                     with suppress(OSError, subprocess.TimeoutExpired):
-                        child.stdin.close()
-                        child.wait(serving.EXIT_SECONDS)
+                        child.stdin.close()  # which interrupts the learner, as Ctrl-C would
+                        child.wait(serving.INTERRUPTED_SECONDS)
             finally:
-                _kill_group(child)
+                _end_group(self._forked)
+                _end_group(child.pid)
+                self._forked = None
+                child.kill()
+                child.wait()
                 for pipe in (child.stdin, child.stdout):
                     with suppress(OSError):
                         pipe.close()
 
     def close(self) -> None:
-        """Stop, and take no more tasks."""
+        """Stop, and take no more segments."""
         self._closed = True
         self.stop()
 
-    def _child_for(self, owner: str | None) -> Any:
+    def _child_for(self, kind: _Kind) -> tuple[Any, bool]:
         if self._closed:
             raise LostError("the pool was closed")
-        if self._child is None or self._owner != owner or self._child.poll() is not None:
+        if is_new := self._child is None or self._kind != kind or self._child.poll() is not None:
             self.stop()
-            self._child, self._owner = _start(), owner
-        return self._child
+            self._child, self._kind = _start(kind.serve), kind
+        return self._child, is_new
+
+    def _follow(self, child: Any, report: Report) -> tuple[str, Any]:
+        """Pass on the news, up to a message that ends something."""
+        while True:
+            kind, content = pickle.load(child.stdout)
+            if kind == "started":
+                self._forked = content
+            elif kind == "news":
+                report(content)
+            elif kind == "exiting":
+                child.stdin.write(b".")
+                child.stdin.flush()
+            else:
+                return kind, content
+
+    def _await_exit(self, child: Any) -> str:
+        """Wait until a run's own process has ended. Says what went wrong, if anything did."""
+        overdue = threading.Timer(EXIT_SECONDS, self.stop)
+        start = time.monotonic()
+        overdue.start()
+        try:
+            self._follow(child, lambda news: None)
+            status: int | None = 0
+        except _BROKEN:
+            forked, status = self._forked, self._last_status(child)
+            if forked and child.returncode < 0:  # the server was killed, and the run outlived it
+                status = 0
+        finally:
+            overdue.cancel()
+            overdue.join()
+        if time.monotonic() - start >= EXIT_SECONDS:
+            return f"was interrupted, as a thread or an exit handler took over {EXIT_SECONDS:g} s"
+        self._end_orphans()
+        return "" if status == 0 else _ending(status)
+
+    def _last_status(self, child: Any) -> int | None:
+        """How a process that has closed its pipe ended, if it did."""
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(serving.INTERRUPTED_SECONDS)
+        if (status := child.returncode) == 0:
+            _end_group(child.pid, ORPHAN_SECONDS)
+        self.stop()
+        return status and forking.status_of_run(status)
+
+    def _end_orphans(self) -> None:
+        _end_group(self._forked, ORPHAN_SECONDS)
+        self._forked = None
 
 
-def _start() -> Any:
-    environment = os.environ | _ONE_THREAD | {"MPLBACKEND": "agg"}
+def _kind_for(run: Run) -> _Kind:
+    if run.own is None:
+        return _Kind(serving.serve_built_in)
+    serve = serving.serve_forked_runs if forking.can_fork() else serving.serve_one_run
+    return _Kind(serve, run.own.needs())
+
+
+def _start(serve: Callable[[], object]) -> Any:
+    environment = os.environ | _SETTINGS
     # Dask sets this to have freed memory handed back at once; training then waits on it.
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))],
+        [sys.executable, "-P", "-c", _START.format(serve), json.dumps(list(map(str, sys.path)))],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=environment,
@@ -106,12 +188,15 @@ def _start() -> Any:
     )
 
 
-def _kill_group(child: Any) -> None:
-    if hasattr(os, "killpg"):
-        with suppress(OSError):
-            os.killpg(child.pid, signal.SIGKILL)
-    child.kill()
-    child.wait()
+def _end_group(leader: int | None, patience: float = 0.0) -> None:
+    """Kill what is left of a process group, unless it ends by itself within some seconds."""
+    if leader and hasattr(os, "killpg"):
+        deadline = time.monotonic() + patience
+        with suppress(OSError):  # nothing is left
+            while time.monotonic() < deadline:
+                os.killpg(leader, 0)
+                time.sleep(0.01)
+            os.killpg(leader, signal.SIGKILL)
 
 
 def _ending(status: int | None) -> str:

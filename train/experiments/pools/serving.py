@@ -1,13 +1,11 @@
-"""The life of a worker process, which takes tasks on one pipe and answers on another.
+"""The life of a worker process. Each function here is the whole of one kind of process.
 
-It ends when its pipe closes, which every system sees to if the parent dies. It exits as a script
-does, so that a learner's files are flushed, and takes the learner's child processes with it.
+Our own learners share a process. A run of a user's learner has one to itself, which starts clean
+and ends as a script does. Either ends when its pipe closes, as it does if the parent dies.
 """
 
 import atexit
-import faulthandler
 import os
-import pickle
 import queue
 import signal
 import sys
@@ -15,63 +13,94 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any, NoReturn
+from typing import Any, NoReturn
 
 from collab_env.train.experiments.listener import Listener
-from collab_env.train.experiments.pools.tasks import Outcome, Task, outcome_of, run_task
+from collab_env.train.experiments.pools.forking import fork_for_each_run
+from collab_env.train.experiments.pools.pipes import Pipes
+from collab_env.train.experiments.pools.segments import Outcome, Segment, outcome_of, run_segment
 from collab_env.train.trials.budget import BudgetSpent
 from collab_env.train.trials.ending import interrupt_main
 
-EXIT_SECONDS = 5.0  # that a normal exit may take
-_SETTLE_SECONDS = 0.05
+INTERRUPTED_SECONDS = 5.0  # that a process has to exit in, once it is interrupted
 
 
-def serve() -> None:
-    """For each task, send its news, then its outcome and whether this process can take another."""
-    inbox, outbox = _take_pipes()
-    tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
-    busy, closed, retired = (threading.Event() for _ in range(3))
-    sending = threading.Lock()
+def serve_built_in() -> None:
+    """Run one segment after another. Our learners leave nothing to flush."""
+    pipes, segments = Pipes(), queue.SimpleQueue[Segment]()
 
     def listen() -> None:
         try:
-            with suppress(EOFError):
-                while True:
-                    tasks.put(pickle.load(inbox))
+            while segment := pipes.receive():
+                segments.put(segment)
         except Exception:
             sys.excepthook(*sys.exc_info())
-        closed.set()
-        tasks.put(None)
-        if busy.is_set():
+        _die()
+
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(KeyboardInterrupt):  # on Windows, Ctrl-C reaches every process
+        while True:
+            pipes.send("outcome", run_segment(segments.get(), _listener(pipes)))
+
+
+def serve_one_run() -> list[object]:
+    """Run a user's learner in this interpreter."""
+    pipes = Pipes()
+    segment = pipes.receive()
+    return _run_as_script(pipes, segment) if segment else []
+
+
+def serve_forked_runs() -> list[object]:
+    """Run each user's learner in a process that is forked from this one."""
+    pipes = Pipes()
+    return _run_as_script(pipes, fork_for_each_run(pipes))
+
+
+def _run_as_script(pipes: Pipes, segment: Segment) -> list[object]:
+    """Returns what the main module must keep, as a script keeps its variables.
+
+    Python flushes an open file that it finds there, but may not flush one in cyclic garbage.
+    """
+    kept: list[object] = []
+    closed = threading.Event()
+
+    def watch_the_parent() -> None:
+        if not pipes.is_dismissed():
+            closed.set()
             interrupt_main()
-        time.sleep(EXIT_SECONDS)
-        _die()
+            time.sleep(INTERRUPTED_SECONDS)
+            _die()
 
-    def send(kind: str, *content: Any) -> None:
-        message = pickle.dumps((kind, *content), protocol=5)
-        with sending, suppress(OSError):  # the parent has gone, and ``listen`` will see it
-            if not closed.is_set():
-                outbox.write(message)
-                outbox.flush()
+    def leave() -> None:
+        if not closed.is_set():  # what a thread refers to is never freed, unless it ends first
+            pipes.send("exiting")
+            watcher.join()
+        elif _leads_group():  # the parent may not be there to end the learner's processes
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            os.killpg(0, signal.SIGTERM)
 
-    def give_up(finish: Callable[[], Outcome]) -> None:
-        send("outcome", outcome_of(finish), False)
-        _die()
-
-    def progress(steps: int, gap: float | None) -> None:
-        send("news", (int(steps), gap if gap is None else float(gap)))
-
-    listener = Listener(progress, lambda note: send("news", note), retired.set, give_up)
+    watcher = threading.Thread(target=watch_the_parent, daemon=True)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.excepthook = _thread_failed
-    atexit.register(_end_children)
-    threading.Thread(target=listen, daemon=True).start()
+    atexit.register(leave)
+    pipes.withhold_from_children()
     with suppress(KeyboardInterrupt):
-        while (task := tasks.get()) and not closed.is_set():
-            busy.set()
-            outcome = run_task(task, listener)
-            busy.clear()
-            send("outcome", outcome, not retired.is_set() and _is_at_rest())
+        watcher.start()
+        outcome = run_segment(segment, _listener(pipes)._replace(keep=kept.append))
+        if not closed.is_set():
+            pipes.send("outcome", outcome)
+    return kept
+
+
+def _listener(pipes: Pipes) -> Listener:
+    def progress(steps: int, gap: float | None) -> None:
+        pipes.send("news", (int(steps), gap if gap is None else float(gap)))
+
+    def give_up(finish: Callable[[], Outcome]) -> None:
+        pipes.send("abandoned", outcome_of(finish))
+        _die()
+
+    return Listener(progress, lambda note: pipes.send("news", note), give_up)
 
 
 def _thread_failed(failure: Any) -> None:
@@ -80,38 +109,11 @@ def _thread_failed(failure: Any) -> None:
         threading.__excepthook__(failure)
 
 
-def _is_at_rest() -> bool:
-    """Whether no thread of the learner's is still working, which would disturb the next run."""
-    if threading.active_count() <= 2:
-        return True
-    before = time.process_time()
-    time.sleep(_SETTLE_SECONDS)
-    return time.process_time() - before < _SETTLE_SECONDS / 50
-
-
 def _leads_group() -> bool:
-    return hasattr(os, "killpg") and os.getpgrp() == os.getpid()  # a forked child does not
-
-
-def _end_children() -> None:
-    if _leads_group():
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        os.killpg(0, signal.SIGTERM)
+    return hasattr(os, "killpg") and os.getpgrp() == os.getpid()  # a learner's child does not
 
 
 def _die() -> NoReturn:
     if _leads_group():
         os.killpg(0, signal.SIGKILL)
     os._exit(1)
-
-
-def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
-    """Move the pipes out of a learner's way: it reads nothing, and prints to standard error."""
-    reading, writing, nothing = os.dup(0), os.dup(1), os.open(os.devnull, os.O_RDWR)
-    os.dup2(nothing, 0)
-    os.dup2(2 if sys.stderr else nothing, 1)
-    sys.stdout = sys.stderr
-    faulthandler.enable(2)
-    if hasattr(os, "register_at_fork"):  # a child that held the pipe would hide our death
-        os.register_at_fork(after_in_child=lambda: os.dup2(nothing, writing))
-    return os.fdopen(reading, "rb"), os.fdopen(writing, "wb")

@@ -1,4 +1,4 @@
-"""A task, which takes a run from one checkpoint to the next, and how it can end."""
+"""A segment, which takes a run from one checkpoint to the next, and how it can end."""
 
 import traceback
 from collections.abc import Callable
@@ -12,7 +12,7 @@ News = tuple[int, float | None] | str  # the steps so far with the latest gap, o
 Report = Callable[[News], None]
 
 
-class Task(NamedTuple):
+class Segment(NamedTuple):
     """Train for about ``seconds``, from the content of a checkpoint file or from the start."""
 
     run: Run
@@ -21,22 +21,22 @@ class Task(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """A task that raised. If the checkpoint is to blame, ``text`` says in what way."""
+    """A segment that raised. If the checkpoint is to blame, ``text`` says in what way."""
 
     text: str
     of_checkpoint: bool = False
 
 
-Outcome = records.TaskResult | Failure
+Outcome = records.SegmentResult | Failure
 
 
-def run_task(task: Task, listener: Listener = SILENT) -> Outcome:
+def run_segment(segment: Segment, listener: Listener = SILENT) -> Outcome:
     """Advance a run. Checkpoints are stamped and checked here, where the packages are."""
 
     def advanced() -> Outcome:
         from collab_env.train.experiments.worker import advance
 
-        run, saved, seconds = task
+        run, saved, seconds = segment
         if saved is not None:
             header, saved = run_folder.unseal(saved)
             if header.get("versions") != records.versions():

@@ -1,0 +1,127 @@
+"""Making a learner's files importable in the process of its run.
+
+The user's own files are used if they hold the bytes that were hashed. If they are absent, as on a
+cluster, or have been edited since, copies are unpacked for this run alone.
+"""
+
+import atexit
+import importlib
+import os
+import shutil
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import spec_from_file_location
+from pathlib import Path
+from types import CodeType
+
+from collab_env.train.experiments.own import modules
+from collab_env.train.experiments.own.bundle import Bundle, home_of
+from collab_env.train.experiments.own.modules import FILE_MODULE, Source
+
+# A process that the learner spawns finds a module by its name, so a file of another name needs one.
+_ALIAS = "__file__ = {!r}\nexec(compile({!r}, __file__, 'exec'))\n"
+
+
+def install(bundle: Bundle) -> None:
+    """Have ``import`` run the bundle's sources, in the caller's working folder if it is here."""
+    with suppress(OSError):
+        os.chdir(bundle.working_folder)
+    _search(bundle.roots, bundle.homes)
+    sources = {name: source for name, source in bundle.sources.items() if source.code}
+    _check_names_are_free(sources)
+    paths = _originals(sources, bundle.data)
+    if paths is None:
+        copies = {_file_of(name, source): source.code for name, source in bundle.sources.items()}
+        folder = _unpack({**bundle.data, **copies})
+        paths = {name: folder / _file_of(name, source) for name, source in sources.items()}
+    elif FILE_MODULE in paths:
+        alias = _ALIAS.format(str(paths[FILE_MODULE]), sources[FILE_MODULE].code)
+        _unpack({f"{FILE_MODULE}.py": alias.encode()})
+    found = {name: Source(str(path), sources[name].code) for name, path in paths.items()}
+    sys.meta_path.insert(0, _HashedFinder(found))
+
+
+class _HashedLoader(SourceFileLoader):
+    """Runs the bytes that were hashed.
+
+    Python's loader would run a later edit, or an old ``.pyc`` of the same size and second.
+    """
+
+    def __init__(self, name: str, source: Source) -> None:
+        super().__init__(name, source.path)
+        self._code = source.code
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self._code, self.path, "exec", dont_inherit=True)
+
+
+class _HashedFinder:
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self._sources = sources
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if source := self._sources.get(name):
+            return spec_from_file_location(name, source.path, loader=_HashedLoader(name, source))
+        return None
+
+
+def _check_names_are_free(sources: Mapping[str, Source]) -> None:
+    for name in sources.keys() & sys.modules.keys():
+        loaded = getattr(sys.modules[name], "__file__", None)
+        if not (loaded and _holds(Path(loaded), sources[name])):
+            raise ImportError(
+                f"{sources[name].path} has the name of a library that a run has already imported, "
+                f"{name}; rename it"
+            )
+
+
+def _originals(sources: Mapping[str, Source], data: Mapping[str, bytes]) -> dict[str, Path] | None:
+    """Each module's file on this system, or None unless all are as they were packed."""
+    paths = {}
+    for name, source in sources.items():
+        path = Path(source.path) if name == FILE_MODULE else modules.find(name, ())
+        if path is None or not _holds(path, source):
+            return None
+        paths[name] = path
+    if any(path.resolve() != Path(sources[name].path).resolve() for name, path in paths.items()):
+        # It is another copy of the project, whose data may be older.
+        homes = {home_of(name, path) for name, path in paths.items()}
+        for file, content in data.items():
+            if not any(_content(home / file) == content for home in homes):
+                return None
+    return paths
+
+
+def _holds(path: Path, source: Source) -> bool:
+    return path.is_file() and modules.read_source(path).code == source.code
+
+
+def _content(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
+
+
+def _unpack(files: Mapping[str, bytes]) -> Path:
+    """Write files to a new folder, which is searched first and lasts as long as the process."""
+    folder = Path(tempfile.mkdtemp(prefix="collab-env-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    _search([str(folder)], [])
+    return folder
+
+
+def _search(first: Sequence[str], last: Sequence[str]) -> None:
+    """Put folders ahead of all on the path but the standard library, and others at its end."""
+    library = sysconfig.get_path("stdlib")
+    standard = [p for p in sys.path if p.startswith(library) and not modules.is_installed(Path(p))]
+    sys.path[:] = dict.fromkeys([*standard, *first, *sys.path, *last])
+    importlib.invalidate_caches()
+
+
+def _file_of(name: str, source: Source) -> str:
+    return name.replace(".", "/") + ("/__init__.py" if source.is_package else ".py")
