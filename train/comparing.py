@@ -43,17 +43,57 @@ def compare(
 ) -> dict[str, Any]:
     """Do what ``collab-env compare`` does, and return what it prints with ``--json``.
 
-    It works from a notebook, and from a script with no ``__main__`` guard. A run that fails
-    raises nothing: its ``status`` and ``note`` in the result say so.
+    It trains a grid of scenarios, learners, budgets and seeds, scores each run exactly, and writes
+    a report. It works from a notebook, and from a script with no ``__main__`` guard. Called again
+    with the same ``out``, it skips finished runs and continues the others.
+
+    Each run of your own learner has a new process. A value that you have changed in a module of
+    your own, as by ``config.LIMIT = 2``, is changed there too.
 
     Args:
         learners: A learner, a list of them, or a dict of them by name. Each is a function that
             takes a ``Trial``, a stable-baselines3 algorithm class, or any text that ``--learner``
-            takes. In a dict it may also be a table, as in an experiment file.
-        scenarios: Names, or a dict of tables as in an experiment file.
-        seeds: How many, or a list of them.
-        steps: The budget, or a list of budgets.
-        settings: What ``--set`` gives. The other arguments are the flags of the same names.
+            takes. In a dict it may also be a table, as in an experiment file. By default, ``"ppo"``
+            and ``"dqn"``.
+        scenarios: A name, a list of names, ``"all"``, or a dict of tables as in an experiment
+            file. By default, ``"default"``.
+        seeds: How many, or a list of them. By default, 3.
+        seed: The first seed of a count. By default, 0.
+        steps: The budget of environment steps, or a list of budgets. By default each built-in
+            learner's own, and 100,000 for yours.
+        suite: A suite such as ``"clearing-v2"``, which fixes the systems, budgets and seeds.
+        draw: With a suite of drawn systems, which set of them. 0, the default, is the published
+            one; tune on the others.
+        env: ``"clearing"``, ``"arrivals"``, ``"family"``, ``"triage"`` or an environment's id. By
+            default clearing, unless an argument such as ``arrival_rate`` implies another.
+        preset: The hyperparameters that built-in learners start from: ``"tuned"``, the default,
+            or ``"library"``.
+        settings: What ``--set`` gives: hyperparameters of a built-in learner, ``trial.settings``
+            for your function, or keyword arguments for a stable-baselines3 class.
+        out: The results folder. It must be new, empty, or hold results to add to.
+        jobs: How many runs go on at once, in local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run on, in place of ``jobs``.
+        checkpoint_every: The seconds between checkpoints, for the learners that have them.
+        **environment: Arguments of the environment, such as ``queue=50``, for every scenario.
+
+    Returns:
+        The summary of the whole folder, whose ``"runs"`` has a dict for each run with the columns
+        of ``summary.csv``. A run that fails raises nothing: its ``status`` and ``note`` say so.
+
+    Raises:
+        ValueError: If an argument is wrong, a learner cannot be sent to a worker, or ``out`` is in
+            use or holds a different experiment.
+        OSError: If the folder cannot be written, or the cluster is out of reach or unfit.
+        ModuleNotFoundError: If the ``train`` extra is missing, or ``cluster`` with a scheduler.
+
+    Examples:
+        >>> import tempfile
+        >>> def learn(trial):  # it learns nothing: collaborate while a specialist is free
+        ...     return lambda batch: batch[:, 2] < trial.c2
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     (run,) = compare(learn, seeds=1, steps=100, out=out)["runs"]
+        >>> print(run["status"], f"{run['gap']:.2%}")
+        finished 6.15%
     """
     for name in environment:
         one_of("argument", name, ARGUMENTS)

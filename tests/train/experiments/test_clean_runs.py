@@ -79,9 +79,8 @@ LOG = open("mine.log", "a")
 
 def learn(trial):
     LOG.write(f"{trial.seed} ")
-    if trial.seed == 0:
-        pathlib.Path("child").write_text(str(subprocess.Popen(["sleep", "100"]).pid))
-        threading.Thread(target=threading.Event().wait).start()
+    pathlib.Path("child").write_text(str(subprocess.Popen(["sleep", "100"]).pid))
+    threading.Thread(target=lambda: threading.Event().wait()).start()  # it holds on to LOG
     return "no-wait"
 """
 LIMIT = "def learn(trial):\n    return lambda seen: seen[:, 2] < {}\n"

@@ -16,7 +16,7 @@ from contextlib import suppress
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 
 from collab_env.train.experiments.own import modules
 from collab_env.train.experiments.own.bundle import Bundle, home_of
@@ -57,6 +57,12 @@ class _HashedLoader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self._code, self.path, "exec", dont_inherit=True)
+
+    def exec_module(self, module: ModuleType) -> None:
+        # A library may never let go of the module's variables. As Python exits it clears them all
+        # the same, and so flushes their files, but only if the module itself is still there.
+        self._module = module
+        super().exec_module(module)
 
 
 class _HashedFinder:

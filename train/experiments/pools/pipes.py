@@ -6,7 +6,6 @@ A message is a pickled pair of a kind and its content:
     news       progress or a note
     outcome    how the segment ended
     abandoned  the same, from a process that then kills itself, as its learner will not return
-    exiting    nothing: the run's process waits for one byte, on which it stops watching the pipe
     exited     nothing: the forked process has ended with status 0
 """
 
@@ -54,9 +53,9 @@ class Pipes:
         except (EOFError, pickle.UnpicklingError):
             return None
 
-    def is_dismissed(self) -> bool:
-        """Wait for the answer to ``exiting``. False if the pipe is closed before it comes."""
-        return bool(os.read(self._inbox.fileno(), 1))
+    def wait_until_closed(self) -> None:
+        """For a process that takes no more segments. It holds no lock, so Python can exit."""
+        os.read(self._inbox.fileno(), 1)
 
     def send(self, kind: str, content: Any = None) -> None:
         """Send a message, from any thread."""

@@ -128,9 +128,6 @@ class Worker:
                 self._forked = content
             elif kind == "news":
                 report(content)
-            elif kind == "exiting":
-                child.stdin.write(b".")
-                child.stdin.flush()
             else:
                 return kind, content
 

@@ -64,28 +64,24 @@ def _run_as_script(pipes: Pipes, segment: Segment) -> list[object]:
     kept: list[object] = []
     closed = threading.Event()
 
-    def watch_the_parent() -> None:
-        if not pipes.is_dismissed():
-            closed.set()
-            interrupt_main()
-            time.sleep(INTERRUPTED_SECONDS)
-            _die()
+    def interrupt_when_closed() -> None:
+        pipes.wait_until_closed()
+        closed.set()
+        interrupt_main()
+        time.sleep(INTERRUPTED_SECONDS)
+        _die()
 
-    def leave() -> None:
-        if not closed.is_set():  # what a thread refers to is never freed, unless it ends first
-            pipes.send("exiting")
-            watcher.join()
-        elif _leads_group():  # the parent may not be there to end the learner's processes
+    def end_children() -> None:
+        if closed.is_set() and _leads_group():  # otherwise the parent is there to do it
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             os.killpg(0, signal.SIGTERM)
 
-    watcher = threading.Thread(target=watch_the_parent, daemon=True)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.excepthook = _thread_failed
-    atexit.register(leave)
+    atexit.register(end_children)
     pipes.withhold_from_children()
     with suppress(KeyboardInterrupt):
-        watcher.start()
+        threading.Thread(target=interrupt_when_closed, daemon=True).start()
         outcome = run_segment(segment, _listener(pipes)._replace(keep=kept.append))
         if not closed.is_set():
             pipes.send("outcome", outcome)
