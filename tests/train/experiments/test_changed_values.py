@@ -13,12 +13,18 @@ from tests.train.folders import NO_WAIT, trained, write_files
 pytestmark = pytest.mark.slow
 
 CONFIG = """
-import threading, uuid
+import dataclasses, enum, logging, threading, uuid
+from os import environ
+from random import random
 LIMIT, TABLE = 0, {"rate": 1, "lock": None}
 TOKEN, LOCK, LOG = uuid.uuid4().hex, threading.Lock(), open("mine.log", "a")
+LOGGER, Kind = logging.getLogger(__name__), enum.Enum("Kind", "ALONE TOGETHER")
 
+@dataclasses.dataclass
 class Settings:
-    width = 8
+    width: int = 8
+
+DEFAULTS = Settings()
 
 def schedule(step, floor=0):
     return floor

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from collab_env.train.experiments.own import modules
 from collab_env.train.experiments.own.bundle import Bundle
 from collab_env.train.experiments.own.module_values import (
     Place,
@@ -55,7 +56,9 @@ class Changes(NamedTuple):
 def find_changes(bundle: Bundle) -> Changes:
     """Look into those of a learner's modules that this process has imported."""
     names = tuple(_imported(bundle))
-    if not (values := values_here(names)):
+    borrowed = _from_libraries(bundle, names)
+    values = {at: each for at, each in values_here(names).items() if (at, id(each)) not in borrowed}
+    if not values:
         return Changes()
     prints = {place: ValuePrint(value) for place, value in values.items()}
     try:
@@ -88,6 +91,17 @@ def _imported(bundle: Bundle) -> Iterator[str]:
         file = getattr(module, "__file__", None) if name in bundle.sources else None
         if file and Path(file).resolve() == Path(bundle.sources[name].path).resolve():
             yield name
+
+
+def _from_libraries(bundle: Bundle, names: Iterable[str]) -> set[tuple[Place, int]]:
+    """The place and id of each value that came as by ``from os import environ``: not the user's."""
+    found: set[tuple[Place, int]] = set()
+    for name in names:
+        for dotted in modules.imports(bundle.sources[name].code):
+            library, _, value = dotted.rpartition(".")
+            if library not in bundle.sources and hasattr(sys.modules.get(library), value):
+                found.add(((name, value), id(getattr(sys.modules[library], value))))
+    return found
 
 
 def _check_can_be_carried(changed: Mapping[Place, Any]) -> None:

@@ -12,7 +12,9 @@ from typing import Any
 
 import cloudpickle
 
-_BOOKKEEPING = ("__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl")
+# What Python keeps in a class or a module for itself; the second line from 3.14 on.
+BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+BOOKKEEPING |= {"__annotate__", "__annotate_func__", "__annotations_cache__"}
 
 
 class Fingerprint:
@@ -57,7 +59,7 @@ class Fingerprint:
             yield from (value.__globals__.get(name) for name in _globals(value.__code__))
         elif isinstance(value, type):
             yield from (value.__name__, value.__bases__)
-            yield from (item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
+            yield from (item for item in vars(value).items() if item[0] not in BOOKKEEPING)
         elif isinstance(value, property):
             yield from (value.fget, value.fset)
         elif hasattr(type(value), "__array__") and hasattr(value, "tolist"):

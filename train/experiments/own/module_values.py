@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.train.experiments.own.bundle import Bundle
-from collab_env.train.experiments.own.fingerprint import Fingerprint
+from collab_env.train.experiments.own.fingerprint import BOOKKEEPING, Fingerprint
 from collab_env.train.experiments.own.importing import install
 
 Place = tuple[str, ...]  # a module's name, then attributes: ("config", "Settings", "rate")
@@ -51,7 +51,7 @@ def values_here(names: Iterable[str]) -> dict[Place, Any]:
 def _values(place: Place, holder: Any) -> Iterator[tuple[Place, Any]]:
     for name, value in list(vars(holder).items()):
         is_special = name.startswith("__") and name.endswith("__")
-        if isinstance(value, ModuleType) or name == "_abc_impl":
+        if isinstance(value, ModuleType) or name in BOOKKEEPING:
             continue
         here = (*place, name)
         if not is_special or isinstance(value, FunctionType):

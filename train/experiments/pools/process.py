@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import forking, pipes, serving
+from collab_env.train.experiments.pools.groups import end_group
 from collab_env.train.experiments.pools.segments import Failure, Outcome, Report, Segment
 
 EXIT_SECONDS = 10.0  # for a learner's threads and exit handlers, once its run is scored
@@ -98,8 +99,8 @@ class Worker:
                         child.stdin.close()  # which interrupts the learner, as Ctrl-C would
                         child.wait(serving.INTERRUPTED_SECONDS)
             finally:
-                _end_group(self._forked)
-                _end_group(child.pid)
+                end_group(self._forked)
+                end_group(child.pid)
                 self._forked = None
                 child.kill()
                 child.wait()
@@ -156,12 +157,12 @@ class Worker:
         with suppress(subprocess.TimeoutExpired):
             child.wait(serving.INTERRUPTED_SECONDS)
         if (status := child.returncode) == 0:
-            _end_group(child.pid, ORPHAN_SECONDS)
+            end_group(child.pid, ORPHAN_SECONDS)
         self.stop()
         return status and forking.status_of_run(status)
 
     def _end_orphans(self) -> None:
-        _end_group(self._forked, ORPHAN_SECONDS)
+        end_group(self._forked, ORPHAN_SECONDS)
         self._forked = None
 
 
@@ -183,17 +184,6 @@ def _start(serve: Callable[[], object]) -> Any:
         env=environment,
         start_new_session=True,  # ignored on Windows, where Ctrl-C reaches every process itself
     )
-
-
-def _end_group(leader: int | None, patience: float = 0.0) -> None:
-    """Kill what is left of a process group, unless it ends by itself within some seconds."""
-    if leader and hasattr(os, "killpg"):
-        deadline = time.monotonic() + patience
-        with suppress(OSError):  # nothing is left
-            while time.monotonic() < deadline:
-                os.killpg(leader, 0)
-                time.sleep(0.01)
-            os.killpg(leader, signal.SIGKILL)
 
 
 def _ending(status: int | None) -> str:

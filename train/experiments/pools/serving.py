@@ -1,11 +1,10 @@
-"""The life of a worker process. Each function here is the whole of one kind of process.
+"""The life of a worker process. Each ``serve`` function is the whole of one kind of process.
 
 Our own learners share a process. A run of a user's learner has one to itself, which starts clean
 and ends as a script does. Either ends when its pipe closes, as it does if the parent dies.
 """
 
 import atexit
-import os
 import queue
 import signal
 import sys
@@ -13,9 +12,10 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import Any
 
 from collab_env.train.experiments.listener import Listener
+from collab_env.train.experiments.pools import groups
 from collab_env.train.experiments.pools.forking import fork_for_each_run
 from collab_env.train.experiments.pools.pipes import Pipes
 from collab_env.train.experiments.pools.segments import Outcome, Segment, outcome_of, run_segment
@@ -35,7 +35,7 @@ def serve_built_in() -> None:
                 segments.put(segment)
         except Exception:
             sys.excepthook(*sys.exc_info())
-        _die()
+        groups.die()
 
     threading.Thread(target=listen, daemon=True).start()
     with suppress(KeyboardInterrupt):  # on Windows, Ctrl-C reaches every process
@@ -69,16 +69,15 @@ def _run_as_script(pipes: Pipes, segment: Segment) -> list[object]:
         closed.set()
         interrupt_main()
         time.sleep(INTERRUPTED_SECONDS)
-        _die()
+        groups.die()
 
-    def end_children() -> None:
-        if closed.is_set() and _leads_group():  # otherwise the parent is there to do it
-            signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            os.killpg(0, signal.SIGTERM)
+    def end_children_if_closed() -> None:
+        if closed.is_set():  # otherwise the parent is there to do it
+            groups.end_children()
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.excepthook = _thread_failed
-    atexit.register(end_children)
+    atexit.register(end_children_if_closed)
     pipes.withhold_from_children()
     with suppress(KeyboardInterrupt):
         threading.Thread(target=interrupt_when_closed, daemon=True).start()
@@ -94,7 +93,7 @@ def _listener(pipes: Pipes) -> Listener:
 
     def give_up(finish: Callable[[], Outcome]) -> None:
         pipes.send("abandoned", outcome_of(finish))
-        _die()
+        groups.die()
 
     return Listener(progress, lambda note: pipes.send("news", note), give_up)
 
@@ -103,13 +102,3 @@ def _thread_failed(failure: Any) -> None:
     """A learner's thread that reaches the end of the budget ends without a traceback."""
     if failure.exc_type is not BudgetSpent:
         threading.__excepthook__(failure)
-
-
-def _leads_group() -> bool:
-    return hasattr(os, "killpg") and os.getpgrp() == os.getpid()  # a learner's child does not
-
-
-def _die() -> NoReturn:
-    if _leads_group():
-        os.killpg(0, signal.SIGKILL)
-    os._exit(1)
