@@ -5,15 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import CheckCache, WrapperStack, problem_of
+from collab_env.baselines.scoring.environments import CheckCache, problem_of
 from collab_env.baselines.scoring.environments.layers import Needs
-from collab_env.baselines.scoring.environments.states import first_observations
-from collab_env.baselines.scoring.evaluation import score
+from collab_env.baselines.scoring.evaluation import _stack, score
 from collab_env.baselines.scoring.generators import kept_generators
-from collab_env.baselines.scoring.policies.models import stack_for
-from collab_env.baselines.scoring.policies.querying import takes_masks
 from collab_env.baselines.scoring.problems import scorer_for
-from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import PolicyValues
 from collab_env.checks import positive_number
 from collab_env.model.problem import Problem
@@ -72,7 +68,8 @@ def find_values(
     gamma, problem = _check_gamma(gamma), problem_of(env)
     _check_problem(problem)
     with kept_generators():
-        stack = _stack(policy, env, problem, check, cache)
+        # These are the wrappers through which score asks the policy. The cache checks them once.
+        stack = _stack(policy, problem, env, Needs(observations=False, check=check), cache)
         if stack.paired:
             raise ValueError(
                 "the tick environment has no exact values, since its steps are ticks and its "
@@ -109,12 +106,3 @@ def _check_problem(problem: Problem) -> None:
             f"{size:,} decisions are past the limit of {MAX_DECISIONS:,} for exact values; "
             "lower queue or c1"
         )
-
-
-def _stack(policy: Any, env: Any, problem: Problem, check: bool, cache: CheckCache) -> WrapperStack:
-    """The wrappers through which ``score`` will ask the policy. The cache spares a second check."""
-    needs = Needs(observations=False, check=check)
-    if type(policy) is ReferencePolicy or not (hasattr(policy, "predict") or callable(policy)):
-        return WrapperStack(env, needs, cache)
-    needs = needs._replace(observations=True, masks=takes_masks(policy))
-    return stack_for(policy, env, first_observations(problem), needs, cache)
