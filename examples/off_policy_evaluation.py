@@ -12,9 +12,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import gymnasium as gym
-import minari
+import minari  # type: ignore[import-untyped]
 import numpy as np
-from minari.data_collector import EpisodeBuffer
+from minari.data_collector import EpisodeBuffer  # type: ignore[import-untyped]
 
 from collab_env.baselines import make_policy, policy_values
 
@@ -109,7 +109,8 @@ def estimates(episodes: int = 1000, seed: int = 0) -> dict[str, tuple[float, ...
     """For each target: its exact value, the three estimates, and the effective episodes."""
     env = gym.make("CollabClearing-v0", queue=15)
     record(env, episodes, seed)
-    log, rows = load(), {}
+    log = load()
+    rows: dict[str, tuple[float, ...]] = {}
     for name in TARGETS:
         policy = noisy(name, env, 0.3)
         collaborate = policy(log.observations)

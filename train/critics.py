@@ -64,7 +64,7 @@ class CriticCheck:
 
     def _ask(self, observations: Any) -> np.ndarray:
         """The critic's values: for DQN, of the greedy action."""
-        network = self._model.policy
+        network: Any = self._model.policy
         modes = [(part, part.training) for part in network.modules()]
         try:
             network.set_training_mode(False)
