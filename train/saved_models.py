@@ -35,6 +35,7 @@ class SavedModel:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about schedules, which scoring does not need
+                warnings.filterwarnings("always", ".* _last_")  # these show if it had wrappers
                 data, parameters, _ = load_from_zip_file(path, device="cpu")
             if data is None:
                 raise ValueError("it has no entry named data")

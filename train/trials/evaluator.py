@@ -18,6 +18,7 @@ from collab_env.train.trials.clock import TrainingClock
 from collab_env.train.trials.curve import CurvePoint, checking_steps, scoring_steps
 from collab_env.train.trials.ending import GRACE_SECONDS, Watchdog
 from collab_env.train.trials.scoring import RunScorer
+from collab_env.train.trials.stalls import StalledError
 from collab_env.train.trials.trial import Trial
 
 REPORT_SECONDS = 0.25
@@ -174,21 +175,20 @@ class Evaluator:
         return self._marks[bisect_left(self._marks, steps)]
 
     def _add_point(self, scored: bool) -> None:
+        """Score the watched policy, or if it is too early for that, only check its wrappers."""
         try:
-            if not scored:
-                return self._scorer.check_wrappers()
-            result = self._scorer.point()
+            result = self._scorer.point(scored)
         except WrapperError as error:
             self._unscorable = error
             self.state.budget.close()
             raise BudgetSpent from None
         except Exception as error:  # it may not be ready; a lasting fault fails the final score
-            if scored and not any(note.startswith(_DROPPED) for note in self.notes):
+            lost = scored or isinstance(error, StalledError)
+            if lost and not any(note.startswith(_DROPPED) for note in self.notes):
                 self.note(f"{_DROPPED}, at step {self.state.budget.used:,}: {notes.cause(error)}")
         else:
             if result is not None:
                 self._record(result)
-        return None
 
     def _stop(self) -> None:
         self._clock.stop(discount=GRACE_SECONDS)

@@ -43,18 +43,14 @@ class RunScorer:
         """Those of the latest score."""
         return self._checks.warnings
 
-    def check_wrappers(self) -> None:
-        """Raise what a score would on account of the watched wrappers. The policy is not called."""
-        state = self._state
-        if not self._stalled:
-            arguments = state.policy, state.problem, state.env, state.check, self._checks
-            self._call(lambda: check_wrappers(*arguments), PATIENCE_SECONDS)
-
-    def point(self) -> Evaluation | None:
-        """Score the watched policy, unless stalls forbid another try."""
+    def point(self, scored: bool) -> Evaluation | None:
+        """Score the watched policy, or only check its wrappers, unless stalls forbid it."""
         if len(self._stalled) >= MAX_STALLS or any(call.is_alive() for call in self._stalled):
             return None
         state = self._state
+        if not scored:
+            arguments = state.policy, state.problem, state.env, state.check, self._checks
+            return self._call(lambda: check_wrappers(*arguments), PATIENCE_SECONDS)
         keep = callable(state.policy)  # a function's table, for ``result`` to fall back on
         if self._checks.consistent_policy is not None:  # the long check: at the first and the last
             self._checks.consistent_policy = state.policy

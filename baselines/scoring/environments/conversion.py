@@ -9,7 +9,13 @@ import numpy as np
 
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments.copies import Copy
-from collab_env.baselines.scoring.environments.layers import Needs, Role, has_function, role
+from collab_env.baselines.scoring.environments.layers import (
+    Needs,
+    Role,
+    WrapperError,
+    has_function,
+    role,
+)
 
 # How to find what the layers show at a state, the quickest first: by each one's own function of an
 # observation; by those, with the environment placed at the state; or by a step onto the state.
@@ -80,7 +86,7 @@ def is_masked(layers: Sequence[Any], needs: Needs) -> bool:
         return layers[0].has_wrapper_attr("action_masks")
     for layer in layers:
         if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
-            raise ValueError(
+            raise WrapperError(
                 f"cannot apply the action masks of {type(layer).__name__}; put the mask on each "
                 "single environment, as ActionMasker does"
             )

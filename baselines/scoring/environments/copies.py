@@ -24,7 +24,7 @@ from collab_env.baselines.scoring.environments.layers import (
     role,
     wrapped_by,
 )
-from collab_env.baselines.scoring.environments.staleness import hidden, names_in_stepping
+from collab_env.baselines.scoring.environments.staleness import hidden, stale_names
 from collab_env.baselines.scoring.generators import global_states
 from collab_env.batch.core import Batch
 from collab_env.live import REPORTED_COUNTS
@@ -53,8 +53,8 @@ class Copy(Copier):
 
     def __init__(self, layers: Sequence[Any], skipped: Sequence[Any] = ()) -> None:
         super().__init__()
-        self.layers = [self(layer) for layer in layers if role(layer) is not Role.RECORDS]
-        self._stale = frozenset[str]().union(*map(names_in_stepping, skipped))
+        kept = [layer for layer in layers if role(layer) is not Role.RECORDS]
+        self.layers, self._stale = list(map(self, kept)), stale_names(kept, skipped)
         for layer in skipped:
             if id(layer) in self.memo:
                 _skip(self.memo[id(layer)])

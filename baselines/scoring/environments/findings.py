@@ -138,7 +138,9 @@ def _layer_by_layer(
         except Fault as fault:
             raise refusal([layer], fault) from None
         except Unchecked as stop:
-            raise refusal([layer], f"changes observations or masks, and to do so {stop}") from stop
+            raise refusal(
+                [layer], f"changes observations or masks, and to do so it {stop}"
+            ) from stop
         except Exception as error:
             raise refusal([layer], f"failed in its check with {error!r}") from error
     return Finding(method, False, tuple(skipped), tuple(notes))

@@ -49,6 +49,10 @@ class Role(IntEnum):
     UNKNOWN = 4
 
 
+class WrapperError(ValueError):
+    """No policy of this kind can be scored through these wrappers, now or later."""
+
+
 class Fault(Exception):
     """What a layer does that rules out an exact score, as the rest of "it ..."."""
 
@@ -75,7 +79,7 @@ def layers_of(env: Any) -> list[Any]:
         return [env, *layers_of(inner)]
     if isinstance(env, HasProblem) or holds_envs(env):
         return [env]
-    raise ValueError(
+    raise WrapperError(
         "env must be a CollabClearing environment, or another of this package's, as gym.make "
         f"returns it; got {env!r}"
     )

@@ -13,12 +13,13 @@ from collab_env.baselines.scoring.environments import conversion
 from collab_env.baselines.scoring.environments.findings import examine
 from collab_env.baselines.scoring.environments.layers import (
     Needs,
+    WrapperError,
     check_no_stray_parameter,
     holds_envs,
     layers_of,
 )
 from collab_env.baselines.scoring.environments.states import spread_states
-from collab_env.baselines.scoring.environments.verdicts import Finding, WrapperError
+from collab_env.baselines.scoring.environments.verdicts import Finding
 from collab_env.baselines.scoring.environments.workers import run_on_each
 from collab_env.model.problem import Problem
 

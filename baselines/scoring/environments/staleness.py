@@ -7,6 +7,7 @@ from types import CodeType
 from typing import Any
 
 from collab_env.baselines.scoring.environments.layers import (
+    OBSERVING,
     STEPPING,
     Fault,
     library_class,
@@ -19,8 +20,34 @@ class StaleMask(Fault):
     """An action mask read something that a skipped layer may have had to keep up to date."""
 
 
-def names_in_stepping(layer: Any) -> frozenset[str]:
-    """Every attribute that a layer's own stepping mentions, itself or through its other methods."""
+def stale_names(layers: Sequence[Any], skipped: Sequence[Any]) -> list[frozenset[str]]:
+    """For each layer, the attributes that the stepping of the skipped ones may have had to keep.
+
+    A layer that is run keeps those that its own code mentions.
+    """
+    stale = frozenset[str]().union(*(_mentioned(each, STEPPING) for each in skipped))
+    return [
+        stale - _mentioned(layer, STEPPING + OBSERVING)
+        if stale and not any(layer is each for each in skipped)
+        else stale
+        for layer in layers
+    ]
+
+
+@contextmanager
+def hidden(layers: Sequence[Any], names: Sequence[frozenset[str]]) -> Iterator[None]:
+    """Make these attributes of each copied layer raise ``StaleMask``, but for a library's."""
+    with ExitStack() as undo:
+        for layer, stale in zip(layers, names, strict=True):
+            if stale:
+                kind: type = type(layer)
+                undo.callback(object.__setattr__, layer, "__class__", kind)
+                object.__setattr__(layer, "__class__", _hiding(kind, library_class(layer), stale))
+        yield
+
+
+def _mentioned(layer: Any, methods: tuple[str, ...]) -> frozenset[str]:
+    """Every attribute that these methods of a layer's own name, or the others that they call."""
     kind: type = type(layer)
     library = methods_of(library_class(layer))
     own = {
@@ -28,22 +55,11 @@ def names_in_stepping(layer: Any) -> frozenset[str]:
         for name, each in (methods_of(kind) | vars(layer)).items()
         if hasattr(each, "__code__") and each is not library.get(name)
     }
-    names = set(STEPPING if wrapped_by(layer) is not None else library)
+    names = set(methods if wrapped_by(layer) is not None else library)
     unread = dict(own)
     while reached := names & unread.keys():
         names.update(*(_names(unread.pop(name)) for name in reached))
     return frozenset(names - own.keys() - {"env", "action_masks"})
-
-
-@contextmanager
-def hidden(layers: Sequence[Any], names: frozenset[str]) -> Iterator[None]:
-    """Make these attributes of copied layers raise ``StaleMask``, unless they are a library's."""
-    with ExitStack() as undo:
-        for layer in layers if names else ():
-            kind: type = type(layer)
-            undo.callback(object.__setattr__, layer, "__class__", kind)
-            object.__setattr__(layer, "__class__", _hiding(kind, library_class(layer), names))
-        yield
 
 
 def _names(code: CodeType) -> set[str]:

@@ -7,11 +7,7 @@ import numpy as np
 
 from collab_env.baselines.scoring.environments.conversion import Method, convert
 from collab_env.baselines.scoring.environments.guard import Unchecked
-from collab_env.baselines.scoring.environments.layers import Fault, Needs, Role, role
-
-
-class WrapperError(ValueError):
-    """No policy of this kind can be scored through these wrappers, now or later."""
+from collab_env.baselines.scoring.environments.layers import Fault, Needs, Role, WrapperError, role
 
 
 class Finding(NamedTuple):

@@ -12,6 +12,7 @@ from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments import WrapperStack
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.model.problem import Problem
+from collab_env.model.system import MAX_SERVERS
 
 AS_IT_IS = "To score it on this environment all the same, pass model.policy"
 _SAME_STATISTICS = (
@@ -81,7 +82,8 @@ def sizes_of(space: Any) -> str | None:
     queue, k, ell = space.high[:3]
     if not space.is_bounded() or space.low[:3].any() or k != ell or queue % 1 or k % 1:
         return None
-    return f"queue={queue:.0f} and c1={k:.0f}"
+    of_a_family = np.array_equal(space.high[1:5], [MAX_SERVERS] * 4)  # which bounds no c1
+    return f"queue={queue:.0f}" + ("" if of_a_family else f" and c1={k:.0f}")
 
 
 def _same_space(first: Any, second: Any) -> bool:
@@ -141,7 +143,9 @@ def _are_shown(raw: np.ndarray, slack: np.ndarray, problem: Problem, paired: boo
     space = problem.observation_space()
     if np.any((raw + slack < space.low) | (raw - slack > space.high)):
         return False
-    if paired or not problem.one_system:
+    if not problem.one_system:  # any system may have been drawn, but all its servers were busy
+        return bool(np.all(np.abs(raw[:, 1] + raw[:, 2] + 1 - raw[:, 3]) <= slack[:, 1:4].sum(1)))
+    if paired:
         return True
     counts = raw[(slack[:, :3] < 0.5).all(axis=1), :3].round()
     population = problem.episode(None).population

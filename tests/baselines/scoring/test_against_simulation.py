@@ -175,10 +175,11 @@ class Case:
         """The manual's "What can be missed"."""
         if "unchecked" in self.way:
             return self.has("flip", "in step alone")
+        if self.way != "zip plain" or self.policy.observation_space != self.plain.observation_space:
+            return False
+        last = self.policy._last_obs[0].tolist()  # does it look raw? A family has any system
         return (
-            self.way == "zip plain"
-            and self.policy.observation_space == self.plain.observation_space
-            and tuple(self.policy._last_obs[0].tolist()) in self.places
+            last[1] + last[2] + 1 == last[3] if "Family" in self.env_id else (*last,) in self.places
         )
 
 

@@ -62,6 +62,7 @@ def test_a_mask_is_never_read_from_a_wrapper_that_was_not_run(check):
     for env in (
         Rules(make(), log_an_episode),
         Limited(make(), log_a_step),
+        Rules(Remembering(make(), log_a_step)),
         ActionMasker(Remembering(make(), log_a_step), by_counts),
     ):
         with pytest.warns(UserWarning, match="could not be checked, as it would write"):
