@@ -65,11 +65,30 @@ def make_policy(
 ) -> ReferencePolicy | ProblemPolicy:
     """Return a reference policy, for a ``System`` or for an environment.
 
-    For a system it is one of ``POLICY_NAMES``, good for a queue of any length. With an
-    ``arrival_rate``, ``optimal`` is the optimum under those arrivals and that ``room``.
-    ``clearing-optimal`` is always the paper's optimal rule, and the others never change.
+    Args:
+        name: For a system, one of ``POLICY_NAMES``, or ``"clearing-optimal"``, which is always the
+            paper's optimal rule. For an environment, any that ``evaluate`` knows there, such as
+            triage's ``"job-blind"``.
+        system: A ``System``, which gives a policy for a queue of any length; or an environment of
+            one system, so not a family.
+        ties: ``"collaborate"`` or ``"independent"``: the choice where both are equally good.
+        arrival_rate: Makes ``"optimal"`` the optimum under these arrivals. The other policies
+            never change.
+        room: With ``arrival_rate``, the most jobs that can queue; 200 by default.
 
-    For an environment it is any that ``evaluate`` knows there, such as triage's ``job-blind``.
+    Returns:
+        A policy whose ``predict(observation)`` takes one raw observation or a batch, and returns
+        ``(action, None)``, as a stable-baselines3 model's does.
+
+    Raises:
+        ValueError: The name is unknown, the environment is a family, or ``room`` is given alone.
+
+    Example:
+        >>> from collab_env import SCENARIOS
+        >>> from collab_env.baselines import make_policy
+        >>> policy = make_policy("optimal", SCENARIOS["default"].system)
+        >>> print(policy.predict([[5, 1, 2], [20, 1, 2]])[0])  # wait only if the queue is short
+        [1 0]
     """
     if arrival_rate is not None:
         problem = ArrivalsProblem(system, arrival_rate, DEFAULT_ROOM if room is None else room)
@@ -83,7 +102,24 @@ def make_policy(
 
 
 def solve_triage(env: Any) -> TriageOptimum:
-    """The optimum of a triage environment: its least costs, and its thresholds on risk."""
+    """Find the optimum of a triage environment.
+
+    Args:
+        env: A ``CollabTriage-v0``, single or vector, wrapped or not.
+
+    Returns:
+        The least expected cost of each state, and the least risk at which to collaborate there.
+
+    Raises:
+        ValueError: ``env`` is another environment, or is past the limits of exact scoring.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import solve_triage
+        >>> optimum = solve_triage(gym.make("CollabTriage-v0", scenario="acuity"))
+        >>> print(optimum.thresholds[10, 0].round(2))  # at i = 10 and k = 0, by l
+        [0.15 0.2  0.26 0.34]
+    """
     problem = problem_of(env)
     if not isinstance(problem, TriageProblem):
         raise ValueError(f"env must be a {TriageProblem.env_id}, got a {problem.env_id}")

@@ -27,22 +27,43 @@ def evaluate(
 ) -> Evaluation:
     """Score a policy exactly, on the problem that an environment will have from its next reset.
 
+    Where it is not known what the policy would see or be allowed, there is an error or a warning
+    that names the cause. The manual's page on exact scoring lists what the checks can miss.
+
     Args:
         policy: Anything with ``predict``; a function or network from observations to actions or to
             action probabilities; a table of the probability of collaborating; or the name of a
             reference policy. It is asked at every decision, and at some of them again.
         env: Any of the environments, single or vector, wrapped or not. Observation wrappers and
-            action masks are applied. It is never stepped: a wrapper that is not known is checked
-            on a copy, and gives a warning if it cannot be.
+            action masks are applied; if it has none, a stable-baselines3 model gets those that it
+            trains under. It is never stepped: a wrapper that is not known is checked on a copy.
         deterministic: False scores a stable-baselines3 model's sampled policy.
         breakdown: Also return each decision's visits and share of the excess cost. This keeps
             whole tables; otherwise, on the clearing problem, memory does not grow with the queue.
-        check: False steps no copy either. You vouch that the wrappers change nothing that matters,
-            except through a normaliser, an ``ObservationWrapper`` or an action mask.
+        check: False vouches that the wrappers leave actions, starts, parameters and dynamics as
+            they are. A copy is then stepped only if observations or action masks need it.
+
+    Returns:
+        The policy's ``cost``, the ``optimal_cost``, the ``gap``, and the problem's own metrics.
 
     Raises:
         ValueError: The score would not be the policy's cost in this environment. The policy is
-            random or keeps state, a wrapper changes the problem, or a normaliser is the wrong one.
+            random or keeps state, a wrapper changes the problem, or the model's normaliser or
+            other wrappers are missing. Or the problem is past the limits of exact scoring.
+
+    Warns:
+        UserWarning: A wrapper could not be checked, or the model was trained on other
+            observations than this environment gives.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate
+        >>> env = gym.make("CollabClearing-v0")
+        >>> result = evaluate(lambda batch: batch[:, 2] < 2, env)  # while a specialist is free
+        >>> print(f"{result.cost:.2f} {result.optimal_cost:.2f} {result.gap:.2%}")
+        35.88 33.80 6.15%
+        >>> evaluate("optimal", env).gap
+        0.0
     """
     return score(
         policy, None, env=env, deterministic=deterministic, breakdown=breakdown, check=check

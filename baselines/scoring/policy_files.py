@@ -48,7 +48,26 @@ def _format(names: tuple[str, ...], keys: np.ndarray, probabilities: np.ndarray)
 
 
 def write_policy_table(path: str | PathLike[str], table: Any, env: Any = None) -> None:
-    """Save probabilities of collaborating: a ``(queue, c1)`` table, or any that ``env`` takes."""
+    """Save a policy table as a CSV file, with a row for each decision.
+
+    Args:
+        path: The file, which is replaced whole. Probabilities keep every digit.
+        table: The probability of collaborating at each decision, in a shape that ``evaluate``
+            takes.
+        env: The environment that the table is for. Only clearing's ``(queue, c1)`` needs none.
+
+    Raises:
+        ValueError: The table has the wrong shape, or an entry that is not from 0 to 1.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from collab_env.baselines import write_policy_table
+        >>> write_policy_table("mine.csv", [[1, 0.5]])
+        >>> print(Path("mine.csv").read_text(), end="")
+        i,k,l,action
+        0,1,0,1
+        0,0,1,0.5
+    """
     problem = None if env is None else problem_of(env)
     write_atomically(Path(path), format_policy_table(table, problem))
 
@@ -56,9 +75,24 @@ def write_policy_table(path: str | PathLike[str], table: Any, env: Any = None) -
 def read_policy_table(path: str | PathLike[str], env: Any) -> np.ndarray:
     """Load a table that has every decision of ``env`` exactly once, in any order.
 
+    Args:
+        path: A CSV file with the columns that name a decision, and ``action``.
+        env: The environment that it is for.
+
+    Returns:
+        The probability of collaborating at each decision, as ``evaluate`` takes it.
+
     Raises:
         ValueError: The file is unreadable as a table, or a state is missing, repeated or out of
             range. The message names the state and the line.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import read_policy_table
+        >>> _ = Path("mine.csv").write_text("i,l,action\\n0,0,1\\n0,1,0.5\\n")
+        >>> print(read_policy_table("mine.csv", gym.make("CollabClearing-v0", c1=2, queue=1)))
+        [[1.  0.5]]
     """
     return load_policy_table(path, problem_of(env))
 

@@ -27,6 +27,23 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     Both are for the system of the running episode, so they follow a family or a curriculum.
 
     This is for diagnosis. A learner that reads either key has been given the answer.
+
+    Args:
+        env: A single clearing, tick or family environment, wrapped or not.
+
+    Raises:
+        ValueError: ``env`` is a vector, has arrivals or triage, or has a wrapper that changes
+            actions or dynamics.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import ExactRegret
+        >>> env = ExactRegret(gym.make("CollabClearing-v0", start=4))
+        >>> observation, info = env.reset(seed=0)
+        >>> print(observation, info["action_values"].round(2))
+        [29.  0.  3.] [-31.78 -32.33]
+        >>> print(round(env.step(1)[4]["regret"], 2))
+        0.55
     """
 
     def __init__(self, env: gym.Env) -> None:

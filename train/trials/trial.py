@@ -76,6 +76,21 @@ class Trial:
         c1: The number of flexible servers; in a family, the largest.
         c2: The number of specialists; in a family, the largest.
         queue: The backlog; with arrivals, the waiting room.
+
+    Example:
+        A learner that only explores, and names a fixed rule:
+
+        >>> def learn(trial):
+        ...     env = trial.make_env()
+        ...     trial.watch(lambda batch: batch[:, 2] < trial.c2)
+        ...     while True:  # until the budget is spent
+        ...         env.reset()
+        ...         for _ in range(trial.queue):
+        ...             env.step(env.action_space.sample())
+        >>> from collab_env.train import compare
+        >>> results = compare(learn, scenarios=["default"], seeds=1, steps=90, out="mine", jobs=1)
+        >>> print(f"{results['runs'][0]['gap']:.2%}")
+        6.15%
     """
 
     def __init__(
@@ -93,13 +108,18 @@ class Trial:
         TRIALS[self._state.budget.key] = self._state
 
     def make_env(self) -> gym.Env:
-        """A new Gymnasium environment. Each one has a random stream of its own."""
+        """Return a new Gymnasium environment. Each one has a random stream of its own."""
         return self._state.problem.make_env(trial=self._state.budget.key)
 
     def make_vec(self, n: int, **options: Any) -> gym.vector.VectorEnv:
-        """A Gymnasium vector environment of ``n`` copies.
+        """Return a new Gymnasium vector environment.
 
-        The options are ``autoreset_mode``, ``group`` and ``render_mode``.
+        Args:
+            n: The number of copies.
+            **options: ``autoreset_mode``, ``group`` or ``render_mode``, as for ``gym.make_vec``.
+
+        Raises:
+            ValueError: Another option is given.
         """
         for name in options:
             one_of("option", name, ("autoreset_mode", "group", "render_mode"))
@@ -108,10 +128,13 @@ class Trial:
     def make_sb3_vec(
         self, n: int, *, stagger: bool = False, group: int = 1, monitor: bool = True
     ) -> "VecEnv":
-        """A stable-baselines3 vector environment of ``n`` copies.
+        """Return a new stable-baselines3 vector environment.
 
-        ``stagger`` and ``group`` are those of ``make_vec_env``. ``monitor=False`` leaves out the
-        ``VecMonitor``, for speed.
+        Args:
+            n: The number of copies.
+            stagger: As for ``make_vec_env``.
+            group: As for ``make_vec_env``.
+            monitor: False leaves out the ``VecMonitor``, for speed.
         """
         require("train", *STABLE_BASELINES)
         from collab_env.train.vec_env import NativeVecEnv, ParameterVecMonitor
@@ -123,10 +146,16 @@ class Trial:
     def watch(self, policy: Any, env: Any = None, *, check: bool = True) -> None:
         """Name the live policy, to be scored as the steps go by. It may be named again.
 
+        Its wrappers are checked within the first steps, and again at the end. If they can never be
+        scored, the run fails at once. A warning of ``evaluate`` becomes a note of the run.
+
         Args:
             policy: In any form that ``evaluate`` takes. A table may be changed in place.
             env: The environment that it acts in, if that has wrappers.
-            check: As for ``evaluate``: False vouches for the wrappers, so that none is stepped.
+            check: As for ``evaluate``: False vouches that the wrappers leave the problem as it is.
+
+        Raises:
+            ValueError: ``policy`` is None.
         """
         if policy is None:
             raise ValueError("watch() needs a policy, in any form that evaluate takes; got None")
