@@ -24,7 +24,7 @@ def learn(trial):
     envs = trial.make_sb3_vec(4)
     return PPO("MlpPolicy", envs, n_steps=8, batch_size=32, n_epochs=1, seed=trial.seed).learn(32)
 """
-CASES = {  # with a file open, Python frees every library as it exits
+CASES = {
     "tidy": ("A run of your own learner", LEARNER),
     "untidy": ("The same, leaving a file open", f"{LEARNER}\nLOG = open(__file__ + '.log', 'a')"),
 }

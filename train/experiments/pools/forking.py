@@ -4,7 +4,6 @@ The fork server of ``multiprocessing`` will not do, nor will the libraries built
 end with ``os._exit``, which flushes no file and runs no exit handler. Ours return, and Python ends.
 """
 
-import atexit
 import ctypes
 import gc
 import os
@@ -16,6 +15,8 @@ from pathlib import Path
 from collab_env.train.experiments.pools.pipes import Pipes
 from collab_env.train.experiments.pools.segments import Segment
 
+OPEN_FILES = "/proc/self/fd"
+_UNTIL_EXIT: list[object] = []  # private names are cleared first, while the others still work
 _SIGNALLED = 128  # as in a shell, an exit status of this plus n stands for the signal n
 
 
@@ -30,8 +31,6 @@ def fork_for_each_run(pipes: Pipes) -> Segment:
     If such a process ends badly it may leave half a message in the pipe, so the server then exits
     too, with a status from which ``status_of_run`` reads the run's.
     """
-    inherited: set[str] = set()
-    atexit.register(_spare_the_libraries, inherited)  # the first in is the last to run
     from collab_env.train.experiments.worker import warm_up
 
     while segment := pipes.receive():
@@ -40,8 +39,8 @@ def fork_for_each_run(pipes: Pipes) -> Segment:
         if not (child := os.fork()):
             os.setsid()
             pipes.send("started", os.getpid())
-            inherited.update(_open_files())
-            gc.freeze()  # as Python advises for a fork: a collection would copy every page
+            if Path(OPEN_FILES).is_dir():
+                _UNTIL_EXIT.append(_QuickExit())
             return segment
         if status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]):
             os._exit(status if status > 0 else _SIGNALLED - status)
@@ -54,19 +53,26 @@ def status_of_run(status: int) -> int:
     return _SIGNALLED - status if status - _SIGNALLED in signal.valid_signals() else status
 
 
-def _spare_the_libraries(inherited: set[str]) -> None:
-    """Taking torch apart is most of a second's work, which matters only if it may hold a file.
+class _QuickExit:
+    """Spares a forked process most of the second that Python takes to free torch as it exits.
 
-    With no file left open, Python still ends in full and finalises the learner's objects. But it
-    passes over the frozen ones of the libraries, and C++ then skips their destructors.
+    The libraries' objects are frozen, so Python frees only the run's. It then clears the modules,
+    the latest first, and this is finalised with ours. If the run's files are all closed by then,
+    C++ may skip its destructors too. If not, a library holds one, and all is freed after all.
     """
-    libc = ctypes.CDLL(None)
-    if not inherited or _open_files() != inherited:
-        gc.unfreeze()
-    elif hasattr(libc, "on_exit"):
-        libc.fflush(None)
-        libc.on_exit(libc._exit, None)
 
+    def __init__(self) -> None:
+        self._inherited = self._open_files()
+        gc.freeze()
 
-def _open_files() -> set[str]:
-    return {path.name for path in Path("/proc/self/fd").glob("*")}
+    def __del__(self) -> None:
+        libc = ctypes.CDLL(None)
+        if self._open_files() != self._inherited:
+            gc.unfreeze()
+        elif hasattr(libc, "on_exit"):
+            libc.fflush(None)
+            libc.on_exit(libc._exit, None)
+
+    @staticmethod
+    def _open_files() -> set[str]:
+        return set(os.listdir(OPEN_FILES))  # noqa: PTH208
