@@ -6,7 +6,8 @@ READY := $(VENV)/.ready
 TRAINING := $(VENV)/.training
 RESULTS := clearing arrivals triage family ingredients
 
-.PHONY: compare test test-quick lint docs benchmark leaderboard results test-wheel test-oldest
+.PHONY: compare test test-quick lint docs benchmark leaderboard results
+.PHONY: test-wheel test-oldest test-newest test-recipes
 
 compare: $(TRAINING)
 	$(BIN)/collab-env compare $(ARGS)
@@ -46,6 +47,13 @@ test-wheel: $(READY)
 
 test-oldest: $(READY)
 	bash .ci/oldest $(BIN)/python $(ARGS)
+
+# This one makes an environment of its own.
+test-newest:
+	bash .ci/newest $(ARGS)
+
+test-recipes: $(READY)
+	bash .ci/recipes $(BIN)/python $(ARGS)
 
 # Users need only the train extra. The developers' set includes it.
 $(TRAINING): EXTRAS := train

@@ -12,7 +12,7 @@ from collab_env.model.scenarios import SCENARIOS, Scenario
 from collab_env.model.system import System
 
 __all__ = ["SCENARIOS", "Scenario", "System", "__version__"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # In a checkout, baselines and train are links to the folders beside this one. Git on Windows often
 # checks a link out as a text file; then they are found where they really are.

@@ -122,3 +122,10 @@ def test_the_guide_for_contributors_names_only_paths_that_exist():
     from_the_top = [path for path in paths if not re.search("[A-Z]", path)]  # NAME is a blank
     assert from_the_top
     assert [path for path in from_the_top if not (ROOT / path).exists()] == []
+
+
+def test_each_stop_of_its_walks_is_defined_in_the_file_that_it_links_to():
+    stops = re.findall(r"^\d+\. \[`(\w+)`\]\(\.\./(.+?)\)", read("docs/contributing.md"), re.M)
+    assert stops
+    for name, path in stops:
+        assert re.search(rf"^(def|class) {name}\b", read(path), re.M), (name, path)

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -25,6 +26,12 @@ def test_the_reference_has_every_public_name():
     page = (Path(__file__).parents[1] / "docs/python.md").read_text("utf-8")
     assert set(DOCUMENTED) - set(re.findall(r"^\.\. auto\w+:: (\w+)", page, re.M)) == set()
     assert [name for name in PUBLIC.keys() - DOCUMENTED if f"`{name}`" not in page] == []
+
+
+def test_each_public_function_has_an_example():
+    functions = [name for name, each in DOCUMENTED.items() if inspect.isfunction(each)]
+    assert "evaluate" in functions
+    assert [name for name in functions if not examples(name)] == []
 
 
 @pytest.mark.slow

@@ -28,7 +28,8 @@ class ExactEvalCallback(BaseCallback):
             a copy of the training statistics, as by stable-baselines3's ``EvalCallback``.
         eval_every: Transitions between scores. By default a fiftieth of the run.
         deterministic: False scores the sampled policy.
-        check: False skips the check of the wrappers, as in ``evaluate``. Otherwise it is made once.
+        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
+            Otherwise they are checked once.
         values: Also log ``exact/value_bias`` and ``exact/value_error`` for PPO, A2C or DQN. They
             are the mean and the root mean square of the critic less ``policy_values``, weighted by
             visits, in the environment's own units. A positive bias is an overestimate. The

@@ -10,13 +10,13 @@ from fractions import Fraction
 from collab_env.baselines.exact.difference import weights
 from collab_env.baselines.exact.rationals import ExactSystem
 
-Cell = tuple[int, int]
+Decision = tuple[int, int]
 
 _BUDGET = 3 * 10**8  # operations on 30-bit digits: about a second
 _TIE = 1e-12  # of one step of D, for cells past the budget
 
 
-def exact_signs(exact: ExactSystem, distances: dict[Cell, float]) -> dict[Cell, int]:
+def exact_signs(exact: ExactSystem, distances: dict[Decision, float]) -> dict[Decision, int]:
     """Say whether each cell ``(i, l)`` is short of zero (1), on it (0) or past it (-1).
 
     ``distances`` are the doubles' answers, in steps. They stand only where neither Lemma 4.5 nor
@@ -39,7 +39,7 @@ def _by_lemma(exact: ExactSystem, i: int, ell: int) -> int | None:
     return -1 if shift and i == exact.free.root + shift else None
 
 
-def _by_integers(exact: ExactSystem, cells: set[Cell]) -> dict[Cell, int]:
+def _by_integers(exact: ExactSystem, cells: set[Decision]) -> dict[Decision, int]:
     """Run (A.3) on ``D[i] * unit * base**i``, which is whole, as far as the budget reaches."""
     levels, base, mixes = range(exact.c1), 1, []
     for ell in levels:
@@ -57,7 +57,7 @@ def _by_integers(exact: ExactSystem, cells: set[Cell]) -> dict[Cell, int]:
         c, b = exact.free if ell < exact.c2 else exact.blocked
         terms.append([int(number * base) for number in (p * c * unit, p * b * unit, q, r)])
     row, power = [int(number * unit) for number in first], 1
-    signs: dict[Cell, int] = {}
+    signs: dict[Decision, int] = {}
     side = 1 if exact.collaborate_below else -1
     for i in range(1, max(cells)[0] + 1):
         mixed = [0, *(min(row[ell], 0) + max(row[ell + 1], 0) for ell in levels[:-1]), 0]

@@ -173,7 +173,7 @@ def _by_threshold(risk: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @inlined
-def _rates(chain: Chain, i: int, k: int, ell: int) -> tuple[float, float, float]:
+def event_rates(chain: Chain, i: int, k: int, ell: int) -> tuple[float, float, float]:
     """The rates at which a screening ends, station 1 finishes and station 2 does."""
     rate1, rate2 = service_rates(chain, k, ell)
     return being_screened(chain, i, k, ell) * chain.mu0, rate1, rate2
@@ -194,7 +194,7 @@ def _values(
     for i in range(queue + 1):
         for k in range(c1 + 1):
             for ell in range(c1 + 1 - k):
-                rate0, rate1, rate2 = _rates(chain, i, k, ell)
+                rate0, rate1, rate2 = event_rates(chain, i, k, ell)
                 total = rate0 + rate1 + rate2
                 value = holding_cost(chain, i, k, ell) / total if total else 0.0
                 if rate0:
@@ -220,7 +220,7 @@ def _push(chain: Chain, start: np.ndarray, sent: np.ndarray, visits: np.ndarray)
     for i in range(len(sent), -1, -1):
         for k in range(c1, -1, -1):
             for ell in range(c1 - k, -1, -1):
-                rate0, rate1, rate2 = _rates(chain, i, k, ell)
+                rate0, rate1, rate2 = event_rates(chain, i, k, ell)
                 total = rate0 + rate1 + rate2
                 time = here[k, ell] / total if total else 0.0
                 here[k, ell] = 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from collab_env.baselines.exact.triage import _rates
+from collab_env.baselines.exact.triage import event_rates
 from collab_env.compilation import kernel
 from collab_env.model.dynamics import Chain
 from collab_env.model.system import holding_cost
@@ -24,7 +24,7 @@ def state_costs(chain: Chain, sent: np.ndarray, mistakes: np.ndarray, gamma: flo
     for i in range(len(sent)):
         for k in range(c1 + 1):
             for ell in range(c1 + 1 - k):
-                rate0, rate1, rate2 = _rates(chain, i, k, ell)
+                rate0, rate1, rate2 = event_rates(chain, i, k, ell)
                 total = rate0 + rate1 + rate2
                 cost = holding_cost(chain, i, k, ell) / total if total else 0.0
                 if rate0:
@@ -58,7 +58,7 @@ def cost_before(chain: Chain, queue: int, start: np.ndarray) -> np.ndarray:
         p[c1 - ell, ell] = start[ell]
     for k in range(c1, -1, -1):
         for ell in range(c1 - k, -1, -1):
-            rate0, rate1, rate2 = _rates(chain, queue, k, ell)
+            rate0, rate1, rate2 = event_rates(chain, queue, k, ell)
             total = rate0 + rate1 + rate2
             if p[k, ell] > 0:
                 before = weighted[k, ell] / p[k, ell]

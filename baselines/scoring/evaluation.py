@@ -91,7 +91,7 @@ def score(
     scorer = scorer_for(problem)
     with kept_generators():
         fixed = _fixed_rule(policy, scorer)
-        stack = _stack(policy, problem, env, needs, cache)
+        stack = stack_of(policy, problem, env, needs, cache)
         if fixed:
             result = scorer.score(fixed, breakdown)
         else:
@@ -106,12 +106,13 @@ def score(
 def check_wrappers(policy: Any, problem: Problem, env: Any, check: bool, cache: CheckCache) -> None:
     """Raise what ``score`` would on account of the wrappers, without calling the policy."""
     with kept_generators():
-        _stack(policy, problem, env, Needs(observations=False, problem=False, check=check), cache)
+        stack_of(policy, problem, env, Needs(observations=False, problem=False, check=check), cache)
 
 
-def _stack(
+def stack_of(
     policy: Any, problem: Problem, env: Any, needs: Needs, cache: CheckCache
 ) -> WrapperStack:
+    """The wrappers through which a policy is scored, checked as far as it needs them."""
     if not _observes(policy):
         return WrapperStack(env, needs, cache)
     needs = needs._replace(observations=True, masks=takes_masks(policy))

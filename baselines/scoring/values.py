@@ -7,7 +7,7 @@ from typing import Any
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.environments import CheckCache, problem_of
 from collab_env.baselines.scoring.environments.layers import Needs
-from collab_env.baselines.scoring.evaluation import _stack, score
+from collab_env.baselines.scoring.evaluation import score, stack_of
 from collab_env.baselines.scoring.generators import kept_generators
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import PolicyValues
@@ -36,7 +36,7 @@ def policy_values(
         env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
         gamma: The discount for each step, from 0 to 1.
         deterministic: False takes a stable-baselines3 model's sampled policy.
-        check: False skips the check of the wrappers, as in ``evaluate``.
+        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
 
     Returns:
         ``decisions``, ``observations``, ``collaborate``, ``q``, ``v``, ``visits`` and
@@ -69,7 +69,7 @@ def find_values(
     _check_problem(problem)
     with kept_generators():
         # These are the wrappers through which score asks the policy. The cache checks them once.
-        stack = _stack(policy, problem, env, Needs(observations=False, check=check), cache)
+        stack = stack_of(policy, problem, env, Needs(observations=False, check=check), cache)
         if stack.paired:
             raise ValueError(
                 "the tick environment has no exact values, since its steps are ticks and its "

@@ -46,7 +46,20 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command and exit. A warning, or an error that the user can mend, takes one line."""
+    """Run a command and exit. A warning, or an error that the user can mend, takes one line.
+
+    Args:
+        arguments: The words after ``collab-env``; by default, this process's own.
+
+    Raises:
+        SystemExit: Always, with the command's status.
+
+    Example:
+        >>> from contextlib import suppress
+        >>> with suppress(SystemExit):
+        ...     main(["evaluate", "no-wait", "--json"])
+        {..."cost": 35.87..., "optimal_cost": 33.79..., "gap": 0.0615...}
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no π
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]

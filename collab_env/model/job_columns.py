@@ -21,7 +21,7 @@ _TOTALS = re.compile(
     r"|.*\b(sub-?)?totals?:?|total .*"
 )
 
-Place = Callable[[int], str]  # from a row's index to where the user finds it
+Locator = Callable[[int], str]  # from a row's index to where the user finds it
 
 
 class CellError(ValueError):
@@ -65,12 +65,12 @@ def means_total(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_TOTALS.fullmatch(_label_key(cell.strip())))
 
 
-def read_column(name: str, cells: Sequence[Any], place: Place) -> JobColumn:
+def read_column(name: str, cells: Sequence[Any], place: Locator) -> JobColumn:
     """Read a column. An error names the place of the cell."""
     return JobColumn(name, cells, *_read(name, cells, place))
 
 
-def _read(name: str, cells: Sequence[Any], place: Place) -> tuple[np.ndarray, list[str]]:
+def _read(name: str, cells: Sequence[Any], place: Locator) -> tuple[np.ndarray, list[str]]:
     low, high = RANGES.get(name.lower(), (-MAX_VALUE, MAX_VALUE))
     if set(map(type, cells)) <= {float, np.float64}:  # as a stored population has them
         numbers = np.array(cells, np.float64)

@@ -17,7 +17,7 @@ from collab_env.model.job_columns import (
     RANGES,
     CellError,
     JobColumn,
-    Place,
+    Locator,
     means_total,
     read_column,
 )
@@ -43,7 +43,7 @@ class JobTable:
 
     path: str | None
     columns: list[JobColumn]
-    place: Place
+    place: Locator
     names: tuple[str, ...]
     features: np.ndarray
     risk: np.ndarray
@@ -122,7 +122,7 @@ def table_from_columns(source: Any) -> JobTable:
 def _table(
     path: str | None,
     columns: Sequence[tuple[str, Sequence[Any]]],
-    place: Place,
+    place: Locator,
     index: Sequence[Any],
     guessed: bool = False,
 ) -> JobTable:

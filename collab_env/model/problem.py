@@ -139,7 +139,7 @@ class Problem(ABC):
         for name, value in arguments.items():
             if name not in cls.ARGUMENTS:
                 message = (
-                    f"unknown argument {name}={value!r}{suggestion(name, cls.ARGUMENTS)}; "
+                    f"unknown argument {name}={value!r:.80}{suggestion(name, cls.ARGUMENTS)}; "
                     f"the arguments of {cls.env_id} are scenario, {', '.join(cls.ARGUMENTS)} "
                     "and render_mode"
                 )

@@ -1,4 +1,4 @@
-"""One moment of an episode, as the rows that every render mode shows."""
+"""One moment of an episode, as the bars that every render mode shows."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ from collab_env.model.dynamics import Chain, being_screened
 TEXT_BAR = 40
 
 
-class Row(NamedTuple):
+class Bar(NamedTuple):
     """A place in the system, how full it is, and its colour in a picture."""
 
     label: str
@@ -27,24 +27,24 @@ class Frame(NamedTuple):
     in_hand: bool
     cost: float
 
-    def rows(self) -> list[Row]:
+    def bars(self) -> list[Bar]:
         """Where the jobs are."""
         c1 = self.system.c1
         specialists = min(c1, self.system.c2)
         served = min(self.ell, specialists)
-        queue = [Row("Queue", self.i, self.queue, "#6b7280")]
+        queue = [Bar("Queue", self.i, self.queue, "#6b7280")]
         if self.system.mu0:
             screened = being_screened(self.system, self.i, self.k + self.in_hand, self.ell)
             queue = [
                 queue[0]._replace(jobs=self.i - screened),
-                Row("Being screened", screened, c1, "#009e73"),
+                Bar("Being screened", screened, c1, "#009e73"),
             ]
         return [
             *queue,
-            Row("In hand, to be placed", int(self.in_hand), 1, "#111827"),
-            Row("Station 1, alone", self.k, c1, "#e69f00"),
-            Row("Station 2, with a specialist", served, specialists, "#0072b2"),
-            Row("Waiting for a specialist", self.ell - served, c1 - specialists, "#cc3311"),
+            Bar("In hand, to be placed", int(self.in_hand), 1, "#111827"),
+            Bar("Station 1, alone", self.k, c1, "#e69f00"),
+            Bar("Station 2, with a specialist", served, specialists, "#0072b2"),
+            Bar("Waiting for a specialist", self.ell - served, c1 - specialists, "#cc3311"),
         ]
 
     def caption(self) -> str:
@@ -57,9 +57,9 @@ def draw(frame: Frame, mode: str) -> Any:
     if mode == "rgb_array":
         from collab_env.rendering.picture import paint
 
-        return paint(frame.rows(), frame.caption())
+        return paint(frame.bars(), frame.caption())
     lines = []
-    for label, count, capacity, _ in frame.rows():
+    for label, count, capacity, _ in frame.bars():
         width = min(capacity, TEXT_BAR)
         filled = -(-count * width // capacity) if capacity else 0
         lines.append(f"{label:<29}{count:>8}  {'#' * filled}{'.' * (width - filled)}".rstrip())

@@ -11,17 +11,17 @@ from collab_env.baselines.scoring.environments.layers import layers_of
 from collab_env.baselines.scoring.generators import kept_generators
 from collab_env.live import APPLY
 
-Task = Callable[[list[Any]], Any]
+Probe = Callable[[list[Any]], Any]
 
 
-def run_on_each(base: Any, tasks: Sequence[Task]) -> list[Any]:
-    """The result of each task on the layers of its environment, from the first on.
+def run_on_each(base: Any, probes: Sequence[Probe]) -> list[Any]:
+    """The result of each probe on the layers of its environment, from the first on.
 
     ``base`` is a vector of single environments, or else the only one.
     """
     if isinstance(base, gym.Env) or "envs" in vars(base):
         envs = [base] if isinstance(base, gym.Env) else base.envs
-        return [task(layers_of(env)) for task, env in zip(tasks, envs, strict=False)]
+        return [probe(layers_of(env)) for probe, env in zip(probes, envs, strict=False)]
     if vars(base).get("closed") or vars(base).get("waiting"):
         state = "closed" if base.closed else "in the middle of a step"
         raise ValueError(f"cannot read the environments of a {type(base).__name__} that is {state}")
@@ -30,19 +30,19 @@ def run_on_each(base: Any, tasks: Sequence[Task]) -> list[Any]:
         raise ValueError(
             f"env must be a CollabClearing environment, or another of this package's; got {base!r}"
         )
-    by_process = {each.pid: task for each, task in zip(base.processes, tasks, strict=False)}
-    answers = call(APPLY, partial(_run, by_process))[: len(tasks)]
+    by_process = {each.pid: probe for each, probe in zip(base.processes, probes, strict=False)}
+    answers = call(APPLY, partial(_run, by_process))[: len(probes)]
     for error, _ in answers:
         if error:
             raise ValueError(error)
     return [result for _, result in answers]
 
 
-def _run(by_process: dict[int, Task], env: Any) -> tuple[str | None, Any]:
+def _run(by_process: dict[int, Probe], env: Any) -> tuple[str | None, Any]:
     """In a worker, which an exception would end. Every worker is sent the same call."""
-    task = by_process.get(os.getpid())
+    probe = by_process.get(os.getpid())
     try:
         with kept_generators():
-            return None, task and task(layers_of(env))
+            return None, probe and probe(layers_of(env))
     except Exception as error:
         return str(error) or repr(error), None
