@@ -4,9 +4,12 @@ import argparse
 import importlib
 import os
 
-from benchmarks.speed.timing import Row
+from benchmarks.speed.timing import Comparison
 
-PARTS = ("environments", "solver", "scoring", "arrivals", "triage", "training")
+PARTS = (
+    *("environments", "solver", "scoring", "values", "arrivals", "staffing", "triage"),
+    *("training", "general", "processes"),
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))
@@ -21,7 +24,9 @@ os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy or torch is loaded
 if hasattr(os, "sched_setaffinity"):  # JAX pays no heed to that variable
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 
-print(f"| {' | '.join(name.capitalize() for name in Row._fields)} |\n{'|---' * len(Row._fields)}|")
+print(
+    f"| {' | '.join(name.capitalize() for name in Comparison._fields)} |\n{'|---' * len(Comparison._fields)}|"
+)
 for part in options.parts:
     for row in importlib.import_module(f"benchmarks.speed.{part}").rows(options.repeats):
         print(f"| {' | '.join(row)} |", flush=True)

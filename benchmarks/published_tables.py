@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import ablation
 from benchmarks.leaderboard import EXPERIMENTS
 from collab_env import SCENARIOS
 from collab_env.baselines.exact.discounting import discounted_policy
@@ -17,6 +18,7 @@ from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import SUITES
 from collab_env.train.leaderboard.references import reference_scores, rivals
 from collab_env.train.leaderboard.rows import shipped_rows
+from collab_env.train.leaderboard.scores import geometric_score
 from collab_env.train.leaderboard.standings import standings
 from collab_env.train.report.formats import step_count
 from collab_env.train.report.problems.family import SPREAD
@@ -95,6 +97,20 @@ def _ingredients() -> Table:
     return Table(("Learner", *header), rows, 1)
 
 
+def _general_ingredients() -> Table:
+    """A row for each variant, with its score on each part of the ablation's draw."""
+    runs, rows = published_runs(ablation.GAPS.stem), []
+    for learner in dict.fromkeys(run["learner"] for run in runs):
+        scores = []
+        for part in ablation.PARTS:
+            own = published_runs(ablation.GAPS.stem, learner=learner, suite=part.suite)
+            gaps = np.array([[float(run["gap"])] for run in own])
+            scores.append(percent(geometric_score(gaps, SUITES[part.suite]).score))
+        rows.append((learner, *scores))
+    header = (f"{part.suite} at {step_count(part.budget)}" for part in ablation.PARTS)
+    return Table(("Learner", *header), rows, 1)
+
+
 def _discounting() -> Table:
     rows = []
     for name, scenario in SCENARIOS.items():
@@ -110,5 +126,6 @@ TABLES: dict[str, Callable[[], Table]] = {
     **{f"{name} gaps": partial(_by_scenario, name) for name in ("clearing", "arrivals", "triage")},
     "family gaps": _family,
     "ingredients": _ingredients,
+    "general ingredients": _general_ingredients,
     "discounting": _discounting,
 }

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.speed.timing import Row, faster, growth, race, seconds
+from benchmarks.speed.timing import Comparison, faster, growth, race, seconds
 from collab_env import SCENARIOS
 from collab_env.baselines.exact.arrivals.optimum import solve_arrivals
 from collab_env.model.arrivals import DEFAULT_RATES, DEFAULT_ROOM
@@ -15,7 +15,7 @@ from collab_env.model.arrivals import DEFAULT_RATES, DEFAULT_ROOM
 SURGE = SCENARIOS["surge"].system, DEFAULT_RATES["surge"], DEFAULT_ROOM
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """The peer builds its model inside its time, as our solver does."""
     from benchmarks.speed import general_solver  # here, so that the new processes do not load it
 

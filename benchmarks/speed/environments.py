@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from benchmarks.speed.timing import Row, Work, faster, race, slower
+from benchmarks.speed.timing import Comparison, Work, faster, race, slower
 from collab_env.train import make_vec_env
 
 OURS, CARTPOLE = "collab_env:CollabClearing-v0", "CartPole-v1"
@@ -18,7 +18,7 @@ VECTORS = ((64, 620), (4096, 124))  # copies, and steps: whole episodes, each wi
 TURNS = 10  # for each repeat: short turns let both meet the same moments of a shared machine
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """Time per environment step, with random actions and resets included."""
     repeats *= TURNS
     times = race(_single(OURS), _single(CARTPOLE), repeats)

@@ -1,7 +1,4 @@
-"""Two libraries' own PPO on our vector environment, with the settings of ``ten_lines.py``.
-
-Their batches are larger, which makes them faster both in steps a second and in time to a gap.
-"""
+"""Two libraries' own PPO on our vector environment, with large batches for speed."""
 
 import importlib
 from typing import Any
@@ -11,7 +8,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from collab_env.train import Trial
 
-SETTINGS = {"gamma": 1, "gae_lambda": 0.5, "ent_coef": 0.05, "learning_rate": 3e-3}
+SETTINGS = {"gamma": 0.9, "gae_lambda": 0.5, "ent_coef": 0.05, "learning_rate": 3e-3}
 BATCHES = {"n_steps": 16, "batch_size": 1000, "n_epochs": 4}
 
 
@@ -26,7 +23,7 @@ def sbx(trial: Trial) -> None:
 
 
 def _train(algorithm: Any, trial: Trial) -> None:
-    envs = VecNormalize(trial.make_sb3_vec(250, stagger=True), gamma=1)
+    envs = VecNormalize(trial.make_sb3_vec(250, stagger=True), gamma=0.9)
     model = algorithm("MlpPolicy", envs, seed=trial.seed, **SETTINGS, **BATCHES)
     trial.watch(model, envs)
     model.learn(trial.steps)

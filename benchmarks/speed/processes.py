@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.speed.timing import Row, duration
+from benchmarks.speed.timing import Comparison, duration
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import open_pool
@@ -30,7 +30,7 @@ CASES = {
 }
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """The mean over the suite's runs at one budget, less what is paid once for all of them."""
     with TemporaryDirectory() as folder:
         for name, (work, code) in CASES.items():
@@ -42,7 +42,7 @@ def rows(repeats: int) -> Iterator[Row]:
             for clock, ours, theirs in zip(("wall", "processor"), apart, shared, strict=True):
                 peer = f"all in one process: {duration(theirs)}"
                 more = f"{ours / theirs:.1f}× the time, {duration(ours - theirs)} more"
-                yield Row(f"{work}, {clock} time", duration(ours), peer, more)
+                yield Comparison(f"{work}, {clock} time", duration(ours), peer, more)
 
 
 def _per_run(carry_out: Callable[[Sequence[Run]], None], runs: Sequence[Run]) -> list[float]:

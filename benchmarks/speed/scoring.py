@@ -6,14 +6,14 @@ from functools import partial
 import gymnasium as gym
 from stable_baselines3 import PPO
 
-from benchmarks.speed.timing import Row, Work, race, seconds, slower
+from benchmarks.speed.timing import Comparison, Work, race, seconds, slower
 from collab_env.baselines import evaluate
 from collab_env.baselines.scoring.problems.base import BATCH
 
 BARE = "its `predict` alone"
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """One large system, and the paper's many small ones."""
     surge = gym.make("CollabClearing-v0", scenario="surge")
     times = race(scoring(surge), predicting(surge), repeats)

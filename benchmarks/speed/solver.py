@@ -10,12 +10,21 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.speed import general_solver
-from benchmarks.speed.timing import Row, Work, duration, faster, growth, peak_bytes, race, slower
+from benchmarks.speed.timing import (
+    Comparison,
+    Work,
+    duration,
+    faster,
+    growth,
+    peak_bytes,
+    race,
+    slower,
+)
 from collab_env import System
 from collab_env.baselines import evaluate, solve
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """The peer's model is built outside its time."""
     process = general_solver.build(_system(20), 1000)
     peer = partial(general_solver.values, process, 1000)
@@ -32,14 +41,14 @@ def rows(repeats: int) -> Iterator[Row]:
     yield from _growth(repeats)
     ours_whole = _measure("evaluate", "optimal", "--c1", "100", "--queue", "10000000")
     work = "`collab-env evaluate optimal`, c1=100 queue=10⁷"
-    yield Row(work, ours_whole, f"`--help`: {_measure('--help')}", "")
+    yield Comparison(work, ours_whole, f"`--help`: {_measure('--help')}", "")
 
 
 def _system(c1: int) -> System:
     return System(c1, 3 * c1 // 10, 1, 1.5, 0.2, 2, 0.3)
 
 
-def _growth(repeats: int) -> Iterator[Row]:
+def _growth(repeats: int) -> Iterator[Comparison]:
     makers: dict[str, Callable[[int, int], Work]] = {
         "solve": lambda c1, queue: partial(solve, _system(c1), queue),
         "evaluate": lambda c1, queue: partial(

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
 
-from benchmarks.speed.timing import Row, seconds, slower
+from benchmarks.speed.timing import Comparison, seconds, slower
 from collab_env.cli import main
 
 DESK = "--mu1 2 --mu2 3 --h0 60 --h1 150 --h2 60"  # that of docs/staffing.md
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """Each peer is the same command on a smaller problem. Times leave out imports."""
     one = partial(_solve, "--arrival-rate 8 --c1 13 --c2 6")
     one()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 Work = Callable[[], object]
 
 
-class Row(NamedTuple):
+class Comparison(NamedTuple):
     """One line of the results."""
 
     work: str
@@ -35,23 +35,23 @@ def race(ours: Work, peer: Work, repeats: int, calls: int = 1) -> tuple[float, f
     return first, second
 
 
-def slower(work: str, peer: str, ours: float, theirs: float) -> Row:
+def slower(work: str, peer: str, ours: float, theirs: float) -> Comparison:
     """A row that gives our time as a multiple of the peer's."""
-    return Row(
+    return Comparison(
         work, duration(ours), f"{peer}: {duration(theirs)}", f"{ours / theirs:.2f}× the time"
     )
 
 
-def faster(work: str, peer: str, ours: float, theirs: float) -> Row:
+def faster(work: str, peer: str, ours: float, theirs: float) -> Comparison:
     """A row that gives our speed as a multiple of the peer's."""
     return slower(work, peer, ours, theirs)._replace(ratio=f"{theirs / ours:,.1f}× as fast")
 
 
-def growth(work: str, peer: str, ours: tuple[float, int], theirs: tuple[float, int]) -> Row:
+def growth(work: str, peer: str, ours: tuple[float, int], theirs: tuple[float, int]) -> Comparison:
     """A row that compares the seconds and the bytes of two sizes of a problem."""
     first, second = (f"{duration(time)}, {peak / 2**20:,.1f} MiB" for time, peak in (ours, theirs))
     ratio = f"{ours[0] / theirs[0]:.1f}× the time, {ours[1] / theirs[1]:.1f}× the memory"
-    return Row(work, first, f"{peer}: {second}", ratio)
+    return Comparison(work, first, f"{peer}: {second}", ratio)
 
 
 def peak_bytes(work: Work) -> int:

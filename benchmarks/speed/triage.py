@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.speed.scoring import BARE, predicting, scoring
-from benchmarks.speed.timing import Row, race, seconds, slower
+from benchmarks.speed.timing import Comparison, race, seconds, slower
 from collab_env import SCENARIOS
 from collab_env.baselines import solve, solve_triage
 from collab_env.model.population import make_population
@@ -15,7 +15,7 @@ from collab_env.model.population import make_population
 TRIAGE = "CollabTriage-v0"
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """``solve_triage`` keeps nothing, so each call solves afresh."""
     env, jobs = gym.make(TRIAGE), [make_population(seed) for seed in range(10)]
     columns = dict(zip(jobs[0].names, np.vstack([each.features for each in jobs]).T, strict=True))

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3 import PPO
 
-from benchmarks.speed.timing import Row, Work, growth, peak_bytes, race, slower
+from benchmarks.speed.timing import Comparison, Work, growth, peak_bytes, race, slower
 from collab_env.baselines import evaluate, policy_values
 
 PEER = "`evaluate(breakdown=True)`"
@@ -23,7 +23,7 @@ PROBLEMS = {  # the environment, its scenario, and the argument that sets its si
 }
 
 
-def rows(repeats: int) -> Iterator[Row]:
+def rows(repeats: int) -> Iterator[Comparison]:
     """A sampled network reaches every state, and a table takes no time to ask."""
     for label, (env_id, scenario, size) in PROBLEMS.items():
         env = gym.make(env_id, scenario=scenario)

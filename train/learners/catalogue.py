@@ -1,4 +1,4 @@
-"""The built-in learners, and the settings of a run. Nothing here loads torch.
+"""The built-in learners, and the settings of a run.
 
 A learner is a module of this package, listed in ``MODULES``, that holds:
 
@@ -23,6 +23,7 @@ from typing import Any
 from collab_env.checks import one_of
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
+from collab_env.train.extras import STABLE_BASELINES, require
 from collab_env.train.learners.settings import ProblemOutline, check_steps, override
 
 PRESETS = ("tuned", "library")
@@ -31,8 +32,10 @@ PRESETS = ("tuned", "library")
 MODULES = {
     "a2c": "a2c",
     "dqn": "dqn",
+    "dqn-general": "dqn_general",
     "fit-and-solve": "fit_and_solve",
     "ppo": "ppo",
+    "ppo-general": "ppo_general",
     "q-learning": "q_learning",
     "qr-dqn": "qr_dqn",
 }
@@ -46,7 +49,11 @@ def names() -> tuple[str, ...]:
 def module(algorithm: str) -> ModuleType:
     """The module of a built-in learner."""
     home = MODULES[one_of("learner", algorithm, names())]
-    return importlib.import_module(f"{__package__}.{home}")
+    try:
+        return importlib.import_module(f"{__package__}.{home}")
+    except ModuleNotFoundError:
+        require("train", *STABLE_BASELINES)
+        raise
 
 
 def needs(algorithm: str) -> tuple[str, ...]:

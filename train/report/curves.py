@@ -40,7 +40,7 @@ def gap_figure(results: Results) -> Figure:
             _draw_budgets(axes, groups, test, aside, style)
             if len(groups) == 1 and test is None:
                 along, gaps = _median_curve(groups[0].finished, "steps")
-                axes.plot(aside * along, gaps, color=style["color"], linewidth=1.1)
+                axes.plot(aside * along, gaps, color=style["color"], linewidth=1.1, ls=":")
                 steps += along[:1].tolist()
         top = max(top, _draw_rivals(axes, scenario, test, rules), axes.dataLim.y1)
         effort_axis(axes, "steps", min(steps), max(steps))
@@ -62,7 +62,10 @@ def _draw_budgets(
 
 
 def curve_figure(scenario: ScenarioResults, styles: dict[str, Style]) -> Figure:
-    """The exact gap during each learner's longest runs, against steps and against seconds."""
+    """The exact gap during each learner's longest runs, against steps and against seconds.
+
+    A shorter run is no prefix of a longer one, so its result is marked apart from the curve.
+    """
     groups, rules = scenario.longest, _rival_styles([scenario])
     looks: list[Style] = [
         styles[group.learner] | {"label": scenario.label(group), "markevery": [-1]}
@@ -78,6 +81,11 @@ def curve_figure(scenario: ScenarioResults, styles: dict[str, Style]) -> Figure:
             if len(along):
                 axes.plot(along, gaps, linewidth=1.8, **style)
                 ends += along[0], along[-1]
+            shorter = (g for g in scenario.scored if g.learner == group.learner and g is not group)
+            for each in shorter:
+                effort = float(np.median([run.record[name] for run in each.finished]))
+                hollow: Style = {"markerfacecolor": "white", "markersize": 7, "zorder": 3}
+                axes.plot(effort, floored(np.median(each.gaps())), **styles[each.learner] | hollow)
         gap_axis(axes, max(_draw_rivals(axes, scenario, None, rules), axes.dataLim.y1))
         effort_axis(axes, name + label, min(ends, default=1), max(ends, default=1))
     grid[0].set_ylabel(_GAP_LABEL)

@@ -37,7 +37,8 @@ def _by_scenario(results: Results) -> Iterator[Block]:
         "gaps",
         curves.gap_figure(results),
         "The final gap at each budget: the median over seeds, and a small mark for each seed. For "
-        "a learner with one budget, the line is the median gap on the way there.",
+        "a learner with one budget, the dotted line is the median gap on the way there, which is "
+        "not what a smaller budget would give: for that, list budgets, as in --steps 1e3,1e4.",
     )
     yield Exported("table", tables.main_table(results))
     yield (

@@ -89,7 +89,10 @@ def _blocks(scenario: ScenarioResults, styles: dict[str, Style]) -> Iterator[Blo
         "curves",
         curves.curve_figure(scenario, styles),
         "The exact gap during training. A thick line is the median over seeds; thin lines, drawn "
-        "for up to four learners, are single seeds.",
+        "for up to four learners, are single seeds. A learner may pace itself by its budget, so a "
+        "run that ends sooner can do far better than the curve at that point."
+        + " A hollow mark is the median result of such runs."
+        * scenario.has_budgets,
     )
     yield tables.speed_table(scenario)
     yield (

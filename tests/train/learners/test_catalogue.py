@@ -54,11 +54,11 @@ def test_each_name_leads_to_the_learner_of_that_name(name):
 
 
 @pytest.mark.slow
-def test_every_learner_is_found_and_planned_without_torch():
+def test_every_learner_but_the_general_ones_is_planned_without_torch():
     code = (
         "import sys; from collab_env.train.learners.catalogue import *\n"
-        "for name in names(): print(name, settings_for(name, 'tuned', make_problem(), "
-        "{'steps': 1e3})['steps'])\n"
+        "for name in (name for name in names() if 'general' not in name):\n"
+        "    print(name, settings_for(name, 'tuned', make_problem(), {'steps': 1e3})['steps'])\n"
         "print('torch' in sys.modules)"
     )
     names = ("a2c", "dqn", "fit-and-solve", "ppo", "q-learning", "qr-dqn")

@@ -1,0 +1,104 @@
+"""What ``ppo-general`` and ``dqn-general`` share: scaled inputs, centred rewards, and training.
+
+Nothing here knows the problem. Every column of an observation is treated alike.
+"""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from torch import nn
+
+from collab_env.train.trials.trial import Trial
+
+INPUTS = ("log", "linear", "raw")
+WARM_UP = 0.01  # the share of the budget that is spent on measuring the inputs
+
+
+def environments(wanted: float) -> int:
+    """A whole number of environments, from 1 to 4,096."""
+    return min(max(round(wanted), 1), 4096)
+
+
+def expand(x: torch.Tensor, inputs: str) -> torch.Tensor:
+    """Each column x, and if ``inputs`` is "log", sign(x) log(1 + |x|) beside it.
+
+    The logarithm tells 0 from 1 as clearly as 100 from 200. The column itself suits a value that
+    grows in step with it.
+    """
+    return torch.cat([x, x.sign() * x.abs().log1p()], dim=1) if inputs == "log" else x
+
+
+class ScaledInputs(BaseFeaturesExtractor):
+    """A part of the network, so that a saved model acts on plain observations."""
+
+    def __init__(self, space: gym.Space, inputs: str, mean: list[float], std: list[float]) -> None:
+        super().__init__(space, len(mean))
+        self.inputs, self.mean, self.std = inputs, torch.tensor(mean), torch.tensor(std)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        features = expand(observations, self.inputs)
+        return (features - self.mean.to(features)) / self.std.to(features)
+
+
+def warm_up(envs: VecEnv, budget: int, inputs: str) -> tuple[dict[str, Any], int]:
+    """Play at random, to standardise the inputs. Returns ``policy_kwargs``, and the steps left."""
+    steps = min(max(round(WARM_UP * budget / envs.num_envs), 8), budget // envs.num_envs // 2)
+    seen = [envs.reset()]
+    seen += [envs.step(np.random.randint(2, size=envs.num_envs))[0] for _ in range(steps)]
+    columns = expand(torch.tensor(np.array(seen)).flatten(0, 1), inputs).double()
+    mean, std = columns.mean(0), columns.std(0, correction=0)
+    if inputs == "raw":
+        mean, std = torch.zeros_like(mean), torch.ones_like(std)
+    scaling = {"inputs": inputs, "mean": mean.tolist(), "std": std.where(std > 1e-9, 1).tolist()}
+    extractor = {"features_extractor_class": ScaledInputs, "features_extractor_kwargs": scaling}
+    return extractor, budget - steps * envs.num_envs
+
+
+class CentredRewards(VecNormalize):
+    """Rewards less their running mean, and scaled so that a return is of order 1.
+
+        r' = 3 (1 - gamma) (r - mean) / std
+
+    Costs all have one sign, so without centring most of a value is a constant that says nothing
+    about the action. Subtracting it is harmless here, because no action changes an episode's
+    length. Where one can, as in CartPole, set ``centre`` to false.
+    """
+
+    def __init__(self, envs: VecEnv, gamma: float, centre: bool) -> None:
+        super().__init__(envs, norm_obs=False, gamma=gamma)
+        self.centre, self.scale = centre, 3 * max(1 - gamma, 0.005)
+        self.ret_rms = RunningMeanStd(epsilon=1e-30)  # no prior, so that units do not matter
+
+    def _update_reward(self, reward: np.ndarray) -> None:
+        self.ret_rms.update(reward.astype(np.float64))  # of rewards, not the library's returns
+
+    def normalize_reward(self, reward: np.ndarray) -> np.ndarray:
+        mean, std = self.ret_rms.mean * self.centre, np.sqrt(self.ret_rms.var)
+        return np.asarray(self.scale * (reward - mean) / std, np.float32)
+
+
+def initialise(*layers: nn.Module, gain: float) -> None:
+    """Start the output at 0, and the rest uniform within ``gain`` over the root of the inputs.
+
+    Biases too, so that the units do not all bend at the mean input.
+    """
+    *hidden, last = (each for part in layers for each in part.modules() if type(each) is nn.Linear)
+    for layer in hidden:
+        for weights in layer.parameters():
+            nn.init.uniform_(weights, -(bound := gain / layer.in_features**0.5), bound)
+    for weights in last.parameters():
+        nn.init.zeros_(weights)
+
+
+def train(model: BaseAlgorithm, trial: Trial, steps: int) -> None:
+    """Learn for some steps. The trial scores the model meanwhile, and logs it to TensorBoard."""
+    model.set_logger(Logger(None, []))
+    trial.watch(model)
+    model.learn(steps, log_interval=None)  # type: ignore[arg-type]
