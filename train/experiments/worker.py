@@ -9,7 +9,7 @@ import math
 import pickle
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from collab_env.baselines.scoring.policy_files import format_policy_table
@@ -97,7 +97,9 @@ def _load(run: Run) -> tuple[Any, Any]:
         with seeded_process(run.seed):  # its module may draw as it is imported
             return run.own.load(), None
     module = catalogue.module(run.algorithm)
-    return (None, module.build) if hasattr(module, "build") else (module.learn, None)
+    if hasattr(module, "build"):
+        return None, partial(module.build, preset=run.preset)
+    return module.learn, None
 
 
 def _start(

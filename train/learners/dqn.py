@@ -20,12 +20,12 @@ def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | N
     return BY_NAME[outline.env].dqn(outline, steps)
 
 
-def build(trial: Trial) -> Any:
+def build(trial: Trial, preset: str) -> Any:
     """An untrained model."""
     from stable_baselines3 import DQN
 
     from collab_env.train.learners.tuned.dqn_model import TunedDQN
 
-    if "n_envs" not in trial.settings:
+    if preset == "library":
         return tuned.build_library(DQN, trial)
     return TunedDQN(trial, tuned.DQNSettings(trial.steps, **trial.settings))

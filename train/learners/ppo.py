@@ -20,12 +20,12 @@ def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | N
     return BY_NAME[outline.env].ppo(outline, steps)
 
 
-def build(trial: Trial) -> Any:
+def build(trial: Trial, preset: str) -> Any:
     """An untrained model."""
     from stable_baselines3 import PPO
 
     from collab_env.train.learners.tuned.ppo_model import TunedPPO
 
-    if "n_envs" not in trial.settings:
+    if preset == "library":
         return tuned.build_library(PPO, trial)
     return TunedPPO(trial, tuned.PPOSettings(trial.steps, **trial.settings))

@@ -39,7 +39,6 @@ class Evaluator:
         curve: The scores so far.
         notes: What a reader of the result should know.
         model: Once finished, the returned or watched stable-baselines3 model, if there is one.
-        orderly: Whether the learner returned within its budget, or let the refusal end it.
     """
 
     def __init__(
@@ -53,7 +52,6 @@ class Evaluator:
         self.curve: list[CurvePoint] = []
         self.notes: list[str] = []
         self.model: Any = None
-        self.orderly = False
         self._trial, self._steps = trial, trial.steps
         self._log, self._report, self._tell = log, report, tell
         decisions = math.prod(scorer_for(self.state.problem).table_shape)
@@ -105,17 +103,14 @@ class Evaluator:
         except BaseException as error:
             watchdog.stand_down()  # in case the interruption fell within the first call
             if self._unscorable:
-                self.orderly = isinstance(error, BudgetSpent)
                 raise self._unscorable from None
             if not budget.refused:
                 if isinstance(error, EOFError | ConnectionError):
                     error.add_note(f"A subprocess may have failed: {ELSEWHERE}")
                 raise
-            self.orderly = isinstance(error, BudgetSpent)
             if not (comes_of_refusal(error) or watchdog.interrupted):
                 self.note(f"after its last step, the learner failed: {notes.cause(error)}")
         else:
-            self.orderly = not (budget.refused or self._unscorable)
             if self._unscorable:
                 raise self._unscorable
 

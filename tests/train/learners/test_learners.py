@@ -101,7 +101,9 @@ def test_exact_scoring_leaves_no_trace_in_the_weights(learner):
     run = plan(learner, 3000)
     settings = dict(run.settings)
     trial = Trial(run.problem, settings.pop("steps"), run.seed, settings)
-    assert same_weights(train(run), catalogue.module(learner).build(trial).learn(trial.steps))
+    assert same_weights(
+        train(run), catalogue.module(learner).build(trial, "tuned").learn(trial.steps)
+    )
 
 
 def test_units_of_cost_and_time_leave_no_trace_either(learner):

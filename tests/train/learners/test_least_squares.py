@@ -16,7 +16,7 @@ def test_the_term_alone_finds_what_collaborating_saves():
     problem = make_problem()
     settings = catalogue.settings_for("dqn", "tuned", problem, {"steps": 200_000})
     trial = Trial(problem, settings.pop("steps"), 0, settings | {"learning_rate": 1e-12})
-    model = dqn.build(trial).learn(trial.steps)
+    model = dqn.build(trial, "tuned").learn(trial.steps)
     with torch.no_grad():
         q = model.term(torch.from_numpy(problem.decisions())).numpy() * model.problem.scale[0]
     saved = solve(problem.system, problem.queue).difference[: problem.queue]
