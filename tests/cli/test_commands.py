@@ -79,6 +79,7 @@ def test_evaluate_a_policy_file():
     assert "i=30, l=0 is missing" in refusal("evaluate", "mine.csv", "--queue", 31)
 
 
+@pytest.mark.slow
 def test_train_leaves_a_model_that_the_library_opens():
     result = run_json("train", "ppo", "--steps", "3e4", "--h0", 0.3, "--out", "run")
     score = evaluate(PPO.load("run/model.zip"), gym.make("CollabClearing-v0", h0=0.3))
@@ -86,6 +87,7 @@ def test_train_leaves_a_model_that_the_library_opens():
         assert result[key] == getattr(score, key) == run_json("evaluate", "run")[key]
 
 
+@pytest.mark.slow
 def test_paper_matches_every_number_and_draws_five_figures():
     answer = run_json("paper")
     assert (answer["cells_matched"], answer["thresholds_matched"]) == (540, 12)
@@ -95,6 +97,7 @@ def test_paper_matches_every_number_and_draws_five_figures():
     assert len(list(Path("paper-figures").glob("*.png"))) == 5
 
 
+@pytest.mark.slow
 def test_paper_fails_on_a_mismatch():
     result = run("paper", "--ties", "independent")
     assert result.status == 1
@@ -153,6 +156,7 @@ def test_a_usage_error_is_one_line_and_writes_nothing(command, cause):
     assert not any(Path().iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [("train",), ("compare", "--seeds", 2, "--learner")])
 def test_training_on_an_overloaded_system_warns_once(command):
     with started(*command, "fit-and-solve", "--arrival-rate", 8, "--steps", 1000) as process:

@@ -41,6 +41,7 @@ def test_a_table_of_the_heuristic_gets_the_heuristics_rows():
     assert [f"{rows[1][key]:.2f}" for key in tables.STATISTICS] == ["1.47", "0.09", "0.27"]
 
 
+@pytest.mark.slow
 def test_a_model_joins_every_table(tmp_path):
     env = gym.make("CollabFamily-v0")
     model = PPO("MlpPolicy", env, seed=0)
@@ -65,6 +66,7 @@ def test_a_model_joins_every_table(tmp_path):
     assert [row[key] for key in tables.STATISTICS] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_runs_table_and_its_model_agree_in_json_and_text(tmp_path):
     folder = trained(tmp_path, env="family", queue=31)
     rows = learned_rows(run_json("paper", "--policy", folder))
@@ -76,6 +78,7 @@ def test_a_runs_table_and_its_model_agree_in_json_and_text(tmp_path):
     assert "3.86%" in text
 
 
+@pytest.mark.slow
 def test_a_run_tested_on_other_systems_needs_its_model(tmp_path):
     folder = trained(tmp_path, env="family", test=[ONE_SYSTEM])
     assert len(learned_rows(run_json("paper", "--policy", folder))) == 36

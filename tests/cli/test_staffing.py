@@ -32,6 +32,7 @@ def test_a_roster_cannot_save_by_letting_the_room_fill():
     assert "nobody may idle" in solve(flags).out  # a seventh agent raises the cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_doubling_the_room_changes_no_metric(seed):
     random = np.random.default_rng(seed)

@@ -15,6 +15,7 @@ CASES = [("optimal", None), ("independent", 4), ("collaborative", 0), ("no-wait"
 SHORT, MARGIN = 4, 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize(("name", "start"), CASES)
 def test_the_mean_return_is_minus_the_exact_cost(clock, name, start):
@@ -23,6 +24,7 @@ def test_the_mean_return_is_minus_the_exact_cost(clock, name, start):
     assert_mean(totals(env, policy, 10_000), evaluate(policy, env).cost, MARGIN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "start"), CASES)
 def test_the_tick_environment_has_the_same_mean(name, start):
     env = gym.make("CollabClearingTick-v0", queue=SHORT, start=start)

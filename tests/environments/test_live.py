@@ -242,6 +242,7 @@ def test_only_the_names_that_a_wrapper_assigns_to_itself_are_its_own():
     assert (env.start, env.unwrapped.start, env.unwrapped.mu2) == (0, None, 3)
 
 
+@pytest.mark.slow
 def test_other_environments_behave_as_if_we_were_never_imported():
     script = Path(__file__).with_name("cartpole_operations.py")
     without, with_us = json.loads(subprocess.check_output([sys.executable, script]))

@@ -91,6 +91,7 @@ def test_a_zip_for_other_sizes_needs_its_environment_named(tmp_path):
     assert scored["cost"] == evaluate(model, env).cost
 
 
+@pytest.mark.slow
 def test_sizes_that_differ_by_one_in_a_million_still_differ(tmp_path):
     PPO("MlpPolicy", gym.make("CollabClearing-v0", queue=10**6)).save(tmp_path / "mine.zip")
     result = run("evaluate", tmp_path / "mine.zip", "--queue", 10**6 + 1)

@@ -8,6 +8,7 @@ from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.catalogue import make_problem
 from tests.train.trials.running import final_gap, run_built_in, run_trial
 
+pytestmark = pytest.mark.slow
 RULES = ("independent", "cutoff", "collaborative", "no-wait")
 
 

@@ -30,6 +30,7 @@ def test_it_matches_the_librarys_own_vectoriser():
     np.testing.assert_equal(ours.reset(), theirs.reset())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_it_has_the_law_of_the_single_environment(clock):
     arguments = {"queue": 4, "clock": clock}

@@ -65,6 +65,7 @@ def simulate_with_ciw(system, queue, table, seed):
     return holding + sum(rates[each.node] * (each.exit_date - each.arrival_date) for each in visits)
 
 
+@pytest.mark.slow
 def test_a_ciw_simulation_finds_the_same_cost():
     system, queue = System(3, 1, 1.0, 1.5, 0.2, 1, 0.7), 8
     i, ell = np.ogrid[:queue, :3]

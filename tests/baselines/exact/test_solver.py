@@ -26,6 +26,7 @@ def test_the_reference_costs_of_each_scenario(scenario):
         assert evaluate(make_policy(name, system), env).cost == pytest.approx(row[name], rel=1e-9)
 
 
+@pytest.mark.slow
 @given(systems(free_queue=True))
 @example(System(1, 1, 2, 3, 0.3, 1, 2))
 @example(System(3, 5, 7, 3, 0.11, 2.3, 0.4))

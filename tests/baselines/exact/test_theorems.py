@@ -34,6 +34,7 @@ def waiting_costs_more(system, ell):
 class TestStructure:
     @pytest.mark.parametrize("regime", [regime for regime in REGIMES if regime[1] >= 0])
     @given(data=st.data())
+    @pytest.mark.slow
     def test_theorem_3_1(self, regime, ample, data):
         system = data.draw(systems(regime, ample=ample))
         for ell, column in enumerate(solve(system, LONG).difference.T):
@@ -45,6 +46,7 @@ class TestStructure:
 
     @pytest.mark.parametrize("regime", NO_CHEAPER)
     @given(data=st.data())
+    @pytest.mark.slow
     def test_theorem_3_2(self, regime, ample, data):
         system = data.draw(systems(regime, ample=ample))
         for ell, column in enumerate(solve(system, LONG).difference.T):
@@ -55,6 +57,7 @@ class TestStructure:
 
     @pytest.mark.parametrize("regime", REGIMES)
     @given(data=st.data())
+    @pytest.mark.slow
     def test_theorem_3_3(self, regime, ample, data):
         difference = solve(data.draw(systems(regime, ample=ample)), 300).difference
         assert np.all(np.diff(difference, axis=1) <= 1e-12)

@@ -139,6 +139,7 @@ def simulate_with_ciw(problem, table, seed):
     return total + sum(costs[each.node] * (each.exit_date - each.arrival_date) for each in visits)
 
 
+@pytest.mark.slow
 def test_a_ciw_simulation_finds_the_same_cost():
     problem = TriageProblem(System(3, 1, 1, 0.8, 0.4, 0.3, 0.2), 8, 2, 3, TWO_JOBS, start=0)
     scorer = scorer_for(problem)

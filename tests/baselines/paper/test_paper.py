@@ -3,6 +3,7 @@ import pytest
 from collab_env.baselines.paper.comparison import compare_examples, compare_tables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ties", "cells", "examples"), [("collaborate", 540, 12), ("independent", 469, 10)]
 )

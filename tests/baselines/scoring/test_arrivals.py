@@ -58,6 +58,7 @@ def run_sb3_vector(problem, steps):
     return rewards, times
 
 
+@pytest.mark.slow
 @overloaded
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("run", [run_single, run_vector, run_sb3_vector])

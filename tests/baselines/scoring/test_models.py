@@ -62,6 +62,7 @@ def test_a_recurrent_model_and_one_with_other_actions_are_refused():
         cost(PPO("MlpPolicy", make("CollabClearingTick-v0")))
 
 
+@pytest.mark.slow
 @on_each_problem
 def test_a_mask_of_the_state_is_applied(env_id):
     env = ActionMasker(make(env_id), only_no_wait)
@@ -70,6 +71,7 @@ def test_a_mask_of_the_state_is_applied(env_id):
     assert cost(model, model.get_env(), deterministic=False) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_any_other_mask_is_refused():
     model = MaskablePPO("MlpPolicy", ActionMasker(make(), only_no_wait), **QUICK).learn(64)
     for mask, cause in (
@@ -214,6 +216,7 @@ def trained(tmp_path_factory):
     return model, envs, callback, right, folder
 
 
+@pytest.mark.slow
 def test_the_callback_gives_its_environment_the_training_statistics(trained):
     model, envs, callback, right, _ = trained
     assert callback.history[-1].cost == cost(model, envs) == right != cost(model.policy)

@@ -208,6 +208,7 @@ def test_a_rule_of_one_observation_is_scored_with_any_number_of_features(feature
     assert cost(lambda o: o[3] > 0.5, env) == cost(lambda o: weights @ o > 0.5, env) == expected
 
 
+@pytest.mark.slow
 def test_a_softmax_of_one_observation_is_scored():
     def logits(o):
         return network()(torch.as_tensor(o)).detach()

@@ -161,6 +161,7 @@ def try_stack(seed):
     return True
 
 
+@pytest.mark.slow
 def test_every_stack_is_refused_or_agrees_with_its_simulation():
     scored = [try_stack(seed) for seed in range(STACKS)]
     assert STACKS / 2 < sum(scored) < STACKS * 0.9

@@ -22,6 +22,7 @@ class Lopsided:
         return np.ones(np.shape(observations)[:-1], int), None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("env_id", "actions"), list(zip(IDS, (2, 4), strict=True)))
 @given(system=systems(free_queue=True), seed=st.integers(0, 1000))
 def test_the_shares_add_up_to_the_excess_cost(env_id, actions, system, seed):
@@ -57,6 +58,7 @@ def test_summed_regret_has_the_excess_cost_as_its_mean(env_id):
     assert_mean(totals(env, policy, 1000, "regret"), excess, within=0.05 * excess)
 
 
+@pytest.mark.slow
 def test_a_policy_whose_two_choices_differ_is_scored_exactly():
     env = gym.make("CollabClearingTick-v0", queue=6)
     result = evaluate(Lopsided(), env)

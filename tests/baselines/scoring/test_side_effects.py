@@ -26,7 +26,7 @@ from collab_env.baselines.scoring.evaluation import CheckCache, score
 from collab_env.clearing_env import CollabClearingEnv
 from tests.baselines.scoring.cases import NO_WAIT, cost, make, no_wait
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 @pytest.fixture(autouse=True)

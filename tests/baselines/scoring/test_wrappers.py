@@ -172,6 +172,7 @@ def test_a_dict_of_observations_is_passed_on():
     assert cost(lambda o: o["busy"][:, 0] < 2, env) == NO_WAIT
 
 
+@pytest.mark.slow
 @on_each_problem
 @pytest.mark.parametrize(
     "wrap",

@@ -47,6 +47,7 @@ def test_the_same_file_finds_its_runs_where_they_are(copy, number):
     assert (contents(copy), notices) == (before, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [2])
 def test_the_report_needs_no_index_and_never_imports_the_learner(copy, monkeypatch):
     monkeypatch.chdir(copy)
@@ -59,6 +60,7 @@ def test_the_report_needs_no_index_and_never_imports_the_learner(copy, monkeypat
     assert not (copy / "imported").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [3])
 def test_notes_and_a_population_outlive_their_files(copy, monkeypatch):
     monkeypatch.chdir(copy)

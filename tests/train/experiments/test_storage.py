@@ -28,6 +28,7 @@ def test_every_part_of_a_format_1_run_still_opens(learner, kind):
     assert evaluate(kind.load(folder / "model.zip"), env).cost == cost
 
 
+@pytest.mark.slow
 def test_a_finished_experiment_is_not_trained_again(stored):
     before = contents(stored / "runs")
     result = run(*COMPARE, stored)
@@ -54,6 +55,7 @@ def test_a_folder_of_other_files_is_refused(tmp_path):
     assert contents(tmp_path) == {"summary.csv": b"mine"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run.json", "policy.csv", "model.zip"])
 def test_a_truncated_file_is_named_and_spoils_one_run_only(stored, name):
     folder = stored / "runs" / "short" / "dqn" / "seed-0"
@@ -65,6 +67,7 @@ def test_a_truncated_file_is_named_and_spoils_one_run_only(stored, name):
     assert [row["status"] for row in json.loads(result.out)["runs"]] == ["finished", "damaged"]
 
 
+@pytest.mark.slow
 def test_a_damaged_run_is_trained_again(stored):
     whole = contents(stored / "runs" / "short" / "ppo")
     folder = stored / "runs" / "short" / "dqn" / "seed-0"
@@ -110,6 +113,7 @@ def test_a_file_in_the_way_of_the_folder(tmp_path):
     assert "taken is a file" in refusal(*COMPARE, tmp_path / "taken", status=1)
 
 
+@pytest.mark.slow
 def test_a_folder_without_write_permission(tmp_path):
     tmp_path.chmod(0o555)
     with started(*COMPARE, tmp_path / "out", prefix=bound_by_permissions()) as process:
@@ -117,6 +121,7 @@ def test_a_folder_without_write_permission(tmp_path):
     assert err == f"error: cannot write {tmp_path / 'out'}: Permission denied\n"
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_and_the_experiment_can_grow(stored, monkeypatch):
     def fill_up(descriptor):
         if any(stored.glob("runs/*/*/seed-1/.partial-*")):

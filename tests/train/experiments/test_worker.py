@@ -92,6 +92,7 @@ def test_a_family_is_scored_on_each_of_its_tests(name):
     assert len(files["policy-beyond.csv"].splitlines()) == 1 + len(beyond.decisions())
 
 
+@pytest.mark.slow
 def test_tasks_with_checkpoints_give_the_curve_and_the_policy_of_one_whole_run():
     run = built_in("dqn", preset="library", steps=150)
     (whole, whole_files, _), (paused, files, segments) = finish(run), finish(run, seconds=0)

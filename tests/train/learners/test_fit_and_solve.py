@@ -34,6 +34,7 @@ def fit_blindly(problem, steps, seed=0):
     return watched[0].__self__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize(
     "arguments",
@@ -68,6 +69,7 @@ def test_mean_times_give_the_rates_exactly():
     assert (system.mu1, system.mu2) == pytest.approx((1, 1.5), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_ten_thousand_steps_all_but_solve_a_clearing_scenario(scenario, monkeypatch):
     monkeypatch.setattr("collab_env.train.trials.curve.POINTS", 1)

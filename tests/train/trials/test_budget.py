@@ -168,6 +168,7 @@ def test_threads_share_the_budget_exactly(pooled, monkeypatch):
     assert (np.diff([point.steps for point in evaluator.curve]) > 0).all()
 
 
+@pytest.mark.slow
 def test_a_copy_sent_to_another_process_refuses_to_step(tmp_path):
     env = Trial(make_problem(), STEPS).make_env()
     (tmp_path / "env").write_bytes(pickle.dumps((env, env.spec)))

@@ -15,6 +15,8 @@ from collab_env.train.trials import ending, scoring, stalls
 from collab_env.train.trials.budget import BudgetSpent
 from tests.train.trials.running import final_gap, run_trial, spend, walk
 
+pytestmark = pytest.mark.slow
+
 NO_WAIT = pytest.approx(0.0615, abs=5e-5)
 
 
@@ -100,7 +102,6 @@ def test_a_learner_may_catch_the_end_and_return_a_policy():
     assert final_gap(run_trial(learn, 10)) == NO_WAIT
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("has_clock", [True, False])
 def test_a_policy_that_waits_for_the_step_loses_its_point_and_no_other(has_clock, monkeypatch):
     """Meanwhile another thread is busy, as JAX's are."""
@@ -136,7 +137,6 @@ def test_a_policy_that_waits_for_the_step_loses_its_point_and_no_other(has_clock
     assert ["at step 10: the policy was blocked" in note for note in evaluator.notes] == [True]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("has_clock", [True, False])
 def test_a_slow_policy_is_not_taken_for_a_blocked_one(has_clock, monkeypatch):
     if not has_clock:

@@ -143,6 +143,7 @@ def test_a_problem_past_the_limits_is_refused_with_nothing_allocated(c1, rate, r
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_a_ciw_simulation_finds_the_same_metrics():
     """Node 1 is the room. It holds each job, in order, until a flexible server is free."""
     problem = ArrivalsProblem(System(3, 1, 1.0, 1.5, 0.4, 1, 0.3), 2.6, room=4)

@@ -13,6 +13,7 @@ from collab_env.baselines.explaining.catalogue import advise
 from collab_env.model.arrivals import ArrivalsProblem
 
 
+@pytest.mark.slow
 def test_near_capacity_the_wait_is_erlang_c():
     servers, load, blocked = 144, 143, 1.0
     for n in range(1, servers + 1):
@@ -33,6 +34,7 @@ def test_a_long_slow_queue_gets_its_anchors_in_a_few_rounds(monkeypatch):
     assert len(calls) < max(calls)
 
 
+@pytest.mark.slow
 def test_a_large_centre_gets_a_rule_that_keeps_up():
     problem = ArrivalsProblem(System(200, 100, 15, 20, 10, 150, 20), 2880)
     advice = advise(problem, Request())
