@@ -24,9 +24,8 @@ os.environ["OMP_NUM_THREADS"] = "1"  # before NumPy or torch is loaded
 if hasattr(os, "sched_setaffinity"):  # JAX pays no heed to that variable
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 
-print(
-    f"| {' | '.join(name.capitalize() for name in Comparison._fields)} |\n{'|---' * len(Comparison._fields)}|"
-)
+header = [name.capitalize() for name in Comparison._fields]
+print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
 for part in options.parts:
     for row in importlib.import_module(f"benchmarks.speed.{part}").rows(options.repeats):
         print(f"| {' | '.join(row)} |", flush=True)
