@@ -10,7 +10,7 @@ RESULTS := clearing arrivals triage family ingredients
 .PHONY: test-wheel test-oldest test-newest test-recipes
 
 compare: $(TRAINING)
-	$(BIN)/collab-env compare $(ARGS)
+	$(BIN)/collab-env compare $(or $(ARGS),examples/four_learners.toml)
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
@@ -40,6 +40,7 @@ results: leaderboard
 	for name in $(RESULTS); do \
 		$(BIN)/collab-env compare benchmarks/experiments/$$name.toml --out results-$$name || exit; \
 	done
+	$(BIN)/python -m benchmarks.ablation
 	$(BIN)/python -m benchmarks.publish $(addprefix results-,$(RESULTS))
 
 test-wheel: $(READY)

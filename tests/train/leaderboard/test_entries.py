@@ -16,6 +16,8 @@ from collab_env.train.leaderboard.rows import shipped_rows
 from collab_env.train.leaderboard.scores import geometric_score
 from collab_env.train.leaderboard.standings import ENTRY, standings
 
+pytestmark = pytest.mark.slow
+
 ENTRIES = [
     (name, learner)
     for name, suite in CURRENT.items()

@@ -41,6 +41,7 @@ def test_the_manual_has_every_run_of_its_experiments(name):
 
 
 @pytest.mark.parametrize("suite", SUITES.values(), ids=list(SUITES))
+@pytest.mark.slow
 def test_the_references_are_the_solvers(suite):
     shipped = [row for row in rows.shipped_rows(suite) if row.budget is None]
     for case in suite.cases()[::6]:
@@ -87,6 +88,7 @@ def test_an_entry_is_collected_from_any_folders_whole_or_not_at_all(small, tmp_p
     assert rows.shipped_rows(small) == whole
 
 
+@pytest.mark.slow
 def test_only_the_runs_that_no_reused_folder_has_are_trained(small, tmp_path, monkeypatch):
     first = remaking.planned_runs(small)[0].describe() | {"suite": None}
     reused = write_folder(tmp_path / "reused", [(first, "optimal")])

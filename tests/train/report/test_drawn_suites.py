@@ -14,6 +14,8 @@ from collab_env.train.report.standings import conclusions, division_tables
 from collab_env.train.report.summary import summarise_folder
 from tests.train.report.made_folders import entry, write_folder
 
+pytestmark = pytest.mark.slow
+
 SIZES = {"tiny": (Sizes(3, 1, 20), 3), "small": (Sizes(4, 2, 30), 6)}
 
 

@@ -7,6 +7,8 @@ from collab_env.baselines.explaining.wording import Table
 from collab_env.train.report.formats import to_latex
 from collab_env.train.report.latex import escape
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("text", "latex"),

@@ -17,6 +17,8 @@ from collab_env.train.report.tables import run_row
 from tests.commands import run, run_json
 from tests.train.report.made_folders import entry, write_folder
 
+pytestmark = pytest.mark.slow
+
 
 def drawings(folder):
     results = load_results(folder)

@@ -19,6 +19,8 @@ from collab_env.train.report.statistics import settling, summarise
 from tests.commands import python, run
 from tests.train.folders import contents
 
+pytestmark = pytest.mark.slow
+
 NAME = "<b>=1+1</b> ../ü_%"
 EXPERIMENT = f"""seeds = 1
 steps = 20_000

@@ -13,6 +13,8 @@ from collab_env.train.report.summary import summarise_folder
 from tests.commands import refusal, run
 from tests.train.report.made_folders import entry, write_folder
 
+pytestmark = pytest.mark.slow
+
 SMALL = NamedSuite("small", 1, "clearing", (1000, 10_000), ("default",), (0, 1))
 NO_WAIT = 35.8769 / 33.7969 - 1
 
