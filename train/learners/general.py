@@ -49,6 +49,8 @@ class ScaledInputs(BaseFeaturesExtractor):
 
 def warm_up(envs: VecEnv, budget: int, inputs: str) -> tuple[dict[str, Any], int]:
     """Play at random, to standardise the inputs. Returns ``policy_kwargs``, and the steps left."""
+    # A process's first optimiser takes seconds to import. Before any step, that is not timed.
+    torch.optim.AdamW([torch.zeros(1)])
     steps = min(max(round(WARM_UP * budget / envs.num_envs), 8), budget // envs.num_envs // 2)
     seen = [envs.reset()]
     seen += [envs.step(np.random.randint(2, size=envs.num_envs))[0] for _ in range(steps)]

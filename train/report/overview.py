@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from collab_env.baselines.explaining.wording import percent
 from collab_env.train.experiments.suites import Suite
+from collab_env.train.leaderboard.knowledge import INFORMED, division_of_run
 from collab_env.train.report import curves, groups, standings, statistics, suite_figures, tables
 from collab_env.train.report.blocks import Block, Drawing, Exported, Findings, Heading
 from collab_env.train.report.formats import step_count
@@ -32,14 +33,21 @@ def overview(results: Results) -> Iterator[Block]:
 
 
 def _by_scenario(results: Results) -> Iterator[Block]:
+    caption = "The final gap at each budget: the median over seeds, and a small mark for each seed."
+    if not all(scenario.has_budgets for scenario in results.scenarios):
+        caption += (
+            " A dotted line in a learner's colour is its median gap on the way there. A smaller "
+            "budget can do far better than that: to see, list budgets, as in --steps 1e3,1e4."
+        )
     yield Heading("Gap against budget")
-    yield Drawing(
-        "gaps",
-        curves.gap_figure(results),
-        "The final gap at each budget: the median over seeds, and a small mark for each seed. For "
-        "a learner with one budget, the dotted line is the median gap on the way there, which is "
-        "not what a smaller budget would give: for that, list budgets, as in --steps 1e3,1e4.",
-    )
+    yield Drawing("gaps", curves.gap_figure(results), caption)
+    divisions = {run.record["learner"]: division_of_run(run.record) for run in results.outcomes}
+    informed = [learner for learner, division in divisions.items() if division == INFORMED]
+    if 0 < len(informed) < len(divisions):
+        yield (
+            f"Not all start level. These are told something of the model: {', '.join(informed)}. "
+            "The others have only their samples."
+        )
     yield Exported("table", tables.main_table(results))
     yield (
         f"{_RULES} IQM is the interquartile mean over seeds. Its interval is a percentile "

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from benchmarks import ablation, published_tables
 from benchmarks import leaderboard as remaking
-from benchmarks import published_tables
 from benchmarks.publish import FIGURES
 from collab_env.train.experiments.definition import read_experiment
 from collab_env.train.experiments.suites import SUITES, NamedSuite
@@ -38,6 +38,15 @@ def test_the_manual_has_every_run_of_its_experiments(name):
     finished = published_tables.published_runs(name, status="finished")
     found = {tuple(row[key] for key in keys) for row in finished}
     assert found == {(r.scenario, r.learner, str(r.seed), str(r.steps)) for r in planned}
+
+
+@pytest.mark.parametrize("part", ablation.PARTS, ids=lambda part: part.suite)
+def test_the_manual_has_every_run_of_the_ablation(part):
+    suite = SUITES[part.suite]
+    names = [case.name for case in suite.cases()[:: part.stride]]
+    runs = published_tables.published_runs(ablation.GAPS.stem, suite=part.suite)
+    planned = [(name, learner) for name in names for learner in ablation.learners(suite.env)]
+    assert sorted((run["scenario"], run["learner"]) for run in runs) == sorted(planned)
 
 
 @pytest.mark.parametrize("suite", SUITES.values(), ids=list(SUITES))

@@ -8,6 +8,7 @@ from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import SUITES, NamedSuite
 from collab_env.train.leaderboard import rows
 from collab_env.train.report import curves, suite_figures, tables
+from collab_env.train.report.axes import learner_styles
 from collab_env.train.report.results import load_results
 from collab_env.train.report.summary import summarise_folder
 from tests.commands import refusal, run
@@ -87,6 +88,13 @@ def test_budgets_are_kept_apart_and_drawn_on_log_axes(folder):
     medians = axes.lines[2]
     assert medians.get_xdata() == pytest.approx(SMALL.budgets, rel=0.1)
     assert medians.get_ydata() == pytest.approx([NO_WAIT, 1e-5], rel=1e-4)
+
+
+def test_a_shorter_runs_result_is_marked_apart_from_the_curve(folder):
+    results = load_results(folder)
+    axes = curves.curve_figure(results.scenarios[0], learner_styles(results.learners)).axes[0]
+    (mark,) = (line for line in axes.lines if line.get_markerfacecolor() == "white")
+    assert mark.get_xydata()[0] == pytest.approx([1000, NO_WAIT], rel=1e-4)
 
 
 def test_a_suite_of_a_later_version_is_not_scored_as_this_one(folder, monkeypatch):
