@@ -1,4 +1,9 @@
-"""What all single environments share: arguments, checks on each step, and rendering."""
+"""What all single environments share: arguments, checks on each step, and rendering.
+
+An invalid action raises ``ValueError``, and a step before ``reset`` or after the end raises
+``ResetNeeded``. Neither changes the state. A deep copy or a pickle keeps the episode and the
+generator.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar

@@ -1,4 +1,7 @@
-"""The native Gymnasium vector environments, which ``gym.make_vec`` returns."""
+"""The native Gymnasium vector environments, which ``gym.make_vec`` returns.
+
+The size of a ``group`` must divide the number of copies, and a group is reset as a whole.
+"""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar

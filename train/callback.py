@@ -22,6 +22,9 @@ class ExactEvalCallback(BaseCallback):
     It scores at the start, at the end, and before a rollout once ``eval_every`` steps have passed.
     It leaves every episode and generator as it was, so training goes just as it would without it.
 
+    With ``values``, each reward is compared with ``info["cost"]``, so a change to the rewards is
+    refused at the step where it shows. Clipping is judged after the first ten steps.
+
     Args:
         env: The environment to score on, as for ``evaluate``. By default the model's own, with
             its wrappers and the current statistics of ``VecNormalize``. Another is first given

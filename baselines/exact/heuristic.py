@@ -1,4 +1,7 @@
-"""The paper's heuristic π′, which collaborates where the line ``H`` is not negative."""
+"""The paper's heuristic π′, which collaborates where the line ``H`` is not negative.
+
+The first case of (4.4) is ``H = -1``, equality included.
+"""
 
 import math
 from fractions import Fraction

@@ -2,6 +2,9 @@
 
 ``D`` nears its asymptote geometrically, and with round parameters that line is often exactly zero
 at a whole ``i``. ``D`` can then be 1e-100 and still not be a tie, so no tolerance can settle it.
+
+Lemma 4.5 or integer arithmetic settles it, with up to about a second of work. Past that, a value
+within 10⁻¹² of one step of ``D`` counts as a tie.
 """
 
 import math

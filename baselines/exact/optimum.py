@@ -1,4 +1,8 @@
-"""Where ``D`` changes sign: from the theorems where they say, and by search where they do not."""
+"""Where ``D`` changes sign: from the theorems where they say, and by search where they do not.
+
+If ``h1/mu1 = h2/mu2`` and ``mu1 >= mu2``, neither tie rule ever collaborates, as in Theorem 3.2.
+That keeps policies monotone, and changes no cost.
+"""
 
 import math
 from collections.abc import Iterator

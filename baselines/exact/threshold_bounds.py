@@ -1,6 +1,8 @@
 """What Theorems 4.1 and 4.2 and Condition 4.5 promise about each optimal threshold.
 
 The theorems use the printed tie rule, which sends a tie to independent service.
+
+Under the other rule, statement 3(a) fails when ``D[0, l] = 0``.
 """
 
 import math

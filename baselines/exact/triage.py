@@ -3,6 +3,11 @@
 In state ``(i, k, l)``, ``i`` jobs are not yet decided on, and ``j = min(i, c1 - k - l)`` of them
 are being screened. When a screening ends, the server is at decision ``(i - 1, k, l)`` with a job
 ``x`` in hand. Tables are indexed ``[i, k, l]``, and hold NaN where there is no such state.
+
+With the jobs sorted by risk, the mean over them at a decision takes one binary search. A tie
+collaborates, and two sides that differ by less than 10⁻¹³ of the value count as tied. Any other
+policy costs more by the sum, over its wrong choices, of the difference between the sides times the
+probability of meeting that decision with that job.
 """
 
 from dataclasses import dataclass

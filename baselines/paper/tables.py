@@ -1,4 +1,9 @@
-"""Tables 5.2–5.7: the relative error of π′ and π1–π4 over the grid of Table 5.1."""
+"""Tables 5.2–5.7: the relative error of π′ and π1–π4 over the grid of Table 5.1.
+
+Each column pools relative errors over those parameter sets of Table 5.1 that meet the table's
+condition on the rates and costs, and over all ``c1 + 1`` start states. "Std" is the sample standard
+deviation. Sets with ``h1/mu1 = h2/mu2`` are in no table.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -44,7 +44,8 @@ def policy_values(
 
     Raises:
         ValueError: ``evaluate`` would refuse a breakdown; ``env`` is a family or the tick
-            environment; ``gamma`` is not from 0 to 1; or there are over 20 million decisions.
+            environment; ``gamma`` is not from 0 to 1; there are over 20 million decisions; or,
+            with arrivals and ``gamma=1``, the relative values do not fit in a double.
 
     Example:
         >>> import gymnasium as gym

@@ -1,4 +1,8 @@
-"""Lists of numbers as people type them, where a comma may also be a decimal point."""
+"""Lists of numbers as people type them, where a comma may also be a decimal point.
+
+In a count, ``4-8`` and ``4..8`` are the list from 4 to 8. ``1,5,``, ``1.0,5`` and ``1, 5`` are
+always lists, and ``1,500.00`` and ``1.500,00`` are 1500.
+"""
 
 import re
 from contextlib import suppress

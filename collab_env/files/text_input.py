@@ -1,4 +1,7 @@
-"""Reading text files, and the numbers in them, as people really save and type them."""
+"""Reading text files, and the numbers in them, as people really save and type them.
+
+A file may be UTF-8, UTF-16 or UTF-32, with any line ends. Only UTF-32 needs a byte-order mark.
+"""
 
 import codecs
 import re

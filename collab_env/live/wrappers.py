@@ -3,6 +3,9 @@
 stable-baselines3's ``set_attr`` assigns to the outermost wrapper, where a value would lie unused,
 and an environment cannot see its wrappers. So their two base classes are given a descriptor for
 each name. This is all that we put on another library, and round any other environment it is inert.
+
+Plain assignment also passes through what ``make_vec_env`` returns, but not through other wrappers
+of stable-baselines3. ``evaluate`` refuses a value that was left on one of those.
 """
 
 import dis

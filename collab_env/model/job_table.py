@@ -1,4 +1,10 @@
-"""A user's table of jobs, checked and turned into numbers."""
+"""A user's table of jobs, checked and turned into numbers.
+
+A ``risk`` is from 0 to 1, or a percentage. A ``share`` is in any unit, and 0 drops its row. In a
+feature, ``true`` and ``false`` are 1 and 0; in text, letter case and a final full stop are ignored.
+These are refused: an empty cell, a value out of range, a column that mixes numbers and text, a
+comma or space between thousands, and a last row called ``Total``.
+"""
 
 from collections.abc import Collection, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass

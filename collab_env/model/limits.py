@@ -1,4 +1,9 @@
-"""How much the solver will take on. Each check runs before anything is allocated."""
+"""How much the solver will take on. Each check runs before anything is allocated.
+
+To keep costs within a double, ``mu2/mu1``, ``h2/h1`` and ``arrival_rate/mu1`` (or ``mu0/mu1``) must
+be within 10⁶⁰ of 1 either way, ``h0/h1`` and ``mistake_cost·mu1/h1`` at most 10⁶⁰, and ``h1/mu1``
+within 10¹⁵⁰ either way.
+"""
 
 from collab_env.model.problem import check_system
 from collab_env.model.system import System

@@ -2,6 +2,8 @@
 
 A model zip lacks the replay buffer, the environments and the generators. A checkpoint has them, and
 holds only tensors and plain data, so reading one runs no code.
+
+If a checkpoint is from other package versions, or does not load, its run starts over with a notice.
 """
 
 import io

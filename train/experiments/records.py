@@ -1,4 +1,13 @@
-"""The files of one run: their names, and reading them back without running any of their content."""
+"""The files of one run: their names, and reading them back without running any of their content.
+
+For each run, ``experiment.json`` has the keys of ``run.json`` that say what was run, its ``source``
+and ``suite``, and its ``folder``. An ``environment`` of more than 2,000 characters is there only
+once, under ``environments`` by scenario.
+
+Format 2 lacks ``notes`` and ``never_updated``, which are read as empty and false. Format 1 also
+lacks ``env``, ``source``, ``suite``, ``details`` and ``other_tests``, which are read as
+``clearing``, null or empty.
+"""
 
 import functools
 import hashlib

@@ -1,4 +1,10 @@
-"""A learning curve: its points, and the counts of steps at which a run gets one."""
+"""A learning curve: its points, and the counts of steps at which a run gets one.
+
+A problem with many decisions for its budget gets fewer points: from 10⁵ steps up at least three,
+unless it has over five decisions for each step. At each, TensorBoard gets ``exact/gap``,
+``exact/cost``, ``rollout/ep_rew_mean``, and the ``train/`` values of a watched stable-baselines3
+model.
+"""
 
 import math
 from typing import NamedTuple

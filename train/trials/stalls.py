@@ -3,6 +3,10 @@
 JAX does so under ``lax.scan``, and so does a policy behind a lock that the stepping thread holds.
 A slow policy is told from a stalled one by whether its thread uses the processor. macOS and Windows
 say only what all threads use together, so there a policy also has a limit on the time that passes.
+
+That limit is 30 seconds for a point of the curve, and 150 for the final score after a refused step.
+After three stalls a policy is scored only at the end. A stalled call that comes back rewinds the
+global generators, so such a run may not repeat exactly.
 """
 
 import math

@@ -66,6 +66,10 @@ class Trial:
     policy that it returns, or else the one that it gave to ``watch``. A step that would pass the
     budget is not taken: it ends the run normally, with the watched policy.
 
+    After ``watch(policy, env)``, a returned policy may take raw observations or those of ``env``.
+    It is scored in the way in which it agrees with the watched one, and through ``env`` if it
+    agrees in neither.
+
     Attributes:
         steps: The budget, shared by all environments. A step of ``n`` copies counts ``n``,
             less those that it only resets.
@@ -134,7 +138,8 @@ class Trial:
             n: The number of copies.
             stagger: As for ``make_vec_env``.
             group: As for ``make_vec_env``.
-            monitor: False leaves out the ``VecMonitor``, for speed.
+            monitor: False leaves out the ``VecMonitor``, for speed. ``step_arrays(actions)`` then
+                steps with no ``info`` dicts, which is faster still.
         """
         require("train", *STABLE_BASELINES)
         from collab_env.train.vec_env import NativeVecEnv, ParameterVecMonitor

@@ -8,7 +8,8 @@ finite cost, which can be low.
 Under a rule that keeps up, the probability of ``i`` jobs queueing falls as ``rho^i``, where
 ``rho = λ / capacity``. A room ``R`` that is full with probability ``p`` therefore takes about
 ``p·R / (1 - rho)`` from the mean queue, and less from every other metric. Each room that we try is
-above ``1 / (1 - rho)``, so ``p·R²`` is more than that. We double the room until it is negligible.
+above ``1 / (1 - rho)``, so ``p·R²`` is more than that. We double the room until it is below 10⁻¹⁰
+of the mean queue.
 """
 
 import math

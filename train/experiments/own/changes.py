@@ -2,6 +2,10 @@
 
 A run imports the files, which know nothing of that. So the values here are compared with those of
 a fresh import, and the ones that differ are assigned again in the run.
+
+A changed value is refused if it cannot be pickled, or if its file is found edited since it was
+imported. One that differs at every import, such as a new network, is named, but each run makes its
+own.
 """
 
 import functools

@@ -2,6 +2,9 @@
 
 The user's own files are used if they hold the bytes that were hashed. If they are absent, as on a
 cluster, or have been edited since, copies are unpacked for this run alone.
+
+A file is imported under its own name: ``lab/agent.py`` is ``agent``, or ``lab.agent`` if ``lab`` is
+a package. So relative imports, ``importlib.resources`` and spawned process pools work.
 """
 
 import atexit
