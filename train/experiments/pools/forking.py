@@ -4,7 +4,6 @@ The fork server of ``multiprocessing`` will not do, nor will the libraries built
 end with ``os._exit``, which flushes no file and runs no exit handler. Ours return, and Python ends.
 """
 
-import ctypes
 import gc
 import os
 import signal
@@ -57,8 +56,8 @@ class _QuickExit:
     """Spares a forked process most of the second that Python takes to free torch as it exits.
 
     The libraries' objects are frozen, so Python frees only the run's. It then clears the modules,
-    the latest first, and this is finalised with ours. If the run's files are all closed by then,
-    C++ may skip its destructors too. If not, a library holds one, and all is freed after all.
+    the latest first, and this is finalised with ours. If a file of the run is still open by then,
+    a library holds it, so all is freed after all.
     """
 
     def __init__(self) -> None:
@@ -66,12 +65,8 @@ class _QuickExit:
         gc.freeze()
 
     def __del__(self) -> None:
-        libc = ctypes.CDLL(None)
         if self._open_files() != self._inherited:
             gc.unfreeze()
-        elif hasattr(libc, "on_exit"):
-            libc.fflush(None)
-            libc.on_exit(libc._exit, None)
 
     @staticmethod
     def _open_files() -> set[str]:
