@@ -118,8 +118,9 @@ def test_the_table_of_scenarios_has_their_numbers():
 
 
 def test_the_guide_for_contributors_names_only_paths_that_exist():
+    """NAME is a blank, and a clone has no build folder."""
     paths = re.findall(r"`(\w+/[\w/.-]+)`", read("docs/contributing.md"))
-    from_the_top = [path for path in paths if not re.search("[A-Z]", path)]  # NAME is a blank
+    from_the_top = [path for path in paths if not re.search("[A-Z]|^build/", path)]
     assert from_the_top
     assert [path for path in from_the_top if not (ROOT / path).exists()] == []
 

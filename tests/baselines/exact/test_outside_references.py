@@ -8,6 +8,7 @@ from benchmarks.speed import general_solver
 from collab_env import SCENARIOS, System
 from collab_env.baselines import evaluate, solve
 from collab_env.model.clearing import ClearingProblem
+from tests.baselines.exact.ciw_start import OnlyAtTheStart
 from tests.simulation import assert_mean
 
 
@@ -51,7 +52,7 @@ def simulate_with_ciw(system, queue, table, seed):
 
     ciw.seed(seed)
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Sequential([0, float("inf")]), None],
+        arrival_distributions=[OnlyAtTheStart(), None],
         batching_distributions=[ciw.dists.Deterministic(system.c1), ciw.dists.Deterministic(0)],
         service_distributions=[ciw.dists.Exponential(mu) for mu in (system.mu1, system.mu2)],
         number_of_servers=[system.c1, system.c2],

@@ -12,6 +12,7 @@ from collab_env import SCENARIOS, System
 from collab_env.baselines import solve
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.model.triage import TriageProblem
+from tests.baselines.exact.ciw_start import OnlyAtTheStart
 from tests.simulation import assert_mean
 
 with (Path(__file__).parents[2] / "data/triage.csv").open() as file:
@@ -126,7 +127,7 @@ def simulate_with_ciw(problem, table, seed):
     ciw.seed(seed)
     fixed, rates = ciw.dists.Deterministic, (system.mu1, system.mu2, problem.mu0)
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Sequential([0, float("inf")]), None, None],
+        arrival_distributions=[OnlyAtTheStart(), None, None],
         batching_distributions=[fixed(system.c1), fixed(0), fixed(0)],
         service_distributions=[ciw.dists.Exponential(rate) for rate in rates],
         number_of_servers=[system.c1, system.c2, system.c1],

@@ -24,6 +24,10 @@ ENTRIES = [
     for learner in dict.fromkeys(row.learner for row in shipped_rows(suite) if row.budget)
 ]
 SHIPPED_ROUNDING = ("AVX2", 3193643891)
+# These were trained on another processor, and take enough updates to amplify rounding anywhere.
+OWN_ROUNDING = dict.fromkeys(
+    ("ppo-general", "dqn-general", "ppo-ten-lines"), ("AVX512", 1101983757)
+)
 
 
 def rounding():
@@ -64,9 +68,10 @@ def test_a_run_of_each_entry_gets_its_shipped_gap_again(trained_again, name, lea
     shipped = cheap_rows(CURRENT[name])[learner]
     (again,) = (row for row in trained_again(name) if row[:5] == shipped[:5])
     assert again._replace(gap=shipped.gap) == shipped
-    if CURRENT[name].env not in ("triage", "family") or rounding() == SHIPPED_ROUNDING:
+    steady = CURRENT[name].env not in ("triage", "family") and learner not in OWN_ROUNDING
+    if steady or rounding() == OWN_ROUNDING.get(learner, SHIPPED_ROUNDING):
         assert again.gap == pytest.approx(shipped.gap, rel=1e-5)
-    else:  # other instructions have moved a gap in triage or the family by about a quarter
+    else:  # other instructions have moved such a gap by about a quarter
         assert shipped.gap / 2 - 1e-9 <= again.gap <= shipped.gap * 2 + 1e-9
 
 

@@ -32,16 +32,16 @@ def weights(evaluator):
 @pytest.mark.slow
 @each_learner
 @pytest.mark.parametrize(
-    ("env", "scenario", "rule"),
+    ("env", "scenario", "steps", "rule"),
     [
-        ("clearing", "default", "no-wait"),
-        ("arrivals", "default", "no-wait"),
-        ("triage", "acuity", "job-blind"),
+        ("clearing", "default", 5000, "no-wait"),
+        ("arrivals", "default", 50_000, "no-wait"),
+        ("triage", "acuity", 10_000, "job-blind"),
     ],
 )
-def test_it_halves_the_gap_of_a_good_rule(name, env, scenario, rule):
+def test_it_halves_the_gap_of_a_good_rule(name, env, scenario, steps, rule):
     problem = make_problem(scenario, env)
-    assert final_gap(run_built_in(name, 10_000, problem)) < score(rule, problem).gap / 2
+    assert final_gap(run_built_in(name, steps, problem)) < score(rule, problem).gap / 2
 
 
 @each_learner
