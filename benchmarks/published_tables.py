@@ -18,7 +18,7 @@ from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import SUITES
 from collab_env.train.leaderboard.references import reference_scores, rivals
 from collab_env.train.leaderboard.rows import shipped_rows
-from collab_env.train.leaderboard.scores import geometric_score
+from collab_env.train.leaderboard.scores import geometric_score, paired_difference
 from collab_env.train.leaderboard.standings import standings
 from collab_env.train.report.formats import step_count
 from collab_env.train.report.problems.family import SPREAD
@@ -98,15 +98,20 @@ def _ingredients() -> Table:
 
 
 def _general_ingredients() -> Table:
-    """A row for each variant, with its score on each part of the ablation's draw."""
-    runs, rows = published_runs(ablation.GAPS.stem), []
-    for learner in dict.fromkeys(run["learner"] for run in runs):
-        scores = []
-        for part in ablation.PARTS:
-            own = published_runs(ablation.GAPS.stem, learner=learner, suite=part.suite)
-            gaps = np.array([[float(run["gap"])] for run in own])
-            scores.append(percent(geometric_score(gaps, SUITES[part.suite]).score))
-        rows.append((learner, *scores))
+    """Each variant's score on each part, marked if it is clearly apart from the whole learner's."""
+
+    def gaps(learner: str, suite: str) -> np.ndarray:
+        runs = published_runs(ablation.GAPS.stem, learner=learner, suite=suite)
+        return np.array([[float(run["gap"])] for run in runs])
+
+    def shown(variant: str, suite: str) -> str:
+        own, whole = gaps(variant, suite), gaps(variant.partition(",")[0], suite)
+        low, high = paired_difference(own, whole, SUITES[suite]).interval or (0, 0)
+        mark = "▲ " if low > 0 else "▼ " if high < 0 else ""
+        return mark + percent(geometric_score(own, SUITES[suite]).score)
+
+    variants = dict.fromkeys(run["learner"] for run in published_runs(ablation.GAPS.stem))
+    rows = [(each, *(shown(each, part.suite) for part in ablation.PARTS)) for each in variants]
     header = (f"{part.suite} at {step_count(part.budget)}" for part in ablation.PARTS)
     return Table(("Learner", *header), rows, 1)
 
