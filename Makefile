@@ -10,7 +10,7 @@ RESULTS := clearing arrivals triage family ingredients
 .PHONY: test-wheel test-oldest test-newest test-recipes
 
 compare: $(TRAINING)
-	$(BIN)/collab-env compare $(or $(ARGS),examples/four_learners.toml)
+	$(BIN)/collab-env compare $(or $(ARGS),examples/four_learners.toml --out results-compare)
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)

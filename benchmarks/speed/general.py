@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from benchmarks.speed.timing import Comparison
-from benchmarks.speed.training import time_to_gap, timed_run
+import numpy as np
+
+from benchmarks.speed.timing import Comparison, duration, faster
+from benchmarks.speed.training import timed_run
+from collab_env.train.report.statistics import settling
 
 GAP = 0.01
 STEPS = 30_000
@@ -12,16 +15,26 @@ SEEDS = (0, 1, 2)
 
 
 def rows(repeats: int) -> Iterator[Comparison]:
-    """The median over seeds of the time to the gap. It leaves out imports and scoring."""
+    """Medians over seeds. The times leave out imports and scoring."""
     for algorithm in ("ppo", "dqn"):
-        ours, text = _median(f"{algorithm}-general")
-        theirs, their_text = _median(algorithm, preset="library")
-        ratio = f"{theirs / ours:.1f}× as fast" if max(ours, theirs) < math.inf else ""
-        work = f"`{algorithm}-general`, time to a gap of {GAP:.0%}"
-        yield Comparison(work, text, f"the library's defaults: {their_text}", ratio)
+        work = f"`{algorithm}-general`, time to stay within {GAP:.0%}"
+        ours, _ = _medians(f"{algorithm}-general")
+        theirs, whole = _medians(algorithm, preset="library")
+        if ours == math.inf:
+            yield Comparison(work, "never", "", "")
+        elif theirs == math.inf:
+            peer = f"the library's defaults: not in {duration(whole)}"
+            yield Comparison(work, duration(ours), peer, f"over {whole / ours:.0f}× as fast")
+        else:
+            yield faster(work, "the library's defaults", ours, theirs)
 
 
-def _median(learner: str, **flags: str) -> tuple[float, str]:
-    """A run that never gets there counts as infinitely slow."""
-    times = [time_to_gap(timed_run(learner, seed, steps=STEPS, **flags), GAP) for seed in SEEDS]
-    return sorted((time or math.inf, text) for time, text in times)[len(SEEDS) // 2]
+def _medians(learner: str, **flags: str) -> tuple[float, float]:
+    """The seconds after which a run stays within the gap, and the seconds of a whole run."""
+    times = []
+    for seed in SEEDS:
+        curve = timed_run(learner, seed, steps=STEPS, **flags)["curve"]
+        seconds, gaps = (np.array([point[key] for point in curve]) for key in ("seconds", "gap"))
+        times.append((settling(seconds, gaps, GAP), seconds[-1]))
+    settled, whole = np.median(times, axis=0)
+    return settled, whole

@@ -35,7 +35,7 @@ def rows(repeats: int) -> Iterator[Comparison]:
                 f"`{learner}`, steps a second", *shown, f"{speed / theirs:.1f}× as fast"
             )
         for label, peer in peers.items():
-            (time, text), (theirs, their_text) = (time_to_gap(r, GAP) for r in (ours, peer))
+            (time, text), (theirs, their_text) = _time_to_gap(ours), _time_to_gap(peer)
             ratio = f"{theirs / time:.1f}× as fast" if time and theirs else ""
             work = f"`{learner}`, time to a gap of {GAP:.1%}"
             yield Comparison(work, text, f"{label}: {their_text}", ratio)
@@ -49,9 +49,9 @@ def timed_run(learner: str, seed: int = 0, **flags: Any) -> dict[str, Any]:
     return dict(json.loads(files["run.json"]))
 
 
-def time_to_gap(run: dict[str, Any], gap: float) -> tuple[float | None, str]:
+def _time_to_gap(run: dict[str, Any]) -> tuple[float | None, str]:
     """The seconds at the first point of the curve that is within the gap, and that in words."""
     for point in run["curve"]:
-        if point["gap"] <= gap:
+        if point["gap"] <= GAP:
             return point["seconds"], duration(point["seconds"])
     return None, f"still {run['gap']:.2%} after {duration(run['seconds'])}"
