@@ -77,7 +77,7 @@ class Dueling(nn.Module):
         super().__init__()
         self.value = nn.Sequential(*create_mlp(inputs, 1, [64, 64]))
         self.advantage = nn.Sequential(*create_mlp(inputs, actions, [64, 64]))
-        general.initialise(self.value, gain=2)
+        general.initialise(self.value, gain=2)  # (1) wide weights fit a sharp threshold sooner
         general.initialise(self.advantage, gain=2)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
