@@ -23,10 +23,10 @@ ENTRIES = [
     for name, suite in CURRENT.items()
     for learner in dict.fromkeys(row.learner for row in shipped_rows(suite) if row.budget)
 ]
-SHIPPED_ROUNDING = ("AVX2", 3193643891)
+SHIPPED_ROUNDING = ("2.13.0", "AVX2", 3193643891)
 # These were trained on another processor, and take enough updates to amplify rounding anywhere.
 OWN_ROUNDING = dict.fromkeys(
-    ("ppo-general", "dqn-general", "ppo-ten-lines"), ("AVX512", 1101983757)
+    ("ppo-general", "dqn-general", "ppo-ten-lines"), ("2.13.0", "AVX512", 1101983757)
 )
 
 
@@ -35,7 +35,8 @@ def rounding():
     numbers = np.random.default_rng(0).normal(size=(64, 64))
     weights = torch.tensor(numbers, dtype=torch.float32)
     results = (weights @ weights / 8).tanh().softmax(1).numpy(), np.exp(np.linalg.inv(numbers))
-    return torch.backends.cpu.get_cpu_capability(), zlib.crc32(b"".join(map(bytes, results)))
+    release, instructions = torch.__version__.split("+")[0], torch.backends.cpu.get_cpu_capability()
+    return release, instructions, zlib.crc32(b"".join(map(bytes, results)))
 
 
 def cheap_rows(suite):
