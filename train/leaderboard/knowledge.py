@@ -18,8 +18,8 @@ _RULES = {
     "queue-blind": "rates, costs, each risk",
 }
 NOTE = (
-    "ppo and dqn are variants built for this model: least squares on shaped features does most "
-    "of their work."
+    "ppo and dqn are variants built for this model. In clearing and with arrivals, least squares "
+    "on shaped features does most of their work."
 )
 
 
