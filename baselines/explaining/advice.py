@@ -13,7 +13,7 @@ from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.base import ProblemT, Scorer
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.checks import one_of
-from collab_env.model.job_table import JobTable
+from collab_env.job_tables.reading import JobTable
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 
 if TYPE_CHECKING:

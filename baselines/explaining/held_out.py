@@ -12,8 +12,8 @@ import numpy as np
 from collab_env.baselines.exact import triage
 from collab_env.baselines.explaining.advice import NEGLIGIBLE
 from collab_env.baselines.scoring.problems.clearing import start_distribution
-from collab_env.model.job_log import deal, hides_its_size, jobs_in_rows
-from collab_env.model.job_table import JobTable
+from collab_env.job_tables.logs import deal, hides_its_size, jobs_in_rows
+from collab_env.job_tables.reading import JobTable
 from collab_env.model.triage import TriageProblem
 
 FOLDS = 10

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from collab_env.model.job_log import hides_its_size, is_log, is_tally, jobs_in_rows
-from collab_env.model.job_table import JobTable
+from collab_env.job_tables.logs import hides_its_size, is_log, is_tally, jobs_in_rows
+from collab_env.job_tables.reading import JobTable
 from collab_env.model.population import Population
 
 _LONGEST_NAME = 60

@@ -9,8 +9,8 @@ import numpy as np
 from collab_env.baselines.explaining.job_kinds import riskiest_first
 from collab_env.baselines.explaining.triage_rule import RiskTable, describe_span, round_risk
 from collab_env.baselines.explaining.wording import Table
-from collab_env.model.job_log import is_tally
-from collab_env.model.job_table import JobTable
+from collab_env.job_tables.logs import is_tally
+from collab_env.job_tables.reading import JobTable
 from collab_env.model.population import Population
 
 MOST_LISTED, MOST_GENERATED = 50, 10  # kinds from a planner's table, and of a generated population

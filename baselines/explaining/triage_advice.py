@@ -20,7 +20,7 @@ from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND, TriageScorer
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.model.job_log import is_log
+from collab_env.job_tables.logs import is_log
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 from collab_env.model.triage import TriageProblem
 

@@ -12,8 +12,8 @@ from collab_env.checks import word
 from collab_env.cli.output import note
 from collab_env.files.number_lists import parse_numbers, refuse_time
 from collab_env.files.text_input import parse_number
+from collab_env.job_tables.reading import JobTable, read_job_table
 from collab_env.model.catalogue import PROBLEMS, make_problem, problem_class
-from collab_env.model.job_table import JobTable, read_job_table
 from collab_env.model.population import make_population, pool_and_warn
 
 _RANGE = " In a family, the range LOW,HIGH of its ratio to {}."

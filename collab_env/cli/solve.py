@@ -10,8 +10,8 @@ import typer
 from collab_env.checks import positive_number
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, read_flag
 from collab_env.cli.output import progress, say, show, show_json, warn
+from collab_env.job_tables.reading import JobTable
 from collab_env.model.catalogue import implied_env, make_problem, problem_class
-from collab_env.model.job_table import JobTable
 from collab_env.model.population import pool
 
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 import hashlib
 import math
 import random
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -14,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from collab_env.checks import whole_number
-from collab_env.model.job_table import JobTable, read_job_table, row_keys, table_from_columns
-from collab_env.model.misreadings import possible_misreadings
+from collab_env.job_tables.misreadings import is_stored_population, warn_of_misreadings
+from collab_env.job_tables.reading import JobTable, read_job_table, row_keys, table_from_columns
 
 MAX_SEED = 2**32 - 1
 _JOBS, _FEATURES, _UNITS = 1024, 16, 8  # of a generated population and of its network
@@ -123,7 +122,7 @@ def make_population(source: Any) -> Population:
         return pool_and_warn(read_job_table(source))
     if isinstance(source, Mapping) or hasattr(source, "columns"):
         table = table_from_columns(source)
-        return pool(table) if _is_stored(source, table) else pool_and_warn(table)
+        return pool(table) if is_stored_population(source, table) else pool_and_warn(table)
     try:
         seed = whole_number("population", source, 0, MAX_SEED)
     except ValueError:
@@ -136,8 +135,7 @@ def make_population(source: Any) -> Population:
 
 def pool_and_warn(table: JobTable) -> Population:
     """The population of a table that the user has just given."""
-    for message in possible_misreadings(table):
-        warnings.warn(f"{table.path or 'population'}: {message}", stacklevel=1)
+    warn_of_misreadings(table)
     return pool(table)
 
 
@@ -152,17 +150,6 @@ def pool(table: JobTable) -> Population:
     whole = math.fsum(weight)
     share = weight if abs(whole - 1) < 1e-15 else weight / whole
     return Population(table.names, features + np.float32(0), risk + 0.0, share.copy())
-
-
-def _is_stored(source: Any, table: JobTable) -> bool:
-    """Whether this is a population's own ``argument()``, whose first giver has been warned."""
-    return (
-        isinstance(source, Mapping)
-        and list(source)[-2:] == ["risk", "share"]
-        and len(table.kinds[0]) == len(table)
-        and abs(math.fsum(table.weight) - 1) < 1e-15
-        and all(set(map(type, column.cells)) == {float} for column in table.columns)
-    )
 
 
 @lru_cache(maxsize=64)

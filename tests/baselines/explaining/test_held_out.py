@@ -6,8 +6,8 @@ import pytest
 from collab_env.baselines.explaining.held_out import FOLDS, cross_validate
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.baselines.scoring.problems.triage import TriageScorer
-from collab_env.model.job_log import deal
-from collab_env.model.job_table import table_from_columns
+from collab_env.job_tables.logs import deal
+from collab_env.job_tables.reading import table_from_columns
 from collab_env.model.triage import TriageProblem
 
 ALIKE = {"c2": 4, "mu2": 1}  # sending a job is free, so a risk of 0 is a tie

@@ -6,13 +6,15 @@ was read, and what to change if that is wrong.
 
 import math
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from collab_env.model.job_columns import JobColumn, means_total
-from collab_env.model.job_log import hides_its_size, is_log, jobs_in_rows
-from collab_env.model.job_table import JobTable, row_keys
+from collab_env.job_tables.columns import JobColumn, means_total
+from collab_env.job_tables.logs import hides_its_size, is_log, jobs_in_rows
+from collab_env.job_tables.reading import JobTable, row_keys
 
 _FEATURES = ("number", "text")
 _MOST_UNMATCHED = 0.1  # the share of a log's jobs that may look like no other
@@ -26,10 +28,22 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _ROUNDING = 0.005  # of a risk in a row of totals
 
 
-def possible_misreadings(table: JobTable) -> Iterator[str]:
-    """A message for each."""
+def warn_of_misreadings(table: JobTable) -> None:
+    """Give one warning for each sign that the table was not meant as it was read."""
     for check in (_encoding, _index, _counts, _totals, _separators, _merged_cells, _log):
-        yield from check(table)
+        for message in check(table):
+            warnings.warn(f"{table.path or 'population'}: {message}", stacklevel=1)
+
+
+def is_stored_population(source: Any, table: JobTable) -> bool:
+    """Whether this is a population's own ``argument()``, whose first giver has been warned."""
+    return (
+        isinstance(source, Mapping)
+        and list(source)[-2:] == ["risk", "share"]
+        and len(table.kinds[0]) == len(table)
+        and abs(math.fsum(table.weight) - 1) < 1e-15
+        and all(set(map(type, column.cells)) == {float} for column in table.columns)
+    )
 
 
 def _encoding(table: JobTable) -> Iterator[str]:

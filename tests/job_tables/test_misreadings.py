@@ -6,7 +6,7 @@ import warnings
 import pytest
 
 from collab_env.model.population import make_population
-from tests.model.test_population import Frame, from_file
+from tests.job_tables.test_reading import Frame, from_file
 
 TWO_KINDS = "kind,risk,share\na,0.02,90\nb,0.6,10\n"
 LOG = "".join(f"{n},{'ab'[n % 2]},{n % 3 // 2}\n" for n in (7, 2, 9, 4, 11, 5))

@@ -19,7 +19,7 @@ import numpy as np
 from collab_env.checks import suggestion
 from collab_env.files.csv_input import read_rows
 from collab_env.files.text_input import decode_file
-from collab_env.model.job_columns import (
+from collab_env.job_tables.columns import (
     RANGES,
     CellError,
     JobColumn,

@@ -6,7 +6,7 @@ for each kind and outcome, and its shares count the jobs.
 
 import numpy as np
 
-from collab_env.model.job_table import MAX_ROWS, JobTable
+from collab_env.job_tables.reading import MAX_ROWS, JobTable
 
 _LEAST_MIXED = 0.1  # of a tally's jobs, those whose kind has both outcomes
 
