@@ -1,6 +1,6 @@
 """Grids of training runs: described, scheduled, checkpointed and stored. Start at ``driver``.
 
-``definition`` turns flags or a file into the runs of ``plan``; ``continuing`` fits them to what a
+``definition`` turns flags or a file into the runs of ``plan``; ``resuming`` fits them to what a
 folder already holds; ``pools`` carry them out; ``records`` says what is stored.
 
 A run advances in segments. A worker takes a run and its checkpoint as bytes, trains for some

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from collab_env.files.atomic import PARTIAL_PREFIX, cannot_write, write_atomically
 from collab_env.train.experiments import records
-from collab_env.train.experiments.continuing import (
+from collab_env.train.experiments.plan import Run
+from collab_env.train.experiments.resuming import (
     ConflictError,
-    Continuation,
     Entry,
+    ResumePlan,
     key_of,
     label_of,
 )
-from collab_env.train.experiments.plan import Run
 
 LOCK = ".lock"
 _TOP = "."  # the folder of a single run
@@ -60,9 +60,7 @@ def claim(
         is_new = not any(map(_is_content, folder.iterdir()))
         stored, rebuilt = ([], "") if is_new else _read_index(folder)
         try:
-            plan = Continuation(
-                stored, runs, lambda e: (folder / e["folder"] / records.RUN).exists()
-            )
+            plan = ResumePlan(stored, runs, lambda e: (folder / e["folder"] / records.RUN).exists())
             entries, places = _place(folder, plan, single)
         except ConflictError as error:
             raise ValueError(
@@ -75,7 +73,7 @@ def claim(
         yield places
 
 
-def _place(folder: Path, plan: Continuation, single: bool) -> tuple[list[Entry], dict[Run, Path]]:
+def _place(folder: Path, plan: ResumePlan, single: bool) -> tuple[list[Entry], dict[Run, Path]]:
     entries, places = {key_of(entry): entry for entry in plan.kept}, {}
     for run in plan.runs:
         entry = {"folder": _TOP if single else run.folder, **run.describe()}

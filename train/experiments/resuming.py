@@ -32,7 +32,7 @@ def label_of(entry: Entry) -> str:
     return f"{entry['scenario']}, {entry['learner']}, seed {entry['seed']}"
 
 
-class Continuation:
+class ResumePlan:
     """``runs`` are those to carry out, ``kept`` the entries that stay, and ``notices`` say why."""
 
     def __init__(
