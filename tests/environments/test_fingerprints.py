@@ -1,4 +1,4 @@
-"""A seed gives the episodes that it gave in 0.2.0. Published results rest on that."""
+"""A seed gives the episodes that it gave in earlier releases. Published results rest on that."""
 
 import zlib
 
@@ -54,6 +54,7 @@ def fingerprint(run, name, clocks=CLOCKS, precision="<f4"):
         ("CollabClearing-v0", [217329360, 2971808570, 3877033578]),
         ("CollabArrivals-v0", [1512216589, 2510506043, 432279195]),
         ("CollabFamily-v0", [900515049, 1108057897, 1730591594]),
+        ("CollabTriage-v0", [3660776561, 1928150738, 3479658424]),
     ],
 )
 def test_each_interface_repeats_the_released_episodes(name, expected):
