@@ -3,8 +3,8 @@
 Notation, after Lu, Lewis and Pender (2026): in state ``(i, k, ell)``, ``i`` jobs queue, ``k`` are
 served alone at station 1, and ``ell`` are at station 2, with a specialist or waiting for one.
 
-The two functions are the only statement of the rates and costs. The simulators and the solver call
-them with a :class:`System` or any record with the same fields, from Python and from compiled code.
+The simulators and the solvers call the two functions with a :class:`System` or any record with the
+same fields, from Python and from compiled code. ``events`` has the rates for arrays of states.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The Markov chain of a system with arrivals, and a policy's long-run metrics on it.
 
-In state ``(i, k, l)`` there are ``n = i + k + l`` jobs, and ``(n, l)`` names it. Each event but an
-arrival to the queue and a completion with no queue leads through a decision, and so to one of two
+In state ``(i, k, l)`` there are ``n = i + k + l`` jobs, and ``(n, l)`` names it. The jumps come
+from the table of events. One that puts a job in hand leads through a decision, and so to one of two
 states.
 """
 
@@ -15,8 +15,10 @@ from scipy.sparse.csgraph import connected_components
 
 from collab_env.baselines.exact.arrivals.long_run import LongRun, among
 from collab_env.model.arrivals import DEFAULT_ROOM
+from collab_env.model.dynamics import Chain
+from collab_env.model.events import ARRIVALS, outcomes
 from collab_env.model.limits import MAX_RATIO, check_range
-from collab_env.model.system import System, holding_cost, service_rates
+from collab_env.model.system import System, holding_cost
 
 MAX_STATES = 10**6
 _LEAF = 3  # rows or columns that are not worth dissecting
@@ -85,7 +87,7 @@ class ArrivalsChain:
         n, ell = np.nonzero(np.arange(c1 + room + 1)[:, None] >= np.arange(c1 + 1))
         order = np.argsort(_dissect(n, ell), kind="stable")
         n, ell = n[order], ell[order]
-        state = np.zeros((c1 + room + 2, c1 + 2), np.int32)  # a spare row and column, of no rate
+        state = np.zeros((c1 + room + 1, c1 + 1), np.int32)
         state[n, ell] = np.arange(len(n))
         self._empty = int(state[0, 0])
         self._i, self._ell, self._full = np.maximum(n - c1, 0), ell, n == c1 + room
@@ -93,24 +95,26 @@ class ArrivalsChain:
 
         # Rates and costs are in units where mu1 = h1 = 1, which keeps them within a double.
         mu2, h0, h2 = system.mu2 / system.mu1, system.h0 / system.h1, system.h2 / system.h1
-        scaled, self.unit = System(c1, system.c2, 1, mu2, h0, 1, h2), system.h1 / system.mu1
-        rate1, rate2 = np.array([service_rates(scaled, j, j) for j in range(c1 + 1)]).T
-        rates = np.stack([arrival_rate / system.mu1 * ~self._full, rate1[self._k], rate2[ell]], 1)
-        self._stay = 1 / rates.sum(axis=1)  # the mean time of a visit
-        self._events = rates * self._stay[:, None]  # an arrival, station 1 or station 2 is next
-        self._served = self._events[:, 1] + self._events[:, 2]
+        load, self.unit = arrival_rate / system.mu1, system.h1 / system.mu1
+        scaled = Chain(c1, system.c2, 1.0, mu2, h0, 1.0, h2, arrival_rate=load, room=room)
+        after = outcomes(ARRIVALS, scaled, self._i, self._k, ell)
+        self._stay = 1 / after.rate.sum(axis=1)  # the mean time of a visit
+        self._events = np.multiply(after.rate, self._stay[:, None], order="C")  # which is next
+        self._served = self._events @ np.array([float(event.serves) for event in ARRIVALS])
         self._cost = holding_cost(scaled, self._i, self._k, ell) * self._stay
 
-        # Each event leads to ``targets`` or, if it ends in collaborating, to the next l.
-        after_n, after_l = n[:, None] + [1, -1, -1], ell[:, None] + [0, 0, -1]
-        self._targets = np.stack([state[after_n, after_l], state[after_n, after_l + 1]], axis=2)
+        # Each event has two targets: where working alone leads, and where collaborating does.
+        # If it puts no job in hand they are the same, and its decision is ``_none``.
+        jobs, flat = after.i + after.k + after.ell + after.in_hand, state.ravel()
+        cell = jobs * (c1 + 1) + after.ell
+        self._targets = np.empty((*cell.shape, 2), np.int32)
+        self._targets[..., 0], self._targets[..., 1] = flat[cell], flat[cell + after.in_hand]
         i, k, ell = decisions.astype(np.int64).T
         self._alone, self._together = state[i + k + ell + 1, ell], state[i + k + ell + 1, ell + 1]
         self._none = len(decisions)
         leading_to = np.full(len(n), self._none)
         leading_to[self._alone] = np.arange(len(decisions))
-        decides = np.stack([n < c1, n > c1, n > c1], axis=1)
-        self._decision = np.where(decides, leading_to[self._targets[..., 0]], self._none)
+        self._decision = np.where(after.in_hand, leading_to[self._targets[..., 0]], self._none)
         self._followed: dict[bytes, Followed] = {}
 
     def follow(self, collaborate: np.ndarray) -> Followed:
@@ -150,8 +154,8 @@ class ArrivalsChain:
         together = np.append(collaborate, 0.0)[self._decision]
         probabilities = np.stack([self._events * (1 - together), self._events * together], axis=2)
         kept = np.flatnonzero(probabilities)
-        first = np.searchsorted(kept, np.arange(0, probabilities.size + 1, 6)).astype(np.int32)
-        size = len(probabilities)
+        size, width = len(probabilities), probabilities[0].size
+        first = np.searchsorted(kept, np.arange(size + 1) * width).astype(np.int32)
         jumps = csr_array((probabilities.take(kept), self._targets.take(kept), first), (size, size))
         jumps.sum_duplicates()
         return jumps

@@ -24,10 +24,10 @@ class ValuedChain(ArrivalsChain):
         self, collaborate: np.ndarray, gamma: float
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """A policy's ``q``, discounted visits and start value, for ``gamma < 1``."""
-        decides, first = self._decision != self._none, self._decision[self._empty, 0]
+        decides, first = self._decision != self._none, self._decision[self._empty].min()
         deciding = self._events * decides
         events = np.where(decides, gamma * self._events, self._events)
-        stops = (1 - gamma) * (deciding @ np.ones(3))
+        stops = (1 - gamma) * (deciding @ np.ones(deciding.shape[1]))
         chain, order, place = self._stopping(collaborate, events, stops)
         q = self._action_values(chain.totals(self._cost[order])[place])
 
@@ -43,7 +43,8 @@ class ValuedChain(ArrivalsChain):
         usual = visits.argmax()
         end = (self._together if collaborate[usual] > 0.5 else self._alone)[usual]
         going = np.arange(len(self._cost)) != end
-        decided = (self._events * (self._decision != self._none)) @ np.ones(3)
+        deciding = self._events * (self._decision != self._none)
+        decided = deciding @ np.ones(deciding.shape[1])
         events = self._events * going[:, None]
         chain, order, place = self._stopping(collaborate, events, 1.0 - going)
         total, steps = (chain.totals((going * c)[order]) for c in (self._cost, decided))
@@ -70,5 +71,7 @@ class ValuedChain(ArrivalsChain):
         place[order] = np.arange(len(order))
         together = np.append(collaborate, 0.0)[self._decision]
         either = np.stack([events * (1 - together), events * together], axis=2)
-        targets, probabilities = (a.reshape(-1, 6).take(order, 0) for a in (self._targets, either))
+        targets, probabilities = (
+            each.reshape(len(order), -1).take(order, 0) for each in (self._targets, either)
+        )
         return StoppingChain(place.take(targets), probabilities, stops[order]), order, place
