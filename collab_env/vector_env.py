@@ -33,11 +33,14 @@ class NativeVectorEnv(Batched, VectorEnv):
     Args:
         autoreset_mode: Any of Gymnasium's three.
         max_episode_steps: Where to truncate an episode; -1 for never.
+        stagger: Make ``reset()`` start the copies at evenly spread queue lengths, so that they do
+            not all end together. Automatic resets, and those with a ``reset_mask``, start as usual.
         group: This many neighbouring copies draw the same systems, each with its own events.
         trial: The key of the trial that counts its steps. A ``Trial`` sets it.
     """
 
     kind: ClassVar[type[Problem]]
+    _stagger = False  # for an environment that was pickled without it
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": 4,
@@ -51,6 +54,7 @@ class NativeVectorEnv(Batched, VectorEnv):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        stagger: bool = False,
         group: int = 1,
         render_mode: str | None = None,
         trial: str | None = None,
@@ -69,7 +73,7 @@ class NativeVectorEnv(Batched, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)
-        self._same_step = mode == SAME_STEP
+        self._same_step, self._stagger = mode == SAME_STEP, stagger
         join_trial(self, trial)
 
     def reset(
@@ -80,11 +84,13 @@ class NativeVectorEnv(Batched, VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Restart every environment, or those that ``options["reset_mask"]`` marks."""
         options = dict(options or {})
+        stagger = self._stagger and "reset_mask" not in options
         mask = np.asarray(options.pop("reset_mask", self._everyone))
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
             raise ValueError(f"reset_mask must hold {self.num_envs} booleans, got {mask!r}")
         chosen = np.flatnonzero(mask)
-        reset = self.batch.plan(chosen, options)
+        each = self.batch.staggered([options] * self.num_envs) if stagger else options
+        reset = self.batch.plan(chosen, each)
         self._seed(chosen, seed)
         observations = reset()
         zeros = (np.full(self.num_envs, zero) for zero in self.batch.reset_info.values())

@@ -91,11 +91,7 @@ class NativeVecEnv(Batched, VecEnv):
     def reset(self) -> np.ndarray:
         """Restart every environment, using up any pending seeds and options."""
         everyone, each = range(self.num_envs), self._options
-        if self._stagger:
-            longest, group = self.problem.sizes.queue, self.batch.group
-            queues = (longest - (n - n % group) * longest // self.num_envs for n in everyone)
-            each = [{"queue": queue, **given} for queue, given in zip(queues, each, strict=True)]
-        reset = self.batch.plan(everyone, each)
+        reset = self.batch.plan(everyone, self.batch.staggered(each) if self._stagger else each)
         if self._seeds[0] is not None:
             self.batch.set_streams(everyone, np.array(self._seeds, np.uint64))
         observations = reset()

@@ -124,6 +124,12 @@ class Batch:
         seeds = self.states["stream"][leaders] ^ _SYSTEM_SEED_OFFSET
         self.system_rngs["stream"].reshape(-1, self.group)[leaders // self.group] = seeds[:, None]
 
+    def staggered(self, options: Sequence[Options]) -> list[Options]:
+        """Each copy's reset options, with evenly spread queue lengths where they give none."""
+        longest, size = self.problems[0].sizes.queue, self.size
+        queues = (longest - (n - n % self.group) * longest // size for n in range(size))
+        return [{"queue": n, **(given or {})} for n, given in zip(queues, options, strict=True)]
+
     def plan(
         self, chosen: Indices, options: Options | Sequence[Options]
     ) -> Callable[[], np.ndarray]:

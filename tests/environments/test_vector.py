@@ -10,6 +10,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
+from collab_env.baselines import evaluate
+from collab_env.model.catalogue import PROBLEMS, make_problem
+from collab_env.train import Trial
 from collab_env.vector_env import CollabClearingVectorEnv
 
 ONES = np.ones(3, int)
@@ -114,3 +117,38 @@ def test_episode_statistics_count_whole_episodes():
     steps = [envs.step(ONES) for _ in range(9)]
     assert steps[-1][4]["episode"]["l"].tolist() == [4, 4, 4]
     assert steps[-1][4]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps[5:]))
+
+
+@pytest.mark.parametrize("group", [1, 2])
+@pytest.mark.parametrize("env", PROBLEMS)
+def test_staggering_gives_the_start_that_stable_baselines3_gets(env, group):
+    sizes = {"room": 8, "arrival_rate": 1e-9} if env == "arrivals" else {"queue": 8}
+    trial = Trial(make_problem(env=env, **sizes), 10)
+    ours, theirs = (
+        make(4, stagger=True, group=group) for make in (trial.make_vec, trial.make_sb3_vec)
+    )
+    queues = ours.reset(seed=0)[0][:, 0]
+    assert queues.tolist() == ([7, 5, 3, 1] if group == 1 else [7, 7, 3, 3])
+    assert np.array_equal(queues, theirs.reset()[:, 0])
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_staggering_spreads_only_the_first_episodes(mode):
+    envs = make(stagger=True, queue=6, autoreset_mode=mode)
+    assert envs.reset(options={"start": 0})[0].tolist() == [[5, 3, 0], [3, 3, 0], [1, 3, 0]]
+    envs.step(ONES)
+    observations, _, ended, _, _ = envs.step(ONES)
+    if mode is AutoresetMode.NEXT_STEP:
+        observations = envs.step(ONES)[0]
+    if mode is AutoresetMode.DISABLED:
+        observations = envs.reset(options={"reset_mask": ended})[0]
+    assert (ended.tolist(), observations[2, 0]) == ([False, False, True], 5)
+    assert envs.reset(options={"queue": 2})[0][:, 0].tolist() == [1, 1, 1]
+
+
+def test_staggering_changes_no_score():
+    class Own(gym.vector.VectorWrapper):
+        def step(self, actions):
+            return self.env.step(actions)
+
+    assert evaluate("no-wait", Own(make(stagger=True))) == evaluate("no-wait", make())

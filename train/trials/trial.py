@@ -120,13 +120,14 @@ class Trial:
 
         Args:
             n: The number of copies.
-            **options: ``autoreset_mode``, ``group`` or ``render_mode``, as for ``gym.make_vec``.
+            **options: ``autoreset_mode``, ``stagger``, ``group`` or ``render_mode``, as for
+                ``gym.make_vec``.
 
         Raises:
             ValueError: Another option is given.
         """
         for name in options:
-            one_of("option", name, ("autoreset_mode", "group", "render_mode"))
+            one_of("option", name, ("autoreset_mode", "stagger", "group", "render_mode"))
         return self._state.problem.make_vec(n, trial=self._state.budget.key, **options)
 
     def make_sb3_vec(
