@@ -14,12 +14,13 @@ from collab_env.baselines.exact.arrivals.optimum import OverloadWarning
 from collab_env.baselines.exact.solver import Solution, solve
 from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
 from collab_env.baselines.exact.triage import TriageOptimum
-from collab_env.baselines.scoring.acting import make_policy, solve_triage
 from collab_env.baselines.scoring.evaluation import evaluate
+from collab_env.baselines.scoring.policy_factory import make_policy
 from collab_env.baselines.scoring.policy_files import read_policy_table, write_policy_table
 from collab_env.baselines.scoring.reference_policies import POLICY_NAMES
 from collab_env.baselines.scoring.regret import ExactRegret
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
+from collab_env.baselines.scoring.triage_optimum import solve_triage
 from collab_env.baselines.scoring.values import policy_values
 
 __all__ = [

@@ -6,9 +6,9 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from collab_env.baselines.scoring.environments.conversion import normalising
-from collab_env.baselines.scoring.environments.layers import layers_of
 from collab_env.baselines.scoring.evaluation import CheckCache, score
+from collab_env.baselines.scoring.wrapper_checks.layers import layers_of
+from collab_env.baselines.scoring.wrapper_checks.observations import normalising
 from collab_env.checks import whole_number
 from collab_env.train.critics import CriticCheck
 from collab_env.train.trials.curve import CurvePoint

@@ -9,9 +9,9 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import CheckCache, problem_of
 from collab_env.baselines.scoring.problems.base import BATCH
 from collab_env.baselines.scoring.values import find_values
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, problem_of
 
 SETTLING = 10  # steps, in which VecNormalize has no scale to speak of, and so clips
 MOST_CLIPPED = 0.01  # of all the rewards since

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from collab_env.baselines.scoring.environments import CheckCache, WrapperStack, problem_of
-from collab_env.baselines.scoring.environments.layers import Needs
-from collab_env.baselines.scoring.environments.states import first_observations
-from collab_env.baselines.scoring.generators import kept_generators
+from collab_env.baselines.scoring.global_generators import kept_generators
 from collab_env.baselines.scoring.policies.models import stack_for
 from collab_env.baselines.scoring.policies.querying import batch_policy, takes_masks
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.base import BatchPolicy, Scorer
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Evaluation
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack, problem_of
+from collab_env.baselines.scoring.wrapper_checks.layers import Needs
+from collab_env.baselines.scoring.wrapper_checks.sample_states import first_observations
 from collab_env.model.problem import Problem
 
 __all__ = ["CheckCache", "check_wrappers", "evaluate", "score"]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments import problem_of
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.base import check_table
+from collab_env.baselines.scoring.wrapper_checks import problem_of
 from collab_env.files.atomic import write_atomically
 from collab_env.files.csv_input import read_columns
 from collab_env.files.text_input import read_text

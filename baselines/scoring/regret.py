@@ -7,8 +7,8 @@ import numpy as np
 
 from collab_env.baselines.exact.recursions import drain_cost, regret
 from collab_env.baselines.exact.solver import solve
-from collab_env.baselines.scoring.environments import CheckCache, WrapperStack
-from collab_env.baselines.scoring.environments.layers import Needs
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack
+from collab_env.baselines.scoring.wrapper_checks.layers import Needs
 from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.problem import SYSTEM_ARGUMENTS
 from collab_env.model.system import System, service_rates

@@ -5,12 +5,12 @@ from contextlib import suppress
 from typing import Any
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import CheckCache, problem_of
-from collab_env.baselines.scoring.environments.layers import Needs
 from collab_env.baselines.scoring.evaluation import score, stack_of
-from collab_env.baselines.scoring.generators import kept_generators
+from collab_env.baselines.scoring.global_generators import kept_generators
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import PolicyValues
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, problem_of
+from collab_env.baselines.scoring.wrapper_checks.layers import Needs
 from collab_env.checks import positive_number
 from collab_env.model.problem import Problem
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments import WrapperError
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Evaluation
+from collab_env.baselines.scoring.wrapper_checks import WrapperError
 from collab_env.counting import ELSEWHERE
 from collab_env.train.trials import notes, returned
 from collab_env.train.trials.budget import BudgetSpent, comes_of_refusal

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from collab_env.baselines.scoring.generators import kept_generators
+from collab_env.baselines.scoring.global_generators import kept_generators
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.generators import global_states
-from collab_env.baselines.scoring.policies.forms import Caller
+from collab_env.baselines.scoring.global_generators import global_states
+from collab_env.baselines.scoring.policies.calling import Caller
 from collab_env.live import REPORTED_COUNTS
 
 _ROUNDING = 1e-4  # in a probability

@@ -6,12 +6,12 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import CheckCache, WrapperStack, problem_of
-from collab_env.baselines.scoring.environments.conversion import Normaliser
-from collab_env.baselines.scoring.environments.layers import Needs
-from collab_env.baselines.scoring.environments.states import spread_states
 from collab_env.baselines.scoring.policies import traces
 from collab_env.baselines.scoring.policies.traces import AS_IT_IS
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack, problem_of
+from collab_env.baselines.scoring.wrapper_checks.layers import Needs
+from collab_env.baselines.scoring.wrapper_checks.observations import Normaliser
+from collab_env.baselines.scoring.wrapper_checks.sample_states import spread_states
 from collab_env.model.problem import Problem
 
 

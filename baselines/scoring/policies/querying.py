@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments import WrapperStack
 from collab_env.baselines.scoring.policies import models
+from collab_env.baselines.scoring.policies.calling import Caller, is_network, parameters
 from collab_env.baselines.scoring.policies.consistency import Answers, ConsistencyCheck
-from collab_env.baselines.scoring.policies.forms import Caller, is_network, parameters
 from collab_env.baselines.scoring.problems.base import BatchPolicy
+from collab_env.baselines.scoring.wrapper_checks import WrapperStack
 
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "collab_env.")
 

@@ -9,8 +9,8 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import WrapperStack
 from collab_env.baselines.scoring.problems import scorer_for
+from collab_env.baselines.scoring.wrapper_checks import WrapperStack
 from collab_env.model.problem import Problem
 from collab_env.model.system import MAX_SERVERS
 

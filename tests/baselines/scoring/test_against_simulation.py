@@ -22,7 +22,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from collab_env.baselines import evaluate
-from collab_env.baselines.scoring.environments.layers import layers_of
+from collab_env.baselines.scoring.wrapper_checks.layers import layers_of
 from tests.baselines.scoring.cases import SMALL, make
 from tests.baselines.scoring.ordinary_wrappers import WRAPPERS
 from tests.train.trials.running import run_trial

@@ -12,20 +12,23 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from collab_env.baselines.scoring.environments.deep_copy import Copier
-from collab_env.baselines.scoring.environments.guard import Unchecked, guarded
-from collab_env.baselines.scoring.environments.layers import (
+from collab_env.baselines.scoring.global_generators import global_states
+from collab_env.baselines.scoring.wrapper_checks.deep_copy import Copier
+from collab_env.baselines.scoring.wrapper_checks.layers import (
     OBSERVING,
     STEPPING,
-    Fault,
+    LayerFault,
     Role,
     library_class,
     methods_of,
     role,
     wrapped_by,
 )
-from collab_env.baselines.scoring.environments.staleness import hidden, stale_names
-from collab_env.baselines.scoring.generators import global_states
+from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun, side_effects_blocked
+from collab_env.baselines.scoring.wrapper_checks.stale_masks import (
+    stale_attributes,
+    stale_reads_refused,
+)
 from collab_env.batch.core import Batch
 from collab_env.live import REPORTED_COUNTS
 from collab_env.model.population import Population
@@ -38,7 +41,7 @@ _LAYERS = (gym.Env, gym.vector.VectorEnv, Batch)  # and a VecEnv, known by its s
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
-class Copy(Copier):
+class EnvCopy(Copier):
     """New layers in the state of the old. They count against no budget, and open no window.
 
     Args:
@@ -54,7 +57,7 @@ class Copy(Copier):
     def __init__(self, layers: Sequence[Any], skipped: Sequence[Any] = ()) -> None:
         super().__init__()
         kept = [layer for layer in layers if role(layer) is not Role.RECORDS]
-        self.layers, self._stale = list(map(self, kept)), stale_names(kept, skipped)
+        self.layers, self._stale = list(map(self, kept)), stale_attributes(kept, skipped)
         for layer in skipped:
             if id(layer) in self.memo:
                 _skip(self.memo[id(layer)])
@@ -66,21 +69,21 @@ class Copy(Copier):
 
     def action_mask(self) -> np.ndarray:
         """The actions that are allowed now, as sb3-contrib asks for them."""
-        with hidden(self.layers, self._stale):
+        with stale_reads_refused(self.layers, self._stale):
             return np.array(self.layers[0].get_wrapper_attr("action_masks")(), np.bool_).ravel()
 
     @contextmanager
     def running(self) -> Iterator[list[Any]]:
-        """Yield the layers. What fails, or would act outside them, raises ``Unchecked``."""
+        """Yield the layers. What fails, or would act outside them, raises ``CannotRun``."""
         # A wrapper may read the original by a global name.
         token = REPORTED_COUNTS.set(lambda env: self.memo.get(id(env), env)._state)
         try:
-            with guarded():
+            with side_effects_blocked():
                 yield self.layers
-        except (Fault, Unchecked):
+        except (LayerFault, CannotRun):
             raise
         except Exception as error:
-            raise Unchecked(f"raised {error!r} in a copy") from error
+            raise CannotRun(f"raised {error!r} in a copy") from error
         finally:
             REPORTED_COUNTS.reset(token)
 
@@ -131,6 +134,6 @@ def _skip(layer: Any) -> None:
 
 def _or_unchanged(function: Any, observation: Any, *arguments: Any) -> Any:
     """What the warning about a skipped layer says that the score assumes."""
-    with suppress(Unchecked), guarded():
+    with suppress(CannotRun), side_effects_blocked():
         return function(observation, *arguments)
     return observation

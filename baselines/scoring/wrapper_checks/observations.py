@@ -8,18 +8,18 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments.copies import Copy
-from collab_env.baselines.scoring.environments.layers import (
+from collab_env.baselines.scoring.wrapper_checks.env_copy import EnvCopy
+from collab_env.baselines.scoring.wrapper_checks.layers import (
     Needs,
     Role,
     WrapperError,
-    has_function,
+    has_observation_function,
     role,
 )
 
 # How to find what the layers show at a state, the quickest first: by each one's own function of an
 # observation; by those, with the environment placed at the state; or by a step onto the state.
-Method = Literal["functions", "placing", "steps"]
+Conversion = Literal["functions", "placing", "steps"]
 
 
 class Normaliser(NamedTuple):
@@ -57,16 +57,18 @@ def normalisers(layers: Sequence[Any]) -> list[Normaliser]:
 
 
 def convert(
-    layers: Sequence[Any], raw: Any, method: Method, masked: bool, skipped: Sequence[Any] = ()
+    layers: Sequence[Any], raw: Any, method: Conversion, masked: bool, skipped: Sequence[Any] = ()
 ) -> tuple[Any, np.ndarray | None]:
     """What the layers make of a batch of observations, and if ``masked`` the action masks there.
 
     Only a known formula is applied to the layers themselves. All else is run on a copy.
     """
-    own_function = any(has_function(each) and role(each) > Role.NORMALISES for each in layers)
+    own_function = any(
+        has_observation_function(each) and role(each) > Role.NORMALISES for each in layers
+    )
     if method == "functions" and not own_function:
         return _apply(layers, raw), None
-    copy = Copy(layers, skipped)
+    copy = EnvCopy(layers, skipped)
     with copy.running() as copies:
         if method == "functions":
             return _apply(copies, raw), None

@@ -7,14 +7,14 @@ from typing import Any
 
 import gymnasium as gym
 
-from collab_env.baselines.scoring.environments.layers import layers_of
-from collab_env.baselines.scoring.generators import kept_generators
+from collab_env.baselines.scoring.global_generators import kept_generators
+from collab_env.baselines.scoring.wrapper_checks.layers import layers_of
 from collab_env.live import APPLY
 
-Probe = Callable[[list[Any]], Any]
+LayersFunction = Callable[[list[Any]], Any]
 
 
-def run_on_each(base: Any, probes: Sequence[Probe]) -> list[Any]:
+def run_on_each(base: Any, probes: Sequence[LayersFunction]) -> list[Any]:
     """The result of each probe on the layers of its environment, from the first on.
 
     ``base`` is a vector of single environments, or else the only one.
@@ -38,7 +38,7 @@ def run_on_each(base: Any, probes: Sequence[Probe]) -> list[Any]:
     return [result for _, result in answers]
 
 
-def _run(by_process: dict[int, Probe], env: Any) -> tuple[str | None, Any]:
+def _run(by_process: dict[int, LayersFunction], env: Any) -> tuple[str | None, Any]:
     """In a worker, which an exception would end. Every worker is sent the same call."""
     probe = by_process.get(os.getpid())
     try:

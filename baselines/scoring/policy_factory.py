@@ -1,18 +1,15 @@
-"""The reference policies and the optimum of triage, as a user makes them."""
+"""``make_policy``: a reference policy as an object with ``predict``, to act in an environment."""
 
 from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.exact.triage import TriageOptimum
-from collab_env.baselines.scoring.environments import problem_of
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL
-from collab_env.baselines.scoring.problems.triage import TriageScorer
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
+from collab_env.baselines.scoring.wrapper_checks import problem_of
 from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
 from collab_env.model.problem import Problem
-from collab_env.model.triage import TriageProblem
 
 
 class ProblemPolicy:
@@ -99,28 +96,3 @@ def make_policy(
     elif hasattr(system, "step"):
         return ProblemPolicy(name, problem_of(system), ties)
     return ReferencePolicy("optimal" if name == CLEARING_OPTIMAL else name, system, ties)
-
-
-def solve_triage(env: Any) -> TriageOptimum:
-    """Find the optimum of a triage environment.
-
-    Args:
-        env: A ``CollabTriage-v0``, single or vector, wrapped or not.
-
-    Returns:
-        The least expected cost of each state, and the least risk at which to collaborate there.
-
-    Raises:
-        ValueError: ``env`` is another environment, or is past the limits of exact scoring.
-
-    Example:
-        >>> import gymnasium as gym
-        >>> from collab_env.baselines import solve_triage
-        >>> optimum = solve_triage(gym.make("CollabTriage-v0", scenario="acuity"))
-        >>> print(optimum.thresholds[10, 0].round(2))  # at i = 10 and k = 0, by l
-        [0.15 0.2  0.26 0.34]
-    """
-    problem = problem_of(env)
-    if not isinstance(problem, TriageProblem):
-        raise ValueError(f"env must be a {TriageProblem.env_id}, got a {problem.env_id}")
-    return TriageScorer(problem).optimum

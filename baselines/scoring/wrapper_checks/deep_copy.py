@@ -16,31 +16,31 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments.guard import Unchecked, guarded
+from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun, side_effects_blocked
 
 _ATOMS = {type(None), bool, int, float, str, bytes}
 _CONTAINERS = ("builtins", "collections", "functools", "types", "typing", "abc")
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
 
-class LeftOut:
+class Placeholder:
     """Takes the place of what cannot be copied, such as a file.
 
-    It ignores all calls. A decision that rests on what it gives back raises ``Unchecked``.
+    It ignores all calls. A decision that rests on what it gives back raises ``CannotRun``.
     """
 
     def __init__(self, what: str, is_answer: bool = False) -> None:
         self._what, self._is_answer = what, is_answer
 
-    def __getattr__(self, name: str) -> "LeftOut":
+    def __getattr__(self, name: str) -> "Placeholder":
         if name.startswith("__"):
             raise AttributeError(name)
         return self()
 
-    def __call__(self, *arguments: Any, **options: Any) -> "LeftOut":
-        return LeftOut(self._what, is_answer=True)
+    def __call__(self, *arguments: Any, **options: Any) -> "Placeholder":
+        return Placeholder(self._what, is_answer=True)
 
-    def __next__(self) -> "LeftOut":  # from Python 3.14, itertools.count cannot be copied
+    def __next__(self) -> "Placeholder":  # from Python 3.14, itertools.count cannot be copied
         return self()
 
     def __eq__(self, other: object) -> bool:
@@ -50,10 +50,10 @@ class LeftOut:
 
     def __bool__(self) -> bool:
         if self._is_answer:  # with a guess, `while pipe.poll()` might never end
-            raise Unchecked(f"needs an answer from its {self._what}, which cannot be copied")
+            raise CannotRun(f"needs an answer from its {self._what}, which cannot be copied")
         return True
 
-    def __enter__(self) -> "LeftOut":
+    def __enter__(self) -> "Placeholder":
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -80,7 +80,7 @@ class Copier:
         if id(value) not in self.memo:
             self._originals.append(value)
             self.memo[id(value)] = self._copy(value)
-        self._left_out += type(self.memo[id(value)]) is LeftOut
+        self._left_out += type(self.memo[id(value)]) is Placeholder
         return self.memo[id(value)]
 
     def _copy(self, value: Any) -> Any:
@@ -109,13 +109,14 @@ class Copier:
                 cell.cell_contents = self(value.cell_contents)
             return cell
         if not (hasattr(kind, "fileno") or isinstance(value, logging.Logger)):
-            with suppress(Exception), guarded():  # restoring its state might open its file anew
+            # Restoring an object's state might open its file again.
+            with suppress(Exception), side_effects_blocked():
                 if hasattr(kind, "__deepcopy__"):
                     return value.__deepcopy__(self.memo)
                 reducer = copyreg.dispatch_table.get(kind)
                 parts = reducer(value) if reducer else value.__reduce_ex__(4)
                 return value if isinstance(parts, str) else self._rebuild(value, *parts)
-        return LeftOut(kind.__name__)
+        return Placeholder(kind.__name__)
 
     def _begin(self, original: Any, new: Any) -> Any:
         """Note an empty copy. Being collected, it must not close or save what is the original's."""
@@ -132,7 +133,7 @@ class Copier:
         new = self._begin(value, make(*self(args)))
         state = self(state)
         if self._left_out > before and not _works_in_part(value.__class__):
-            return LeftOut(type(value).__name__)
+            return Placeholder(type(value).__name__)
         if state is not None and hasattr(type(new), "__setstate__"):
             new.__setstate__(state)
         elif state is not None:

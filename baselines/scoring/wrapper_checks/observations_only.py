@@ -5,24 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments.comparison import Comparison
-from collab_env.baselines.scoring.environments.conversion import Method
-from collab_env.baselines.scoring.environments.layers import (
+from collab_env.baselines.scoring.wrapper_checks.check_result import (
+    CheckResult,
+    refusal_error,
+    unchecked_warning,
+)
+from collab_env.baselines.scoring.wrapper_checks.layers import (
     OTHER_SPACE,
-    Fault,
+    LayerFault,
     Needs,
     Role,
-    has_function,
+    changes_space_without_function,
+    has_observation_function,
     has_own_reset,
-    hides_a_change,
     role,
 )
-from collab_env.baselines.scoring.environments.verdicts import Finding, refusal, warning
+from collab_env.baselines.scoring.wrapper_checks.observations import Conversion
+from collab_env.baselines.scoring.wrapper_checks.side_by_side import SideBySideRun
 
 _OWN_RESETS = 1 / 30  # of the usual states, so 16: a logger's reset has real effects
 
 
-class Recording(Comparison):
+class ObservationRun(SideBySideRun):
     """Runs a copy of a single environment alone, and keeps what it shows, whatever else it does."""
 
     def _reset(self) -> None:
@@ -42,9 +46,9 @@ class Recording(Comparison):
 
 
 def without_stepping(
-    layers: Sequence[Any], needs: Needs, compare: Callable[..., Comparison]
-) -> Finding | None:
-    """The finding, if resets of a copy show that the layers' functions alone make an observation.
+    layers: Sequence[Any], needs: Needs, compare: Callable[..., SideBySideRun]
+) -> CheckResult | None:
+    """The result, if resets of a copy show that the layers' functions alone make an observation.
 
     Otherwise None: a layer's own stepping takes part, and the copy must be stepped after all.
     """
@@ -52,24 +56,26 @@ def without_stepping(
     unknown = {
         n: each for n, each in reversed(list(enumerate(layers))) if role(each) is Role.UNKNOWN
     }
-    if any(map(has_function, unknown.values())):
+    if any(map(has_observation_function, unknown.values())):
         return None
     resetting = [each for each in unknown.values() if has_own_reset(each)]
     try:
         found = compare(layers, unknown.values(), steps=False)
         own = compare(layers, [], _OWN_RESETS, steps=False) if resetting else found
-    except Fault:
+    except LayerFault:
         return None
-    methods: list[Method] = ["functions", "placing"] if found.single else ["functions"]
+    methods: list[Conversion] = ["functions", "placing"] if found.single else ["functions"]
     for method in () if found.stopped else methods:
         if all(each.follows_from(method) for each in {found, own} if each.raw):
-            notes = tuple(warning(each, own.stopped, needs) for each in resetting if own.stopped)
-            return Finding(method, False, tuple(unknown), notes)
+            notes = tuple(
+                unchecked_warning(each, own.stopped, needs) for each in resetting if own.stopped
+            )
+            return CheckResult(method, False, tuple(unknown), notes)
     return None
 
 
 def refuse_hidden_changes(layers: Sequence[Any]) -> None:
     """Refuse a layer that is not to be stepped, if its space shows that it changes observations."""
     for n, layer in enumerate(layers):
-        if hides_a_change(layers[n:]):
-            raise refusal([layer], OTHER_SPACE)
+        if changes_space_without_function(layers[n:]):
+            raise refusal_error([layer], OTHER_SPACE)

@@ -5,12 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from collab_env.baselines.scoring.environments.conversion import Method, convert
-from collab_env.baselines.scoring.environments.guard import Unchecked
-from collab_env.baselines.scoring.environments.layers import Fault, Needs, Role, WrapperError, role
+from collab_env.baselines.scoring.wrapper_checks.layers import (
+    LayerFault,
+    Needs,
+    Role,
+    WrapperError,
+    role,
+)
+from collab_env.baselines.scoring.wrapper_checks.observations import Conversion, convert
+from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     """How to score through some layers. It holds no layer, so it can cross between processes.
 
     Attributes:
@@ -20,7 +26,7 @@ class Finding(NamedTuple):
         warnings: What the user should be told.
     """
 
-    method: Method | None = None
+    method: Conversion | None = None
     masked: bool = False
     skipped: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -35,16 +41,16 @@ class Finding(NamedTuple):
             return raw, None
         try:
             return convert(layers, raw, self.method, self.masked, self.skipped_of(layers))
-        except (Fault, Unchecked) as stop:
-            raise ValueError(str(refusal(doubted(layers), stop))) from None
+        except (LayerFault, CannotRun) as stop:
+            raise ValueError(str(refusal_error(suspect_layers(layers), stop))) from None
 
 
-def doubted(layers: Sequence[Any]) -> Sequence[Any]:
+def suspect_layers(layers: Sequence[Any]) -> Sequence[Any]:
     """The layers to name when it is not known which is at fault."""
     return [layer for layer in layers if role(layer) > Role.NORMALISES] or layers[:1]
 
 
-def warning(
+def unchecked_warning(
     layer: Any, reason: object, needs: Needs, assumed: str = "changes nothing as it steps"
 ) -> str:
     """What to say of a layer that is scored through unchecked."""
@@ -57,9 +63,9 @@ def warning(
     )
 
 
-def refusal(layers: Sequence[Any], reason: object) -> WrapperError:
+def refusal_error(layers: Sequence[Any], reason: object) -> WrapperError:
     """The error for layers at fault. ``reason`` is the rest of "it ..."."""
-    if isinstance(reason, Unchecked):
+    if isinstance(reason, CannotRun):
         reason = f"is needed for the observations or the action masks, but it {reason}"
     name = " or ".join(type(layer).__name__ for layer in layers)
     return WrapperError(

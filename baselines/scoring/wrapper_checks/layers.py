@@ -53,7 +53,7 @@ class WrapperError(ValueError):
     """No policy of this kind can be scored through these wrappers, now or later."""
 
 
-class Fault(Exception):
+class LayerFault(Exception):
     """What a layer does that rules out an exact score, as the rest of "it ..."."""
 
 
@@ -124,7 +124,7 @@ def role(layer: Any) -> Role:
     return Role.UNKNOWN
 
 
-def has_function(layer: Any) -> bool:
+def has_observation_function(layer: Any) -> bool:
     """Whether a layer says what it does to an observation, in a method."""
     kinds = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
     return isinstance(layer, kinds) or hasattr(type(layer), "normalize_obs")
@@ -135,11 +135,14 @@ def has_own_reset(layer: Any) -> bool:
     return isinstance(layer, HasProblem) or not _sources(layer, ("reset",)) <= _PASSING
 
 
-def hides_a_change(layers: Sequence[Any]) -> bool:
+def changes_space_without_function(layers: Sequence[Any]) -> bool:
     """Whether the first layer has a space of its own, and no function that leads to it."""
     layer, *inner = layers
     if inner:
-        return not has_function(layer) and layer.observation_space != inner[0].observation_space
+        return (
+            not has_observation_function(layer)
+            and layer.observation_space != inner[0].observation_space
+        )
     single = isinstance(layer, SingleEnv)
     return single and layer.observation_space != layer.problem.observation_space()
 

@@ -6,21 +6,21 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from collab_env.baselines.scoring.environments.layers import (
+from collab_env.baselines.scoring.wrapper_checks.layers import (
     OBSERVING,
     STEPPING,
-    Fault,
+    LayerFault,
     library_class,
     methods_of,
     wrapped_by,
 )
 
 
-class StaleMask(Fault):
+class StaleMask(LayerFault):
     """An action mask read something that a skipped layer may have had to keep up to date."""
 
 
-def stale_names(layers: Sequence[Any], skipped: Sequence[Any]) -> list[frozenset[str]]:
+def stale_attributes(layers: Sequence[Any], skipped: Sequence[Any]) -> list[frozenset[str]]:
     """For each layer, the attributes that the stepping of the skipped ones may have had to keep.
 
     A layer that is run keeps those that its own code mentions.
@@ -35,7 +35,7 @@ def stale_names(layers: Sequence[Any], skipped: Sequence[Any]) -> list[frozenset
 
 
 @contextmanager
-def hidden(layers: Sequence[Any], names: Sequence[frozenset[str]]) -> Iterator[None]:
+def stale_reads_refused(layers: Sequence[Any], names: Sequence[frozenset[str]]) -> Iterator[None]:
     """Make these attributes of each copied layer raise ``StaleMask``, but for a library's."""
     with ExitStack() as undo:
         for layer, stale in zip(layers, names, strict=True):

@@ -9,18 +9,18 @@ import gymnasium as gym
 import numpy as np
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments import conversion
-from collab_env.baselines.scoring.environments.findings import examine
-from collab_env.baselines.scoring.environments.layers import (
+from collab_env.baselines.scoring.wrapper_checks import observations
+from collab_env.baselines.scoring.wrapper_checks.check_result import CheckResult
+from collab_env.baselines.scoring.wrapper_checks.checking import check_layers
+from collab_env.baselines.scoring.wrapper_checks.layers import (
     Needs,
     WrapperError,
     check_no_stray_parameter,
     holds_envs,
     layers_of,
 )
-from collab_env.baselines.scoring.environments.states import spread_states
-from collab_env.baselines.scoring.environments.verdicts import Finding
-from collab_env.baselines.scoring.environments.workers import run_on_each
+from collab_env.baselines.scoring.wrapper_checks.sample_states import spread_states
+from collab_env.baselines.scoring.wrapper_checks.sub_environments import run_on_each
 from collab_env.model.problem import Problem
 
 _LEAST_SHARE = 1 / 8  # of a check's steps, for each environment of a vector after the first
@@ -102,10 +102,10 @@ class WrapperStack:
     def __init__(self, env: Any, needs: Needs, cache: CheckCache) -> None:
         self._vector = [] if env is None or isinstance(env, gym.Env) else layers_of(env)
         self._base = self._vector[-1] if self._vector else env
-        self._singles, self._above = [Finding()], Finding()  # within a vector, and round it
+        self._singles, self._above = [CheckResult()], CheckResult()  # within a vector, and round it
         self._env, self.paired = env, False
         self.problem: Problem | None = None
-        self.normalisers: list[conversion.Normaliser] = []
+        self.normalisers: list[observations.Normaliser] = []
         if isinstance(self._base, gym.Env) or holds_envs(self._base):
             self._check_singles(needs, cache)
         elif self._vector:
@@ -113,9 +113,9 @@ class WrapperStack:
         if self._vector:
             singles = zip(self._singles, vars(self._base).get("envs", ()), strict=False)
             skipped = [each for f, single in singles for each in f.skipped_of(layers_of(single))]
-            check = partial(examine, self._vector, needs, beneath=skipped)
+            check = partial(check_layers, self._vector, needs, beneath=skipped)
             self._above = cache.once(env, ("vector", needs), check)
-            self.normalisers += conversion.normalisers(self._vector)
+            self.normalisers += observations.normalisers(self._vector)
         self.masked = self._singles[0].masked
         self.warnings = [text for each in (*self._singles, self._above) for text in each.warnings]
 
@@ -152,11 +152,11 @@ class WrapperStack:
         seen, masks = raw, None
         if self._singles[0].method:
             ((seen, masks),) = self._convert(self._singles[:1], raw)
-            seen = conversion.stored(self._base, seen) if self._vector else seen
+            seen = observations.stored(self._base, seen) if self._vector else seen
         return self._above.convert(self._vector, seen)[0], masks
 
-    def _convert(self, findings: list[Finding], raw: np.ndarray) -> list[Any]:
-        return run_on_each(self._base, [partial(each.convert, raw=raw) for each in findings])
+    def _convert(self, results: list[CheckResult], raw: np.ndarray) -> list[Any]:
+        return run_on_each(self._base, [partial(each.convert, raw=raw) for each in results])
 
     def _check_singles(self, needs: Needs, cache: CheckCache) -> None:
         base, count = self._base, self._base.num_envs if self._vector else 1
@@ -164,7 +164,7 @@ class WrapperStack:
         problem, self.paired, self.normalisers = facts[0]
         self.problem = problem
         shares = [1.0] + [max(1 / count, _LEAST_SHARE)] * (count - 1)
-        checks = [partial(examine, needs=needs, share=share) for share in shares]
+        checks = [partial(check_layers, needs=needs, share=share) for share in shares]
         found = self._singles = cache.once(base, needs, partial(run_on_each, base, checks))
         if len({(fact[1], each.masked) for fact, each in zip(facts, found, strict=True)}) > 1:
             raise WrapperError(_DIFFER)
@@ -174,5 +174,5 @@ class WrapperStack:
                 raise WrapperError(_DIFFER)
 
 
-def _describe(layers: list[Any]) -> tuple[Problem, bool, list[conversion.Normaliser]]:
-    return layers[-1].problem, layers[-1].paired, conversion.normalisers(layers)
+def _describe(layers: list[Any]) -> tuple[Problem, bool, list[observations.Normaliser]]:
+    return layers[-1].problem, layers[-1].paired, observations.normalisers(layers)

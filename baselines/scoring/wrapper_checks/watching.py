@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from collab_env.baselines.scoring.environments.layers import holds_envs
+from collab_env.baselines.scoring.wrapper_checks.layers import holds_envs
 from collab_env.model.problem import Problem
 
 

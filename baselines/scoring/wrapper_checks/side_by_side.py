@@ -10,13 +10,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from collab_env.baselines.scoring import batches
-from collab_env.baselines.scoring.environments.conversion import Method, convert, is_masked
-from collab_env.baselines.scoring.environments.copies import Copy
-from collab_env.baselines.scoring.environments.deep_copy import LeftOut
-from collab_env.baselines.scoring.environments.guard import Unchecked
-from collab_env.baselines.scoring.environments.layers import Fault, Needs
-from collab_env.baselines.scoring.environments.states import plain_env, spread_states
-from collab_env.baselines.scoring.environments.watching import Watcher
+from collab_env.baselines.scoring.wrapper_checks.deep_copy import Placeholder
+from collab_env.baselines.scoring.wrapper_checks.env_copy import EnvCopy
+from collab_env.baselines.scoring.wrapper_checks.layers import LayerFault, Needs
+from collab_env.baselines.scoring.wrapper_checks.observations import Conversion, convert, is_masked
+from collab_env.baselines.scoring.wrapper_checks.sample_states import plain_env, spread_states
+from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun
+from collab_env.baselines.scoring.wrapper_checks.watching import Watcher
 
 _PROBABILITIES = np.repeat([0.5, 0.9, 0.1, 0.5, 1.0, 0.0, 0.7, 0.3], 110)  # of collaborating
 _FEWEST_STEPS, _RESETS = 64, 160
@@ -24,13 +24,13 @@ _PASSES = 6  # through all the moves, for layers that draw random numbers
 _OUT_OF_STEP = "changes the dynamics, by skipping or repeating steps or resets"
 
 
-class Comparison:
-    """Making one runs it, and raises ``Fault`` at the first difference that matters.
+class SideBySideRun:
+    """Making one runs it, and raises ``LayerFault`` at the first difference that matters.
 
     Args:
         layers: Of a single environment, or of a vector, for which "plain" is the vector unwrapped.
         needs: What the score needs of them.
-        skipped: As for a ``Copy``.
+        skipped: As for a ``EnvCopy``.
         share: The part of the usual number of moves to make.
         steps: False only resets, onto states from all over the problem.
 
@@ -50,15 +50,15 @@ class Comparison:
         self.seen: list[Any] = []
         self.masks: list[np.ndarray] = []
         self.rewards: list[tuple[Any, Any]] = []
-        self.stopped: Unchecked | None = None
-        copy, base = Copy(layers, skipped), layers[-1]
+        self.stopped: CannotRun | None = None
+        copy, base = EnvCopy(layers, skipped), layers[-1]
         self._layers, self._skipped, self._copy = layers, skipped, copy
         self._env, self._needs, self._masked = copy.layers[0], needs, is_masked(layers, needs)
         self.single = isinstance(base, gym.Env)
         if self.single:
             self._plain = plain_env(base.problem, base.paired)
         else:
-            self._plain = Copy([base], [*skipped, base]).layers[0]
+            self._plain = EnvCopy([base], [*skipped, base]).layers[0]
         self._manual_resets = getattr(base, "autoreset_mode", None) is AutoresetMode.DISABLED
         self._expected: deque[tuple[str, Any]] = deque()
         self._ours = Watcher(self._plain, lambda *each: self._expected.append(each), needs.problem)
@@ -66,7 +66,7 @@ class Comparison:
         self._problems = self._theirs.problems()
         self._run(self._play if steps else self._restart, share)
 
-    def shows_the_same(self, other: "Comparison") -> bool:
+    def shows_the_same(self, other: "SideBySideRun") -> bool:
         """Whether two runs gave the same observations and masks, as far as both went."""
         pairs = (
             *zip(self.seen, other.seen, strict=False),
@@ -74,7 +74,7 @@ class Comparison:
         )
         return all(batches.alike(*pair) for pair in pairs)
 
-    def repeat(self, method: Method) -> tuple[bool, bool]:
+    def repeat(self, method: Conversion) -> tuple[bool, bool]:
         """Whether a conversion, in another order, gives the same observations; and the masks."""
         raw, seen = map(batches.stack if self.single else batches.join, (self.raw, self.seen))
         raw, places = batches.distinct(raw)
@@ -82,7 +82,7 @@ class Comparison:
         same_masks = masks is None or np.array_equal(self.masks, masks[places])
         return batches.alike(seen, batches.take(again, places)), same_masks
 
-    def follows_from(self, method: Method) -> bool:
+    def follows_from(self, method: Conversion) -> bool:
         """Whether a conversion that steps nothing gives all that was seen. It gives no mask."""
         try:
             return not self._masked and self.repeat(method)[0]
@@ -99,7 +99,7 @@ class Comparison:
                     moves(states, share / len(self._problems), source)
                     if copy.generator_states() == generators:
                         break
-        except Unchecked as stop:
+        except CannotRun as stop:
             self.stopped = stop
             self._compare_parameters()
 
@@ -134,10 +134,10 @@ class Comparison:
             raw, seen = raw[0], seen[0]
         self._compare_parameters()
         if self._expected:
-            raise Fault("changes how episodes start")
+            raise LayerFault("changes how episodes start")
         seeds = self._theirs.seeds
         if self.single and self._needs.problem and len(set(seeds)) < len(seeds):
-            raise Fault("gives every episode the same seed")
+            raise LayerFault("gives every episode the same seed")
         self._record(raw, seen)
 
     def _step(self, actions: np.ndarray, targets: np.ndarray | None) -> None:
@@ -146,9 +146,9 @@ class Comparison:
         given = actions[0] if self.single else actions.copy()
         seen, their_reward, *flags, _ = self._env.step(given)
         if self._expected:
-            raise Fault(_OUT_OF_STEP)
+            raise LayerFault(_OUT_OF_STEP)
         if flags[0] is not ended and not np.array_equal(flags[0], ended):
-            raise Fault("changes when episodes end")
+            raise LayerFault("changes when episodes end")
         self.rewards.append((reward, their_reward))
         if not (self.single and ended):
             self._record(raw, seen)
@@ -161,14 +161,14 @@ class Comparison:
         if self.single and not (self._expected or self._plain._running):
             self._plain.reset()  # as they have done, by themselves
         if not self._expected or self._expected[0][0] != aspect:
-            raise Fault(_OUT_OF_STEP)
-        if type(value) is LeftOut or self._expected.popleft()[1] != value:
+            raise LayerFault(_OUT_OF_STEP)
+        if type(value) is Placeholder or self._expected.popleft()[1] != value:
             self._compare_parameters()
-            raise Fault(f"changes {aspect}")
+            raise LayerFault(f"changes {aspect}")
 
     def _compare_parameters(self) -> None:
         if self._theirs.problems() != self._problems:
-            raise Fault("changes the parameters as it runs")
+            raise LayerFault("changes the parameters as it runs")
 
     def _record(self, raw: Any, seen: Any) -> None:
         if self._needs.observations:

@@ -25,7 +25,7 @@ _EVENTS = {
 _STOPS: ContextVar[list[str] | None] = ContextVar("stops", default=None)
 
 
-class Unchecked(Exception):
+class CannotRun(Exception):
     """Why a copy could not be run to the end, as the rest of "it ..."."""
 
 
@@ -34,8 +34,8 @@ class _Stop(BaseException):
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
-    """Raise ``Unchecked`` in place of any such effect in this thread. Other threads are free."""
+def side_effects_blocked() -> Iterator[None]:
+    """Raise ``CannotRun`` in place of any such effect in this thread. Other threads are free."""
     _add_hook()
     stops: list[str] = []
     token = _STOPS.set(stops)
@@ -47,12 +47,12 @@ def guarded() -> Iterator[None]:
     finally:
         _STOPS.reset(token)
     if stops:
-        raise Unchecked(f"would {stops[0]}")
+        raise CannotRun(f"would {stops[0]}")
 
 
 @cache
 def _add_hook() -> None:
-    """Python cannot remove an audit hook, so there is one, which is idle outside ``guarded``."""
+    """Add the audit hook only once, as Python cannot remove one. It is idle between checks."""
     sys.addaudithook(_hook)
 
 

@@ -1,6 +1,0 @@
-"""What a policy faces in a user's environment, checked on a copy of it. Start at ``stack``."""
-
-from collab_env.baselines.scoring.environments.layers import WrapperError
-from collab_env.baselines.scoring.environments.stack import CheckCache, WrapperStack, problem_of
-
-__all__ = ["CheckCache", "WrapperError", "WrapperStack", "problem_of"]
