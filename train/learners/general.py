@@ -66,24 +66,32 @@ def warm_up(envs: VecEnv, budget: int, inputs: str) -> tuple[dict[str, Any], int
 class CentredRewards(VecNormalize):
     """Rewards less their running mean, and scaled so that a return is of order 1.
 
-        r' = 3 (1 - gamma) (r - mean) / std
+        r' = 3 (1 - gamma) (r - shift) / sqrt(mean (r - shift)^2)
 
-    Costs all have one sign, so without centring most of a value is a constant that says nothing
-    about the action. Subtracting it is harmless here, because no action changes an episode's
-    length. Where one can, as in CartPole, set ``centre`` to false.
+    The shift is the mean of all rewards so far, or 0 if ``centre`` is false. Costs all have one
+    sign, so without it most of a value is a constant that says nothing about the action. It is
+    harmless if no action changes an episode's length. Where one can, as in CartPole, do not centre.
     """
 
     def __init__(self, envs: VecEnv, gamma: float, centre: bool) -> None:
-        super().__init__(envs, norm_obs=False, gamma=gamma)
+        super().__init__(envs, norm_obs=False, clip_reward=np.inf, gamma=gamma)
         self.centre, self.scale = centre, 3 * max(1 - gamma, 0.005)
         self.ret_rms = RunningMeanStd(epsilon=1e-30)  # no prior, so that units do not matter
 
     def _update_reward(self, reward: np.ndarray) -> None:
         self.ret_rms.update(reward.astype(np.float64))  # of rewards, not the library's returns
 
+    def _shift_and_spread(self) -> tuple[Any, Any]:
+        shift = self.ret_rms.mean * self.centre
+        return shift, np.sqrt(self.ret_rms.var + (self.ret_rms.mean - shift) ** 2)
+
     def normalize_reward(self, reward: np.ndarray) -> np.ndarray:
-        mean, std = self.ret_rms.mean * self.centre, np.sqrt(self.ret_rms.var)
-        return np.asarray(self.scale * (reward - mean) / std, np.float32)
+        shift, spread = self._shift_and_spread()
+        return np.asarray(self.scale * (reward - shift) / spread, np.float32)
+
+    def unnormalize_reward(self, reward: np.ndarray) -> np.ndarray:
+        shift, spread = self._shift_and_spread()
+        return np.asarray(shift + reward * spread / self.scale)
 
 
 def initialise(*layers: nn.Module, gain: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common import env_util
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from collab_env.baselines import evaluate
@@ -90,8 +91,16 @@ def test_rewards_are_centred_and_scaled_by_all_so_far(centre):
     for _ in range(20):
         _, rewards, _, infos = envs.step(np.ones(8, int))
         paid += [-info["cost"] for info in infos]
-    expected = 0.3 * (np.array(paid[-8:]) - centre * np.mean(paid)) / np.std(paid)
-    assert rewards == pytest.approx(expected, abs=1e-5)
+    shifted = np.array(paid) - centre * np.mean(paid)
+    assert rewards == pytest.approx(0.3 * shifted[-8:] / np.sqrt(np.mean(shifted**2)), abs=1e-5)
+    assert envs.unnormalize_reward(rewards) == pytest.approx(paid[-8:], abs=1e-5)
+
+
+@pytest.mark.parametrize(("centre", "expected"), [(True, 0), (False, 0.03)])
+def test_a_constant_reward_stays_small(centre, expected):
+    envs = general.CentredRewards(env_util.make_vec_env("CartPole-v1", 2), 0.99, centre)
+    envs.reset()
+    assert envs.step(np.ones(2, int))[1] == pytest.approx(expected)
 
 
 def test_the_warm_up_is_paid_for_and_a_constant_column_stays_finite():
