@@ -7,25 +7,24 @@ import typer
 from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.cli.output import console, say, show, show_json, show_table
 from collab_env.train.experiments import records
-from collab_env.train.report import groups, standings, tables
-from collab_env.train.report.problems import section_for
+from collab_env.train.report import groups, standings, structure, tables
 from collab_env.train.report.results import FINISHED, Results, load_results
+from collab_env.train.report.summary import summary, write_files
 
 _MOST_ERRORS = 10  # summary.csv has them all
 
 
-def report_experiment(folder: Path, out: Path, as_json: bool) -> None:
+def report_experiment(folder: Path, out: Path, as_json: bool, report: bool = True) -> None:
     """Write the report and print the results. Exit with 1 if a run has none."""
-    from collab_env.train.report.page import write_report
-    from collab_env.train.report.summary import summary
-
     results = load_results(folder)
-    page = write_report(results, out)
+    page = write_files(results, out, report)
     if as_json:
         show_json(summary(results, page))
     else:
         _show(results)
-        say(f"Report: {page}\nFigures: {out / 'figures'}\nTensorBoard logs: {folder}")
+        if page:
+            say(f"Report: {page}\nFigures: {out / 'figures'}")
+        say(f"Every run: {out / 'summary.csv'}\nTensorBoard logs: {folder}")
     _check(results)
 
 
@@ -53,6 +52,9 @@ def _show(results: Results) -> None:
     else:
         _show_scenarios(results)
     if results.suite:
+        if (table := structure.suite_table(results)).rows:
+            say(structure.TITLE, "bold")
+            show([table, structure.NOTE + "\n"])
         say(standings.title(results.suite), "bold")
         show(standings.division_tables(results.suite, results.standings))
         for words in (standings.notes, standings.conclusions):
@@ -60,6 +62,8 @@ def _show(results: Results) -> None:
 
 
 def _show_scenarios(results: Results) -> None:
+    from collab_env.train.report.problems import section_for  # matplotlib is slow to import
+
     legends = []
     for section in map(section_for, results.scenarios):
         say(f"{section.scenario.name}: {describe_problem(section.scenario.problem)}", "bold")

@@ -1,7 +1,7 @@
 """Writing the report: the page, its figures, and the tables in their other formats."""
 
 import base64
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from collab_env.baselines.explaining import plotting
 from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
-from collab_env.train.report import curves, formats, tables
+from collab_env.train.report import curves, formats, structure, tables
 from collab_env.train.report.axes import Style, learner_styles
 from collab_env.train.report.blocks import Block, Drawing, Exported, Folded, Heading
 from collab_env.train.report.overview import featured, overview
@@ -23,9 +23,9 @@ PAGE = "report.html"
 
 
 def write_report(results: Results, folder: Path) -> Path:
-    """Write everything into ``folder``, and return the page's path."""
-    rows = [_flat(tables.run_row(outcome)) for outcome in results.outcomes]
-    write_atomically(folder / "summary.csv", formats.to_csv(rows))
+    """Write all but ``summary.csv`` into ``folder``, and return the page's path."""
+    if thresholds := list(structure.threshold_rows(results)):
+        write_atomically(folder / "thresholds.csv", formats.to_csv(thresholds))
     styles = learner_styles(results.learners)
     finished = [outcome for outcome in results.outcomes if outcome.status == FINISHED]
     templates = jinja2.Environment(
@@ -41,11 +41,6 @@ def write_report(results: Results, folder: Path) -> Path:
     )
     write_atomically(folder / PAGE, page)
     return folder / PAGE
-
-
-def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    """A whole table, such as a population, would not fit in a spreadsheet's cell."""
-    return row | {key: "see run.json" for key, value in row.items() if isinstance(value, Mapping)}
 
 
 def _notes(results: Results, finished: bool) -> list[str]:

@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.exact.solver import solve
+from collab_env.baselines.explaining.learned_thresholds import Structure, read_structure
+from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
 from collab_env.train.experiments.results_folder import read_entries
@@ -30,6 +35,7 @@ class Outcome:
 
     record: dict[str, Any]
     folder: Path
+    problem: Problem
     status: str
     note: str = ""
 
@@ -37,6 +43,14 @@ class Outcome:
     def budget(self) -> int:
         """The steps that it was given."""
         return int(self.record["settings"]["steps"])
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        """The thresholds of its stored policy table, if it is a finished run on clearing."""
+        if self.status != FINISHED or not isinstance(self.problem, ClearingProblem):
+            return None
+        table = load_policy_table(self.folder / records.POLICY, self.problem)
+        return structure_of(table, self.problem)
 
     def curve(self, name: str) -> np.ndarray:
         """One column of the learning curve: steps, seconds, cost or gap."""
@@ -69,6 +83,11 @@ class Group:
     def finished(self) -> list[Outcome]:
         """The runs that have results."""
         return [outcome for outcome in self.outcomes if outcome.status == FINISHED]
+
+    @property
+    def structures(self) -> list[Structure]:
+        """On the clearing problem, the structure of each one's policy."""
+        return [outcome.structure for outcome in self.outcomes if outcome.structure]
 
     def gaps(self, test: str | None = None) -> np.ndarray:
         """Their final gaps."""
@@ -156,6 +175,12 @@ class Results:
         return rows
 
 
+def structure_of(table: np.ndarray, problem: ClearingProblem) -> Structure:
+    """A policy table's thresholds, held against the optimum of its problem."""
+    difference = solve(problem.system, problem.queue).difference
+    return read_structure(table, difference, ExactSystem(problem.system).collaborate_below)
+
+
 def load_results(folder: Path) -> Results:
     """Read every run that the folder was made for, whatever became of it."""
     found: dict[str, dict[str, dict[int, Group]]] = {}
@@ -191,10 +216,10 @@ def _outcome(entry: dict[str, Any], folder: Path, problem: Problem) -> Outcome:
     if (folder / records.RUN).exists():
         try:
             record = records.read_run(folder, records.policy_files(problem))
-            return Outcome(record, folder, FINISHED, "; ".join(record["notes"]))
+            return Outcome(record, folder, problem, FINISHED, "; ".join(record["notes"]))
         except records.DamagedError as error:
-            return Outcome(entry, folder, DAMAGED, f"{error.path.name} is {error.cause}")
+            return Outcome(entry, folder, problem, DAMAGED, f"{error.path.name} is {error.cause}")
     if (folder / records.FAILURE).exists():
         lines = (folder / records.FAILURE).read_text("utf-8", "replace").strip().splitlines()
-        return Outcome(entry, folder, FAILED, lines[-1] if lines else "")
-    return Outcome(entry, folder, UNFINISHED, "run the same command again to finish it")
+        return Outcome(entry, folder, problem, FAILED, lines[-1] if lines else "")
+    return Outcome(entry, folder, problem, UNFINISHED, "run the same command again to finish it")

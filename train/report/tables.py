@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from collab_env.baselines.explaining.learned_thresholds import MEASURES
 from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
@@ -116,4 +117,6 @@ def run_row(outcome: Outcome) -> dict[str, Any]:
     for test, result in record.get("other_tests", {}).items():
         metrics = {"gap": result["gap"], **result["details"]}
         row |= {f"{test}_{key}": value for key, value in metrics.items()}
+    if record["env"] == "clearing":
+        row |= {name: outcome.structure and getattr(outcome.structure, name) for name in MEASURES}
     return row

@@ -1,6 +1,6 @@
 """The clearing problem in the report: thresholds, and maps over ``(i, l)``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,20 +10,24 @@ from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.explaining.learned_thresholds import LEGEND, RARE, read_thresholds
 from collab_env.baselines.explaining.wording import Table, direction, level_runs
 from collab_env.model.clearing import ClearingProblem
-from collab_env.train.report import maps
+from collab_env.train.report import maps, structure
 from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block, Drawing, Folded, Heading
 from collab_env.train.report.problems.base import Section
-from collab_env.train.report.results import Outcome, ScenarioResults
+from collab_env.train.report.results import Group, Outcome, ScenarioResults
 
-_MOST_RUNS = 6  # columns of thresholds in a terminal; with more, each learner shows its median run
+_OVER_SEEDS = (
+    "l is the number of jobs at station 2. A learner's threshold is the median over its seeds, "
+    "with their range in brackets if they differ."
+)
+_MOST_OPEN = 8  # rows of thresholds; a longer table is folded away
 _MOST_MARKED = 100  # on a longer queue, a dot for a tie would be wider than its cell
 
 
 class ClearingSection(Section):
     """Learned against optimal thresholds."""
 
-    legend = LEGEND
+    legend = f"{_OVER_SEEDS} {LEGEND}\n{structure.NOTE}"
 
     def __init__(self, scenario: ScenarioResults) -> None:
         super().__init__(scenario)
@@ -32,13 +36,11 @@ class ClearingSection(Section):
         self._below = ExactSystem(self._problem.system).collaborate_below
 
     def summary(self) -> Iterator[Table | str]:
-        groups = self.scenario.longest
-        runs = [run for group in groups for run in group.finished]
-        if len(runs) > _MOST_RUNS:
-            runs = [group.typical() for group in groups]
         largest = " at the largest budget" * self.scenario.has_budgets
         yield f"Thresholds{largest}. {direction(self._below)}"
-        yield self._thresholds({"{learner} {seed}".format(**run.record): run for run in runs})
+        yield self._thresholds({g.learner: self._over_seeds(g) for g in self.scenario.longest})
+        if self.scenario.scored:
+            yield structure.scenario_table(self.scenario)
 
     def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
         marked = self._problem.queue <= _MOST_MARKED and not self._difference.all()
@@ -55,11 +57,15 @@ class ClearingSection(Section):
             maps.policy_figure(chart, policies, f"in under {RARE:.1%} of episodes"),
             f"{maps.POLICY_CAPTION} At a tie, both choices are optimal.",
         )
-        for group in groups:
-            table = self._thresholds({f"seed {run.record['seed']}": run for run in group.finished})
+        over_seeds = self._thresholds({self.scenario.label(g): self._over_seeds(g) for g in groups})
+        yield Folded("Thresholds", over_seeds, len(over_seeds.rows) <= _MOST_OPEN)
+        for group in (each for each in groups if len(each.finished) > 1):
+            seeds = {f"seed {run.record['seed']}": self._read(run) for run in group.finished}
             title = f"Thresholds of {self.scenario.label(group)}, every seed"
-            yield Folded(title, table, len(table.rows) <= 8 and len(groups) <= 4)
-        yield f"{direction(self._below)} {LEGEND}"
+            yield Folded(title, self._thresholds(seeds), open=False)
+        yield f"{direction(self._below)} {_OVER_SEEDS} {LEGEND}"
+        yield structure.scenario_table(self.scenario)
+        yield structure.NOTE
         yield Heading("Where the excess cost arises")
         yield Drawing("excess", maps.excess_figure(chart, self.gap_parts()), maps.EXCESS_CAPTION)
 
@@ -67,13 +73,31 @@ class ClearingSection(Section):
     def _difference(self) -> np.ndarray:
         return solve(self._problem.system, self._problem.queue).difference[:-1]
 
-    def _thresholds(self, runs: dict[str, Outcome]) -> Table:
-        """The thresholds of the given runs, beside the optimal ones and those of π′."""
-        policies: list[Outcome | str] = ["optimal", "heuristic", *runs.values()]
+    def _thresholds(self, columns: dict[str, list[str]]) -> Table:
+        """Columns of thresholds, beside the optimal ones and those of π′."""
+        rows = zip(self._read("optimal"), self._read("heuristic"), *columns.values(), strict=True)
+        return Table(("l", "optimal", "π′", *columns), level_runs(list(rows)), 1)
+
+    def _read(self, policy: Outcome | str) -> list[str]:
         optimal = self.breakdown("optimal").collaborate
-        columns = [
-            read_thresholds(self.breakdown(policy), self._difference, optimal, self._below)
-            for policy in policies
-        ]
-        rows = list(zip(*columns, strict=True))
-        return Table(("l", "optimal", "π′", *runs), level_runs(rows), 1)
+        return read_thresholds(self.breakdown(policy), self._difference, optimal, self._below)
+
+    def _over_seeds(self, group: Group) -> list[str]:
+        thresholds = zip(*(each.thresholds for each in group.structures), strict=True)
+        readings = zip(*map(self._read, group.finished), strict=True)
+        return list(map(_median_and_range, thresholds, readings))
+
+
+def _median_and_range(thresholds: Sequence[float | None], readings: Sequence[str]) -> str:
+    """One level's thresholds over seeds, such as ``12 (10–14), 1 mixed``."""
+    if len(set(readings)) == 1:
+        return readings[0]
+    plain = [reading.rstrip("†") for reading in readings]  # that mark is of one run's visits
+    ranked = [
+        plain[n] for _, n in sorted((t, n) for n, t in enumerate(thresholds) if t is not None)
+    ]
+    if not ranked:
+        return "mixed"
+    spread = f" ({ranked[0]}–{ranked[-1]})" * (ranked[0] != ranked[-1])
+    mixed = len(readings) - len(ranked)
+    return ranked[(len(ranked) - 1) // 2] + spread + f", {mixed} mixed" * bool(mixed)
