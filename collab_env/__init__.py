@@ -14,6 +14,12 @@ from collab_env.model.system import System
 __all__ = ["SCENARIOS", "Scenario", "System", "__version__"]
 __version__ = "0.4.0"
 
+if not hasattr(gymnasium.vector, "AutoresetMode"):  # d3rlpy 2.8.1, for one, installs Gymnasium 1.0
+    raise ImportError(
+        f"collab-env needs Gymnasium 1.1 or later, but {gymnasium.__version__} is installed; "
+        'run: pip install "gymnasium>=1.1,<2"'
+    )
+
 # In a checkout, baselines and train are links to the folders beside this one. Git on Windows often
 # checks a link out as a text file; then they are found where they really are.
 _here = Path(__file__).resolve().parent

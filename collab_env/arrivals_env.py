@@ -2,9 +2,10 @@
 
 from collab_env.decision_env import DecisionEnv
 from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.single_env import GymEnv
 
 
-class CollabArrivalsEnv(DecisionEnv):
+class CollabArrivalsEnv(DecisionEnv, GymEnv):
     """Jobs arrive in a Poisson stream, and each is served alone or with a specialist.
 
     ## Observation space

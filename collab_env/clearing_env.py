@@ -2,9 +2,10 @@
 
 from collab_env.decision_env import DecisionEnv
 from collab_env.model.clearing import ClearingProblem
+from collab_env.single_env import GymEnv
 
 
-class CollabClearingEnv(DecisionEnv):
+class CollabClearingEnv(DecisionEnv, GymEnv):
     """A freed server takes the next job and chooses: work alone, or with a specialist.
 
     ## Observation space

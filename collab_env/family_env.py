@@ -2,9 +2,10 @@
 
 from collab_env.decision_env import DecisionEnv
 from collab_env.model.family import FamilyProblem
+from collab_env.single_env import GymEnv
 
 
-class CollabFamilyEnv(DecisionEnv):
+class CollabFamilyEnv(DecisionEnv, GymEnv):
     """``CollabClearing-v0`` on a system drawn at each reset, in units where ``mu1 = h1 = 1``.
 
     ## Observation space

@@ -23,9 +23,11 @@ from collab_env.rendering import Frame, Window, draw
 Observation = NDArray[np.float32]
 _FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
+# Each environment lists this among its direct bases, which is where skrl looks for Gymnasium.
+GymEnv = gym.Env[Observation, Any]
 
 
-class SingleEnv(HasProblem, gym.Env[Observation, Any]):
+class SingleEnv(HasProblem, GymEnv):
     """One copy of a problem.
 
     Attributes:

@@ -6,10 +6,10 @@ from collab_env.model.clearing import ClearingProblem
 from collab_env.model.dynamics import RANDOM_START
 from collab_env.model.problem import Problem
 from collab_env.model.system import holding_cost, service_rates
-from collab_env.single_env import Observation, SingleEnv, Step
+from collab_env.single_env import GymEnv, Observation, SingleEnv, Step
 
 
-class CollabClearingTickEnv(SingleEnv):
+class CollabClearingTickEnv(SingleEnv, GymEnv):
     """Each tick, say where the next job goes if either station finishes.
 
     ## Observation space

@@ -7,10 +7,10 @@ from collab_env.model.dynamics import draw_job, is_mistake
 from collab_env.model.population import Population
 from collab_env.model.problem import Episode
 from collab_env.model.triage import TriageProblem
-from collab_env.single_env import Step
+from collab_env.single_env import GymEnv, Step
 
 
-class CollabTriageEnv(DecisionEnv):
+class CollabTriageEnv(DecisionEnv, GymEnv):
     """A free server screens the next job, then chooses: work alone and risk a mistake, or not.
 
     ## Observation space

@@ -120,6 +120,10 @@ class NativeVectorEnv(Batched, VectorEnv):
         """One frame for each environment."""
         return tuple(self.batch.render(n) for n in range(self.num_envs))
 
+    def call(self, name: str) -> tuple[Any, ...]:
+        """Each copy's frame for ``"render"``, which is how skrl draws; otherwise ``get_attr``."""
+        return self.render() if name == "render" else self.get_attr(name)
+
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute of each copy, as Gymnasium's own vector environments give it."""
         if has_parameter(self.problem, name):
@@ -163,7 +167,8 @@ def _info(
 
 def _vector_class(kind: type[Problem]) -> type[NativeVectorEnv]:
     members = {"kind": kind, "__doc__": f"Copies of ``{kind.env_id}``.", "__module__": __name__}
-    return type(f"Collab{kind.name.title()}VectorEnv", (NativeVectorEnv,), members)
+    bases = NativeVectorEnv, VectorEnv  # skrl looks for Gymnasium among the direct bases
+    return type(f"Collab{kind.name.title()}VectorEnv", bases, members)
 
 
 _CLASSES = {each.__name__: each for each in map(_vector_class, PROBLEMS.values())}

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import re
+import runpy
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 
+import collab_env
 from collab_env import System
 from collab_env.train import make_vec_env
 
@@ -114,3 +116,23 @@ def test_torchrl_opens_it_by_its_id(name):
     assert (env.rollout(5)["next", "reward"] < 0).sum() == 5
     with pytest.raises(ValueError, match="unknown argument frameskip=1"):
         gym.make(name, frameskip=1)
+
+
+@pytest.mark.parametrize(
+    "name", ["CollabClearing-v0", "CollabClearingTick-v0", ARRIVALS, FAMILY, TRIAGE]
+)
+def test_skrl_finds_gymnasium_among_the_direct_bases(name):
+    assert gym.Env in type(gym.make(name).unwrapped).__bases__
+    if "Tick" not in name:
+        envs = gym.make_vec(name, 2, render_mode="ansi")
+        assert gym.vector.VectorEnv in type(envs).__bases__
+        envs.reset(seed=0)
+        assert envs.call("render") == envs.render()  # as its trainers do at every step
+        assert envs.call("clock") == ("uniformised", "uniformised")
+
+
+def test_an_old_gymnasium_is_named_on_import(monkeypatch):
+    monkeypatch.delattr(gym.vector, "AutoresetMode")
+    monkeypatch.setattr(gym, "__version__", "1.0.0")
+    with pytest.raises(ImportError, match=r"^collab-env needs Gymnasium 1\.1 .* 1\.0\.0 is .*$"):
+        runpy.run_path(collab_env.__file__)
