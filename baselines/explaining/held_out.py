@@ -12,22 +12,21 @@ import numpy as np
 from collab_env.baselines.exact import triage
 from collab_env.baselines.explaining.advice import NEGLIGIBLE
 from collab_env.baselines.scoring.problems.clearing import start_distribution
-from collab_env.job_tables.logs import deal, hides_its_size, jobs_in_rows
+from collab_env.job_tables.logs import FEWEST_JOBS, jobs_in_rows, lacks_counts, split_into_folds
 from collab_env.job_tables.reading import JobTable
 from collab_env.model.triage import TriageProblem
 
 FOLDS = 10
-FEWEST_JOBS = 20  # from which to judge the features
-_STANDARD_ERRORS = 2  # by which a saving must be above zero
+_STANDARD_ERRORS = 2  # a saving must be this many above zero to count
 _TOO_FEW = "This log counts too few jobs to tell whether the features help."
 
 
 class HeldOut(NamedTuple):
-    """Mean costs over the folds.
+    """Costs on held-out jobs, as means over the folds.
 
     Attributes:
-        cost: That of the optimum for the other folds.
-        job_blind_cost: That of the optimum for their mean risk, which ignores the features.
+        cost: The cost of the rule that is optimal for the other folds.
+        job_blind_cost: The same for a rule that ignores the features, and knows only the mean risk.
         features_help: Whether the first is lower by more than chance. None if the log cannot tell.
     """
 
@@ -38,12 +37,10 @@ class HeldOut(NamedTuple):
 
 def cross_validate(problem: TriageProblem, log: JobTable, ties: str) -> HeldOut:
     """Score the rules that are fitted to part of a log on the rest of it."""
-    kinds, count, tallies = log.kinds[1], len(log.kinds[0]), []
-    for rows, weight in deal(log, FOLDS):
-        tallies.append(
-            [np.bincount(kinds[rows], w, count) for w in (weight, weight * log.risk[rows])]
-        )
-    folds, costs = np.array(tallies), []  # by fold, then jobs or mistakes, then kind
+    kinds, count, totals = log.kinds[1], len(log.kinds[0]), []
+    for rows, weight, mistake in split_into_folds(log, FOLDS):
+        totals.append([np.bincount(kinds[rows], w, count) for w in (weight, weight * mistake)])
+    folds, costs = np.array(totals), []  # folds[n] holds each kind's jobs, and then its mistakes
     for n, fold in enumerate(folds):
         jobs, mistakes = np.delete(folds, n, axis=0).sum(axis=0)
         mean = np.full(count, mistakes.sum() / jobs.sum())
@@ -51,7 +48,7 @@ def cross_validate(problem: TriageProblem, log: JobTable, ties: str) -> HeldOut:
         costs.append([_cost(problem, risk, jobs, fold, ties) for risk in (by_kind, mean)])
     sizes = folds[:, 0].sum(axis=1)
     cost, blind = np.average(costs, axis=0, weights=sizes).tolist()
-    if jobs_in_rows(log).sum() < FEWEST_JOBS or hides_its_size(log):
+    if jobs_in_rows(log).sum() < FEWEST_JOBS or lacks_counts(log):
         return HeldOut(cost, blind, None)
     # The standard error of a weighted mean, from how the saving varies between the folds
     spread = (np.diff(costs).ravel() - (blind - cost)) * sizes / sizes.mean()
@@ -60,7 +57,7 @@ def cross_validate(problem: TriageProblem, log: JobTable, ties: str) -> HeldOut:
 
 
 def describe_held_out(held_out: HeldOut) -> str:
-    """The two costs, and what they say of the features."""
+    """The two held-out costs in words, and whether they show that the features help."""
     cost, blind, helps = held_out
     if helps is None:
         verdict = _TOO_FEW
@@ -79,7 +76,7 @@ def describe_held_out(held_out: HeldOut) -> str:
 
 
 def describe_verdicts(helps: list[bool | None]) -> str:
-    """What the held-out costs of several systems say of the features."""
+    """The note under a table of systems, which says in how many of them the features help."""
     verdict = f"The features help in {sum(map(bool, helps))} of the {len(helps)} systems."
     if not any(helps):
         verdict = _TOO_FEW if None in helps else "The features do not help in any of these systems."
@@ -92,7 +89,7 @@ def describe_verdicts(helps: list[bool | None]) -> str:
 def _cost(
     problem: TriageProblem, risk: np.ndarray, jobs: np.ndarray, fold: np.ndarray, ties: str
 ) -> float:
-    """Solve for kinds with this ``risk`` and this many ``jobs``, and follow that rule on a fold."""
+    """The exact cost on ``fold`` of the rule that is optimal for these risks and counts by kind."""
     system, mu0, mistake_cost = problem.system, problem.mu0, problem.mistake_cost
     optimum = triage.solve(system, problem.queue, mu0, mistake_cost, risk, jobs / jobs.sum())
     levels, level = np.unique(risk, return_inverse=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from collab_env.job_tables.logs import hides_its_size, is_log, is_tally, jobs_in_rows
+from collab_env.job_tables.logs import counts_jobs, is_log, jobs_in_rows
 from collab_env.job_tables.reading import JobTable
 from collab_env.model.population import Population
 
@@ -13,14 +13,14 @@ _LONGEST_NAME = 60
 
 
 class JobKind(NamedTuple):
-    """One job of a population.
+    """One kind of job, as ``solve`` lists it.
 
     Attributes:
         job: Its index, as in a policy file.
         name: Its features, as they were written.
-        rows: How many rows of the table its risk rests on, or in a tally how many jobs. None with
-            no table.
-        place: Where to look it up.
+        rows: How many rows of the table its risk rests on, or how many jobs if the shares count
+            them. None for a population that came from no table.
+        place: Where the user can look it up, such as ``line 7``.
     """
 
     job: int
@@ -31,7 +31,7 @@ class JobKind(NamedTuple):
     place: str
 
     def short_name(self) -> str:
-        """A name that fits in a table, and still leads to one job."""
+        """The name, cut to fit in a table. A cut name starts with its place, to stay unique."""
         if len(self.name) <= _LONGEST_NAME:
             return self.name
         return f"{self.place}: {self.name}"[:_LONGEST_NAME].rsplit(" ", 1)[0] + " …"
@@ -56,7 +56,7 @@ def riskiest_first(population: Population, table: JobTable | None) -> Iterator[J
 
 
 def reading_data(table: JobTable) -> dict[str, Any]:
-    """What was read, as JSON would hold it."""
+    """The table's size and the role of each column, for ``solve --json``."""
     return {
         "rows": len(table) + table.never_drawn,
         "kinds": len(table.kinds[0]),
@@ -65,20 +65,10 @@ def reading_data(table: JobTable) -> dict[str, Any]:
 
 
 def describe_reading(table: JobTable) -> str:
-    """The rows, the kinds of job, and what each column was taken for."""
+    """The first lines of ``solve``, from which a user can check how the table was read."""
     rows, kinds, columns = reading_data(table).values()
-    meanings = {
-        "number": "a feature, of numbers",
-        "text": "a feature, of text",
-        "risk": "the probability of a mistake when working alone",
-        "share": "how common the row is",
-    }
-    if is_log(table):
-        meanings["risk"] = "whether there was a mistake, since all are 0 or 1: this is a log"
-        meanings["share"] = "the weight of the row, which is one logged job"
-    if is_tally(table):
-        jobs = f"how many jobs the row stands for, {table.weight.sum():,.0f} in all"
-        meanings["share"] = "how common the row is" if hides_its_size(table) else jobs
+    meanings = {"number": "a feature, of numbers", "text": "a feature, of text"}
+    meanings["risk"], meanings["share"], otherwise = _risk_and_share(table)
     lines = [f"Read {_counted(rows, 'row')} of {table.path}, as {_counted(kinds, 'kind')} of job."]
     if len(table.index):
         lines.append("  The first column, with no name: skipped")
@@ -89,7 +79,22 @@ def describe_reading(table: JobTable) -> str:
         lines.append("  No share column: every row is equally likely")
     if table.never_drawn:
         lines.append(f"  Left out, for a share of 0: {_counted(table.never_drawn, 'row')}")
-    return "\n".join(lines)
+    return "\n".join([*lines, otherwise] if table.having("share") else lines)
+
+
+def _risk_and_share(table: JobTable) -> tuple[str, str, str]:
+    """What these two columns were taken to mean, and how to get the other reading."""
+    outcome = "whether there was a mistake, since all are 0 or 1: this is a log"
+    counts = f"how many jobs the row stands for, {table.weight.sum():,.0f} in all"
+    if counts_jobs(table):
+        risk = outcome if is_log(table) else "the rate of mistakes observed in the row's jobs"
+        other = "weight single jobs" if is_log(table) else "say how common each known risk is"
+        return risk, counts, f"If the shares only {other}, divide them by their total."
+    if is_log(table):
+        otherwise = "If the shares count jobs, give the log itself, with a row for each job."
+        return outcome, "the weight of the row, which is taken as one logged job", otherwise
+    otherwise = "If the risks are observed rates, give exact rates and counts for a held-out cost."
+    return "the probability of a mistake when working alone", "how common the row is", otherwise
 
 
 def _counted(count: int, thing: str) -> str:

@@ -9,18 +9,19 @@ import numpy as np
 from collab_env.baselines.explaining.job_kinds import riskiest_first
 from collab_env.baselines.explaining.triage_rule import RiskTable, describe_span, round_risk
 from collab_env.baselines.explaining.wording import Table
-from collab_env.job_tables.logs import is_tally
+from collab_env.job_tables.logs import counts_jobs
 from collab_env.job_tables.reading import JobTable
 from collab_env.model.population import Population
 
-MOST_LISTED, MOST_GENERATED = 50, 10  # kinds from a planner's table, and of a generated population
+# The most kinds of job that the text lists, from a user's table and from any other population
+MOST_LISTED, MOST_GENERATED = 50, 10
 
 
 def jobs_data(
     population: Population, table: JobTable | None, rule: RiskTable
 ) -> list[dict[str, Any]]:
-    """Every kind of job, riskiest first, as JSON would hold it."""
-    steps = np.unique([0, *rule.risks.flat])  # between two of these, all jobs are treated alike
+    """Every kind of job and when to send it, riskiest first, for ``solve --json``."""
+    steps = np.unique([0, *rule.risks.flat])  # risks between two thresholds get the same advice
 
     @cache
     def send(step: int) -> list[dict[str, list[int]]]:
@@ -47,7 +48,7 @@ def jobs_data(
 def jobs_text(
     population: Population, table: JobTable | None, rule: RiskTable, single_threshold: float
 ) -> list[str | Table]:
-    """A table of the riskiest kinds, and what becomes of the rest."""
+    """A table of when to send the riskiest kinds of job, and a line that sums up the rest."""
     if len(population) == 1:
         return []
     sent = int(np.count_nonzero(population.risk >= rule.risks.min()))
@@ -68,7 +69,7 @@ def jobs_text(
         ]
         for kind in islice(riskiest_first(population, table), listed)
     ]
-    support = ["Logged" if is_tally(table) else "Rows"] if table else []
+    support = ["Logged" if counts_jobs(table) else "Rows"] if table else []
     header = ["Job", "Risk", *support, *(f"l = {describe_span(each)}" for each in rule.levels)]
     parts: list[str | Table] = ["So send each of these jobs when the number waiting is:"]
     parts.append(Table(header, rows))

@@ -20,7 +20,7 @@ from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND, TriageScorer
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.job_tables.logs import is_log
+from collab_env.job_tables.logs import counts_jobs, is_log
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 from collab_env.model.triage import TriageProblem
 
@@ -36,7 +36,7 @@ _COUNTING = (
 
 
 class TriageAdvice(Advice[TriageProblem]):
-    """The rule that is stated is shorter than the optimum, so it is itself scored."""
+    """What ``solve`` says of triage: a short rule close to the optimum, with its exact gap."""
 
     simple_rules = (*Advice.simple_rules, QUEUE_BLIND)
     own_argument = "population"
@@ -55,9 +55,10 @@ class TriageAdvice(Advice[TriageProblem]):
 
     @cached_property
     def held_out(self) -> HeldOut | None:
-        """For a log, the costs on jobs that a rule was not fitted to."""
+        """For a log or its group-by, the costs on jobs that a rule was not fitted to."""
         table = self.request.table
-        return cross_validate(self.problem, table, self.ties) if table and is_log(table) else None
+        observed = table and (is_log(table) or counts_jobs(table))
+        return cross_validate(self.problem, table, self.ties) if table and observed else None
 
     def validation(self) -> dict[str, Any]:
         keys = "held_out_cost", "held_out_job_blind_cost", "features_help"
@@ -125,7 +126,7 @@ class TriageAdvice(Advice[TriageProblem]):
         return risk_figure(curves, self.rule.share_sent(curves), levels, classes, self.title())
 
     def one_more(self, server: str, optimum: Callable[[Problem], Evaluation]) -> Evaluation:
-        """A new flexible server starts free, so that the same jobs are screened."""
+        """The optimum with one more server. A flexible one starts free, so that no job is added."""
         if server != "c1":
             return super().one_more(server, optimum)
         c1, ell = self.problem.system.c1, np.arange(self.problem.system.c1 + 1)
@@ -156,9 +157,11 @@ class TriageAdvice(Advice[TriageProblem]):
         )
 
     def _held_out_text(self) -> list[str]:
-        if not self.held_out:
+        if not (self.held_out and (table := self.request.table)):
             return []
         lines = [describe_held_out(self.held_out)]
+        if not is_log(table):
+            lines.insert(0, "If the risks are known, and not observed, skip to the optimal cost.")
         if self.held_out.features_help is False:
             population = self.problem.population
             alike = self.problem.changed(
@@ -169,10 +172,8 @@ class TriageAdvice(Advice[TriageProblem]):
                 f"\nSo treat all jobs alike. {_COUNTING}",
                 *(f"  {s}" for s in rule.sentences()),
             ]
-        return [
-            *lines,
-            "\nThe rest takes the log's outcomes as true risks, so its costs are optimistic.",
-        ]
+        caveat = "The rest takes the log's outcomes as true risks, so its costs are optimistic."
+        return [*lines, f"\n{caveat}"]
 
 
 def _columns(score: Evaluation) -> dict[str, str]:

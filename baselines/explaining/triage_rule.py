@@ -18,12 +18,12 @@ from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.model.triage import TriageProblem
 
 MOST_ROWS, MOST_COLUMNS = 8, 6
-_NEGLIGIBLE = 1e-10  # of the largest cost
-_SELDOM = 1e-100  # the weight of a decision that is never met
+_NEGLIGIBLE = 1e-10  # a saving below this share of the largest cost earns no new row or column
+_SELDOM = 1e-100  # added to each weight, so that a cell that is never met still has a mean
 
 
 class RiskTable:
-    """The least risk at which to collaborate. It is 0 for every job, and infinite for none.
+    """The least risk at which to collaborate, by ``i`` and ``l``. 0 sends all, and infinity none.
 
     Attributes:
         queues: The spans of ``i``, one for each row.
@@ -82,6 +82,7 @@ class RiskTable:
         return self._sent[np.searchsorted(self._risk, thresholds)]
 
     def _threshold(self, sums: np.ndarray) -> np.ndarray:
+        """Each cell's best threshold. ``sums`` holds its total weight, and its weighted price."""
         price = sums[1] / sums[0]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return np.where(price <= 0, 0.0, price / self._mistake_cost)
@@ -93,7 +94,7 @@ class RiskTable:
         return (sums[0] * spared - sums[1] * self._sent[first]).sum(axis=-1)
 
     def _split(self, sums: np.ndarray, most: int) -> list[range]:
-        """Spans of the second axis. Each cut is made where it saves the most."""
+        """Cut the second axis into at most ``most`` spans, each time where a cut saves the most."""
         starts, size = [0], sums.shape[1]
         while len(starts) < most:
             gains = np.zeros(size)
@@ -109,9 +110,9 @@ class RiskTable:
 
 
 def round_threshold(threshold: float, risks: np.ndarray) -> float:
-    """The fewest digits, from three, that send just the same jobs. ``risks`` are in rising order.
+    """Round a threshold for printing, to the fewest digits (3 to 6) that send the same jobs.
 
-    If six will not do, it is rounded down, so it still sends every job that it is meant to.
+    If six are too few, round down, so that no job is wrongly kept. ``risks`` are in rising order.
     """
     kept = np.searchsorted(risks, threshold)
     roundings = _roundings(threshold)
@@ -119,13 +120,13 @@ def round_threshold(threshold: float, risks: np.ndarray) -> float:
 
 
 def round_risk(risk: float, thresholds: np.ndarray) -> float:
-    """The fewest digits, from three, that leave a risk on its own side of every threshold."""
+    """Round a risk for printing, to the fewest digits (3 to 6) that cross no threshold."""
     sides = risk >= thresholds
     return next(each for each in _roundings(risk) if np.array_equal(each >= thresholds, sides))
 
 
 def _roundings(value: float) -> list[float]:
-    """To 3, 4, 5 and 6 digits. The nearest comes first, then the one below and the one above."""
+    """The value rounded to 3, 4, 5 and 6 digits: for each, to nearest, then down, then up."""
     written, ways = Decimal(repr(float(value))), (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING)
     return [float(Context(digits, way).plus(written)) for digits in range(3, 7) for way in ways]
 
@@ -142,7 +143,7 @@ def join_spans(spans: list[range], values: np.ndarray) -> list[tuple[range, floa
 
 
 def describe_span(span: range) -> str:
-    """``3`` or ``3–7``."""
+    """A span as text, such as ``3`` or ``3–7``."""
     return f"{span.start:,}" + f"–{span.stop - 1:,}" * (len(span) > 1)
 
 
@@ -152,7 +153,7 @@ def describe_choice(risk: float) -> str:
 
 
 def describe_column(queues: list[range], risks: np.ndarray) -> str:
-    """What to do at one ``l`` as the queue grows: every step or, if there are many, the ends."""
+    """The rule at one ``l``, in words. Of more than three thresholds, give the first and last."""
     runs = join_spans(queues, risks)
     if len(runs) == 1:
         return describe_choice(risks[0])

@@ -8,7 +8,7 @@ PARTIAL_PREFIX = ".partial-"
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace ``path`` with ``content``, or fail and leave it as it was. Text goes as UTF-8."""
-    # The name leaves out the target's, or TensorBoard would take the file for an event file.
+    # Leave out the target's name, or TensorBoard would read a partial event file.
     partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

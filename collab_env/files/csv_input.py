@@ -45,7 +45,8 @@ def read_rows(
 ) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
     """Find the header that has these columns. Return its names, and each row's line and cells.
 
-    A row may be short. Comments are left out, unless one could be a whole row, as ``#N/A,1`` could.
+    A row may be short. A line that starts with ``#`` is skipped as a comment, unless it could be a
+    whole row, such as ``#N/A,1``.
     """
     file = io.StringIO(text)
     header_line, delimiter, header = _find_header(
@@ -97,7 +98,7 @@ def _names(line: str, delimiter: str) -> list[str]:
 def _find_header(
     lines: list[str], columns: Sequence[str], optional: Collection[str]
 ) -> tuple[int, str, list[str]]:
-    """The header's line number, delimiter and names. A title can name the columns too."""
+    """The header's line number, delimiter and names. Prefer a line with matching data below it."""
     required = [column for column in columns if column not in optional]
     seen: list[list[str]] = [[]]
     candidates = []
@@ -130,7 +131,7 @@ def _find_header(
 
 
 def _likeness(names: list[str], required: list[str]) -> tuple[int, int]:
-    """How many of the columns a line has, and how many more it seems to misspell."""
+    """How like a header a line is: the columns that it has, and those it seems to misspell."""
     have = set(required) & set(names)
     near = (
         any(suggestion(name, [column]) for name in names[:10]) for column in set(required) - have

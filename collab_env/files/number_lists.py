@@ -13,7 +13,7 @@ from collab_env.files.text_input import parse_number
 MAX_RANGE = 1000
 _RANGE = r"(?<=\d)\s*(?:-|–|\.\.)\s*(?=\d)"
 _GROUPED = re.compile(r"[1-9]\d{0,2}((,\d{3})+\.|(\.\d{3})+,)\d+")
-# That could be a list too. It is one number if it ends in cents, or looks like 1,500 or 20,000.
+# 1,500.5 could also be a list. It is one number if it ends in cents, or is like 1,500 or 20,000.
 _AMOUNT = re.compile(r".*[.,]\d\d|\d,.*|.*[.,]0\d\d[.,].*|.*\..*\..*")
 _SECONDS = {
     "s|secs?|seconds?": 1,

@@ -30,7 +30,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 
 
 class DecodedText(NamedTuple):
-    """A file's text, and whether it was ``guessed`` to be in Windows-1252 for want of Unicode."""
+    """A file's text. ``guessed`` means that it was not Unicode, and was read as Windows-1252."""
 
     text: str
     guessed: bool
@@ -39,8 +39,8 @@ class DecodedText(NamedTuple):
 def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None = None) -> str:
     """Decode UTF-8, UTF-16 or UTF-32 and return text whose lines all end in a line feed.
 
-    A legacy code page cannot be told from its bytes. It passes only if it cannot garble a name:
-    ``names_in`` gives the part of a line that may hold one.
+    Any other file is read as Windows-1252, which may garble names. ``names_in`` gives the part of a
+    line that may hold a name, and such a file is refused unless those parts are ASCII.
     """
     text, guessed = decode_file(path, max_bytes)
     for number, line in enumerate(text.split("\n") if guessed else (), start=1):
@@ -74,7 +74,7 @@ def decode_file(path: Path, max_bytes: int) -> DecodedText:
 
 
 def _unmarked_utf16(data: bytes, path: Path) -> str:
-    """Every other byte of a Latin letter is zero. A binary file has zeros too."""
+    """Decode UTF-16 with no byte-order mark, known by its zero bytes. Refuse a binary file."""
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
     with suppress(UnicodeDecodeError):
         text = data.decode("utf-16-le" if odd > even else "utf-16-be")
@@ -84,7 +84,7 @@ def _unmarked_utf16(data: bytes, path: Path) -> str:
 
 
 def _tidy(text: str) -> str:
-    """Plain line ends, and no marks or Markdown fences. Every line keeps its number."""
+    """Unify line ends, and drop byte-order marks and Markdown fences. Lines keep their numbers."""
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     return re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE) if "```" in text else text

@@ -13,19 +13,18 @@ from collab_env.files.csv_input import cell_value
 
 MAX_VALUE = 1e30  # well within a float32
 RANGES = {"risk": (0, 1), "share": (0, MAX_VALUE)}  # the columns that are not features
-# 1,234 can be read in two ways
+# A number with separators of thousands. It is refused, since 1,234 may also mean 1.234.
 _GROUPED = re.compile(r"[+-]?\d{1,3}([ ,.'\u2019]\d{3})+([.,]\d+)?%?")
-_REFUSED_TOTALS = ("total", "totals", "grand total", "sum")
 _TOTALS = re.compile(
     r"\(?(all|overall|sum|summe|somme|suma|totale?s?|totaal|gesamt\w*|итог[ои]?|合計|合计|总计)\)?:?"
     r"|.*\b(sub-?)?totals?:?|total .*"
 )
 
-Locator = Callable[[int], str]  # from a row's index to where the user finds it
+Locator = Callable[[int], str]  # names a row as the user would find it, such as "line 7"
 
 
 class CellError(ValueError):
-    """A cell that cannot be read, in the row with this index."""
+    """A cell that cannot be read. ``row`` is the index of its row."""
 
     def __init__(self, message: str, row: int) -> None:
         super().__init__(message)
@@ -66,13 +65,13 @@ def means_total(cell: Any) -> bool:
 
 
 def read_column(name: str, cells: Sequence[Any], place: Locator) -> JobColumn:
-    """Read a column. An error names the place of the cell."""
+    """Check a column's cells and turn them into numbers. An error says where the bad cell is."""
     return JobColumn(name, cells, *_read(name, cells, place))
 
 
 def _read(name: str, cells: Sequence[Any], place: Locator) -> tuple[np.ndarray, list[str]]:
     low, high = RANGES.get(name.lower(), (-MAX_VALUE, MAX_VALUE))
-    if set(map(type, cells)) <= {float, np.float64}:  # as a stored population has them
+    if set(map(type, cells)) <= {float, np.float64}:  # a fast path for stored populations
         numbers = np.array(cells, np.float64)
         if low <= numbers.min() and numbers.max() <= high:
             return numbers, []
@@ -98,23 +97,18 @@ def _read(name: str, cells: Sequence[Any], place: Locator) -> tuple[np.ndarray, 
             text,
         )
     keys = {text: _label_key(text) for text in dict.fromkeys(values)}
-    if keys[values[-1]] in _REFUSED_TOTALS and values.count(values[-1]) == 1 < len(values):
-        raise ValueError(
-            f"{place(len(values) - 1)}, column {name}: {values[-1]!r} looks like a row of totals; "
-            "delete it, or give the job another name"
-        )
-    spelling = {key: text for text, key in reversed(keys.items())}  # the first one seen
+    spelling = {key: text for text, key in reversed(keys.items())}  # each label as first written
     index = {key: n for n, key in enumerate(sorted(spelling))}
     return np.array([index[keys[value]] for value in values]), [spelling[key] for key in index]
 
 
 def _label_key(text: str) -> str:
-    """The same for texts that differ only in letter case, Unicode form or a final full stop."""
+    """A key for comparing labels, which ignores letter case, Unicode form and a final full stop."""
     return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
 
 
 def _value(cell: Any) -> Any:
-    """A number, or text with its spaces tidied."""
+    """The number in a cell, or else its text with the spaces tidied."""
     if isinstance(cell, str) and (text := " ".join(cell.split())):
         try:
             return cell_value(text)

@@ -1,4 +1,4 @@
-"""The ways in which a table of jobs may not mean what it was read as.
+"""Warnings that a table of jobs may have been misread, such as a row of totals taken for a job.
 
 Each of these tables could be meant just as it was read, so none is refused. A warning says how it
 was read, and what to change if that is wrong.
@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from collab_env.job_tables.columns import JobColumn, means_total
-from collab_env.job_tables.logs import hides_its_size, is_log, jobs_in_rows
+from collab_env.job_tables.logs import counts_jobs, is_log, jobs_in_rows, lacks_counts
 from collab_env.job_tables.reading import JobTable, row_keys
 
 _FEATURES = ("number", "text")
-_MOST_UNMATCHED = 0.1  # the share of a log's jobs that may look like no other
+_MOST_UNMATCHED = 0.1  # warn if more than this share of a log's jobs are the only one of their kind
+_TOP_RATING = 10  # whole numbers up to this are likelier to be a flag or a priority than counts
 _COUNT = re.compile(r"counts?( of .*|\(.*\))?|n|n[ _]?(obs|rows)|freq|frequency|shares|anzahl")
 _COUNT_WORDS = frozenset(
     "amount calls cases cnt count counts customers fraction freq frequency jobs len length n "  # noqa: SIM905
@@ -25,18 +26,18 @@ _COUNT_WORDS = frozenset(
     "records requests rows share size sum tickets total visits volume weight weights wt".split()
 )
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_ROUNDING = 0.005  # of a risk in a row of totals
+_ROUNDING = 0.005  # how far the risk in a row of totals may be from the mean of the others
 
 
 def warn_of_misreadings(table: JobTable) -> None:
     """Give one warning for each sign that the table was not meant as it was read."""
-    for check in (_encoding, _index, _counts, _totals, _separators, _merged_cells, _log):
+    for check in (_encoding, _index, _comments, _counts, _totals, _separators, _merged_cells, _log):
         for message in check(table):
             warnings.warn(f"{table.path or 'population'}: {message}", stacklevel=1)
 
 
 def is_stored_population(source: Any, table: JobTable) -> bool:
-    """Whether this is a population's own ``argument()``, whose first giver has been warned."""
+    """Whether this came from ``Population.argument()``, so that any warnings were given before."""
     return (
         isinstance(source, Mapping)
         and list(source)[-2:] == ["risk", "share"]
@@ -47,6 +48,7 @@ def is_stored_population(source: Any, table: JobTable) -> bool:
 
 
 def _encoding(table: JobTable) -> Iterator[str]:
+    """Warn if the file's encoding was guessed, and a name or a label depends on the guess."""
     texts = (text for each in table.columns for text in (each.name, *each.labels))
     if table.guessed_encoding and (text := next((t for t in texts if not t.isascii()), None)):
         yield (
@@ -56,7 +58,7 @@ def _encoding(table: JobTable) -> Iterator[str]:
 
 
 def _index(table: JobTable) -> Iterator[str]:
-    """Row numbers are whole and all different. So are some keys, whose loss merges kinds."""
+    """Warn if the skipped first column may be a feature, whose loss would merge different jobs."""
     labels = [str(each) for each in table.index]
     if all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels):
         counted = [str(n) for n in range(len(labels) + 1)]
@@ -72,7 +74,14 @@ def _index(table: JobTable) -> Iterator[str]:
     )
 
 
+def _comments(table: JobTable) -> Iterator[str]:
+    """Warn of a whole row that starts with #, which may have been meant as a comment."""
+    if table.path and (text := next((t for t in table.columns[0].labels if t[0] == "#"), None)):
+        yield f"{text!r} was read as a value; if its line is a comment, put a space after the #"
+
+
 def _counts(table: JobTable) -> Iterator[str]:
+    """Warn if there is no share column, and a feature looks like one under another name."""
     for column in () if table.having("share") else table.having("number"):
         named = _COUNT.fullmatch(column.name.lower())
         if column.values.min() >= 0 and (named or _follows_a_group_by(table, column)):
@@ -83,14 +92,14 @@ def _counts(table: JobTable) -> Iterator[str]:
 
 
 def _follows_a_group_by(table: JobTable, column: JobColumn) -> bool:
-    """Whether it is named, placed or sums as counts are, and the rows all differ without it."""
+    """Whether the column's name, place or sum suggests counts, beside keys that never repeat."""
     roles = [each.role for each in table.columns]
     before = table.columns[: roles.index("risk")]
     after_risk = len(before) > 0 and all(each is not column for each in before)
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower())
     whole = not (column.values % 1).any()
-    sums_up = any(math.isclose(column.values.sum(), each, rel_tol=0.001) for each in (1, 100))
-    if not (_COUNT_WORDS.intersection(words) or (whole and after_risk) or (sums_up and not whole)):
+    placed = whole and after_risk and column.values.max() > _TOP_RATING
+    if not (_COUNT_WORDS.intersection(words) or placed or (_sums_to_all(column) and not whole)):
         return False
     keys = before if after_risk else table.having(*_FEATURES)
     values = [each.values for each in keys if each is not column]
@@ -100,33 +109,36 @@ def _follows_a_group_by(table: JobTable, column: JobColumn) -> bool:
     return len(np.unique(row_keys(rows))) == len(table) > 1
 
 
+def _sums_to_all(column: JobColumn) -> bool:
+    """Whether the column adds up to 1 or to 100, as fractions or percentages do."""
+    return any(math.isclose(column.values.sum(), each, rel_tol=0.001) for each in (1, 100))
+
+
 def _totals(table: JobTable) -> Iterator[str]:
-    """By its name; or else by a column that adds up to it, and a risk that is the mean."""
+    """Warn of a row that is named like a total, or that has the others' sum and their mean risk."""
     remedy = "was read as a job; if it is a row of totals, delete it"
     for column in table.having("text"):
         for n in (n for n, label in enumerate(column.labels) if means_total(label)):
             rows = np.flatnonzero(column.values == n)
-            if len(rows) and (table.risk[rows] % 1).any():
+            if len(rows) == 1 or (table.risk[rows] % 1).any():
                 yield f"{table.place(rows[0])}, {column.show(rows[0])!r}, {remedy}"
                 return
     for column in (table.having("share") or table.having("number")) * (len(table) > 2):
-        row, weights = int(column.values.argmax()), column.values
-        rest = np.arange(len(table)) != row
-        if weights.min() < 0 or not weights[row] or not 0 < table.risk[row] < 1:
+        row = int(column.values.argmax())
+        rest, risks = np.delete(column.values, row), np.delete(table.risk, row)
+        by_chance = _sums_to_all(column) or not np.ptp(rest)  # as in 20, 30, 50 or in 1, 1, 2
+        if by_chance or rest.min() < 0 or not 0 < table.risk[row] < 1:
             continue
-        if math.isclose(weights[rest].sum(), weights[row], rel_tol=0.002):
-            risks = table.risk[rest]
-            means = np.array([np.average(risks, weights=weights[rest]), risks.mean(), risks.sum()])
-            if (
-                np.abs(means[: 3 if column.role == "share" else 1] - table.risk[row]).min()
-                <= _ROUNDING
-            ):
-                yield f"{table.place(row)}, whose {column.name} is the sum of the others, {remedy}"
-                return
+        means = [np.average(risks, weights=rest)]
+        means += [risks.mean(), risks.sum()] if column.role == "share" else []
+        adds_up = math.isclose(rest.sum(), column.values[row], rel_tol=0.002)
+        if adds_up and np.abs(means - table.risk[row]).min() <= _ROUNDING:
+            yield f"{table.place(row)}, whose {column.name} is the sum of the others, {remedy}"
+            return
 
 
 def _separators(table: JobTable) -> Iterator[str]:
-    """1.200 may be 1200 beside a decimal comma, or beside 900. And 5 beside 90% may be 5%."""
+    """Warn of a cell written unlike its neighbours: 1.200 may mean 1200, and 5 may mean 5%."""
     numeric = table.having("risk", "share", "number")
     texts = [
         [c.strip() for c in dict.fromkeys(each.cells) if isinstance(c, str)] for each in numeric
@@ -156,7 +168,7 @@ def _find(table: JobTable, column: JobColumn, text: str) -> str:
 
 
 def _merged_cells(table: JobTable) -> Iterator[str]:
-    """Rows that were pooled, although a feature is written differently in them."""
+    """Warn if rows were pooled although a feature is written differently in them, as 7 and 007."""
     first, kinds = table.kinds
     pooled = np.flatnonzero(first[kinds] != np.arange(len(table)))
     pairs = list(zip(first[kinds[pooled]].tolist(), pooled.tolist(), strict=True))
@@ -180,17 +192,20 @@ def _merged_cells(table: JobTable) -> Iterator[str]:
 
 
 def _log(table: JobTable) -> Iterator[str]:
-    """A job that is pooled with no other keeps its own outcome as its risk."""
-    if hides_its_size(table):
+    """Warn if a log's risks rest on too few jobs, or on an unknown number of them."""
+    if lacks_counts(table):
         yield (
             "the table has a row for each kind and outcome, but its shares are not whole numbers, "
             "so it does not show how many jobs each risk rests on; give counts as share"
         )
-    elif is_log(table) and np.ptp(table.risk):
-        jobs = np.bincount(table.kinds[1], jobs_in_rows(table))
+    elif (is_log(table) or counts_jobs(table)) and np.ptp(table.risk):
+        # If no kind has both outcomes, counts may well be weights, so each row is taken as one job.
+        unmixed = is_log(table) and len(table.kinds[0]) == len(table)
+        jobs = np.bincount(table.kinds[1], None if unmixed else jobs_in_rows(table))
         if (unmatched := np.count_nonzero(jobs == 1)) > _MOST_UNMATCHED * jobs.sum():
+            read = "every risk is 0 or 1" if is_log(table) else "the risks look like observed rates"
             yield (
-                f"every risk is 0 or 1, and {unmatched:,} of its {len(table):,} rows can be pooled "
+                f"{read}, and {unmatched:,} of its {len(table):,} rows can be pooled "
                 "with no other, so the optimum knows those outcomes in advance and costs too "
                 "little; remove identifiers and group fine measurements, or give estimated risks"
             )

@@ -2,8 +2,8 @@
 
 A ``risk`` is from 0 to 1, or a percentage. A ``share`` is in any unit, and 0 drops its row. In a
 feature, ``true`` and ``false`` are 1 and 0; in text, letter case and a final full stop are ignored.
-These are refused: an empty cell, a value out of range, a column that mixes numbers and text, a
-comma or space between thousands, and a last row called ``Total``.
+These are refused: an empty cell, a value out of range, a column that mixes numbers and text, and a
+comma or space between thousands. What is merely doubtful gets a warning from ``misreadings``.
 """
 
 from collections.abc import Collection, Mapping, Sequence, Set, Sized
@@ -34,11 +34,11 @@ MAX_ROWS, MAX_FEATURES, MAX_CELLS = 10**6, 256, 10**7  # cells are rows × featu
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JobTable:
-    """The rows that were given, but for those with a share of 0.
+    """A table of jobs as it was read, before like rows are pooled. Rows of share 0 are left out.
 
     Attributes:
         path: The file, if it came from one.
-        place: Where the user finds each row.
+        place: Names a row for a message, such as ``line 7``.
         names: The name of each column of ``features``.
         features: float32. A text feature has become a column of 0 and 1 for each value.
         weight: Each row's share, as it was given, or else 1.
@@ -67,13 +67,13 @@ class JobTable:
 
     @cached_property
     def kinds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first row of each kind of job, and each row's kind. Kinds are in no user's order."""
+        """The first row of each kind of job, and each row's kind. Kinds are sorted by features."""
         return np.unique(row_keys(self.features), return_index=True, return_inverse=True)[1:]
 
 
 def row_keys(features: np.ndarray) -> np.ndarray:
-    """Each row as one value that can be sorted. The spare column serves rows with no features."""
-    rows = np.zeros((len(features), features.shape[1] + 1), np.float32)
+    """Pack each row of features into one sortable value, so that equal rows can be found."""
+    rows = np.zeros((len(features), features.shape[1] + 1), np.float32)  # never of width 0
     rows[:, :-1] += np.asarray(features, np.float32)  # adding to zero turns -0 into 0
     return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
 
@@ -86,16 +86,11 @@ def read_job_table(path: str | PathLike[str]) -> JobTable:
         lines, columns = [], [(name, list[str]()) for name in names]
         features = _count_features(names)
         for line, cells in rows:
-            if cells[0].startswith("#"):
-                raise ValueError(
-                    f"line {line}, column {names[0]}: {cells[0]!r} could be a value or a comment; "
-                    "change it, or put a space after the # of a comment"
-                )
             lines.append(line)
             _check_size(len(lines), features)
             for (_, column), cell in zip(columns, chain(cells, repeat("")), strict=False):
                 column.append(cell)
-        # An unnamed first column is the row numbers of pandas or R. Spreadsheets leave empty ones.
+        # Skip an unnamed first column (row numbers from pandas or R), and unnamed empty ones.
         index = columns[0][1] if not names[0] and any(columns[0][1]) else []
         columns = [each for n, each in enumerate(columns) if each[0] or (n and any(each[1]))]
         return _table(str(path), columns, lambda row: f"line {lines[row]}", index, guessed)

@@ -69,14 +69,14 @@ class Population:
         return hashlib.sha256(b"".join(parts)).hexdigest()
 
     def argument(self) -> int | dict[str, list[float]]:
-        """What makes exactly this population again, as JSON holds it: a seed, or every column."""
+        """The argument that remakes this population exactly, for JSON: a seed, or every column."""
         if self.seed is not None:
             return self.seed
         columns = dict(zip(self.names, self.features.T.tolist(), strict=True))
         return {**columns, "risk": self.risk.tolist(), "share": self.share.tolist()}
 
     def describe_expansion(self) -> str:
-        """The columns that text features became; nothing if there were none."""
+        """A note that lists the columns that text features became. Empty if there were none."""
         told = f"each value of a text feature has a column, so they are: {', '.join(self.names)}"
         return told if any("=" in name for name in self.names) else ""
 
@@ -114,7 +114,7 @@ class Population:
 def make_population(source: Any) -> Population:
     """A population from a seed, the path of a CSV file, a data frame or a mapping of columns.
 
-    A table gives a warning for each way in which it may not mean what it was read as.
+    A table that may have been misread gives a warning, which says how it was read.
     """
     if isinstance(source, Population):
         return source
@@ -134,13 +134,13 @@ def make_population(source: Any) -> Population:
 
 
 def pool_and_warn(table: JobTable) -> Population:
-    """The population of a table that the user has just given."""
+    """Pool a table that the user has just given, and warn of any way it may have been misread."""
     warn_of_misreadings(table)
     return pool(table)
 
 
 def pool(table: JobTable) -> Population:
-    """Merge rows that look alike, in order of first appearance. Pooling again changes nothing."""
+    """Merge rows with equal features into one job. Pooling a pooled table changes no digit."""
     features, risk, weight, (first, kinds) = table.features, table.risk, table.weight, table.kinds
     if len(first) < len(risk):
         order, total = np.argsort(first), np.bincount(kinds, weight)

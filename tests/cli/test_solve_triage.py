@@ -136,6 +136,29 @@ def test_whole_weights_do_not_leak_a_row_into_its_own_test(jobs):
     answer = run_json(*jobs("id,risk,share", rows))
     assert answer["held_out_cost"] > 1.3 * answer["optimal_cost"]
     assert answer["features_help"] is False
+    assert "If the shares count jobs, give the log" in run(*jobs("id,risk,share", rows)).out
+
+
+def test_observed_rates_of_noise_are_held_out_unless_their_shares_are_fractions(jobs):
+    random = np.random.RandomState(0)
+    rows = [(x, f"{random.binomial(n, 0.2) / n:.2f}", n) for x, n in enumerate([3, 7] * 30)]
+    command = jobs("kind,risk,share", rows)
+    answer, out = run_json(*command), run(*command).out
+    assert (
+        answer["optimal_cost"] < answer["policies"]["job-blind"]["cost"] < answer["held_out_cost"]
+    )
+    assert answer["features_help"] is False
+    for said in ("rate of mistakes observed", "300 in all", "divide them by their total"):
+        assert said in out
+    known = run_json(*jobs("kind,risk,share", [(x, risk, n / 300) for x, risk, n in rows]))
+    assert known["held_out_cost"] is None
+    assert known["optimal_cost"] == pytest.approx(answer["optimal_cost"])
+
+
+def test_a_risk_that_no_count_of_mistakes_gives_is_taken_as_known(jobs):
+    command = jobs("kind,risk,share", [("a", 0.02, 30), ("b", 0.7, 10)])
+    assert run_json(*command)["held_out_cost"] is None
+    assert "If the risks are observed rates, give exact rates and counts" in run(*command).out
 
 
 def test_each_listed_system_has_its_held_out_cost(jobs):

@@ -20,6 +20,9 @@ DOUBTFUL = [
     (TWO_KINDS + "All,0.078,100\n", f"line 4, 'All', .* {TOTALS}"),
     ("kind,risk\nOverall,0.078\na,0.02\nb,0.6\n", f"line 2, 'Overall', .* {TOTALS}"),
     ("kind,risk\na,0.02\na Total,0.02\nb,0.6\n", f"line 3, 'a Total', .* {TOTALS}"),
+    (TWO_KINDS + "Total,0.62,100\n", f"line 4, 'Total', .* {TOTALS}"),
+    ("kind,risk\na,0\nb,0.6\nTotal,1\n", f"line 4, 'Total', .* {TOTALS}"),
+    (TWO_KINDS.replace("b,", "#b,"), "'#b' was read as a value; .* put a space after the #"),
     (TWO_KINDS + "Yhteensä,0.08,100\n", f"line 4, whose share is the sum .* {TOTALS}"),
     (TWO_KINDS.replace("kind", ""), "holds a, b; if it is a feature, give it a name"),
     (",risk\n1,0.02\n2,0.6\n", "holds 1, 2; if it is a feature"),
@@ -36,8 +39,13 @@ DOUBTFUL = [
     ("вид,risk\nчек,0.02\nсчёт,0.6\n".encode("cp1251"), "Windows-1252.* save it as CSV UTF-8"),  # noqa: RUF001
     ("kind,risk\n緊急,0.02\n通常,0.6\n".encode("shift_jis"), "Windows-1252"),
     ("id,ward,risk,share\n" + LOG.replace("\n", ",2\n"), "6 of its 6 rows can be pooled with no"),
+    ("kind,risk,share\na,0.5,2\nb,1,1\nc,0,1\n", "observed rates, and 2 of its 3 rows can be pool"),
 ]
 PLAIN = [
+    "kind,risk,share\na,0.1,25\nb,0.3,25\nc,0.2,50\n",  # the last row only seems to be a total
+    "kind,risk,share\na,0.1,0.2\nb,0.3,0.3\nc,0.2,0.5\n",
+    "kind,risk,share\na,0.1,1\nb,0.3,1\nc,0.2,2\n",
+    "kind,risk,priority\na,0.1,1\nb,0.3,2\nc,0.6,2\n",
     TWO_KINDS,
     TWO_KINDS.replace("90", "1.125").replace("10", "0.5"),
     TWO_KINDS.replace("a,", "Allergy,").replace("b,", "total-loss,"),
@@ -73,6 +81,7 @@ def test_a_plain_table_has_none(tmp_path, content):
 def test_the_reading_is_the_literal_one(tmp_path):
     assert from_file(tmp_path, TWO_KINDS.replace("share", "count")).names[-1] == "count"
     assert len(from_file(tmp_path, TWO_KINDS + "All,0.078,100\n")) == 3
+    assert len(from_file(tmp_path, TWO_KINDS + "Total,0.078,100\n#c,0.1,5\n# d,0.1,5\n")) == 4
     assert from_file(tmp_path, TWO_KINDS.replace("kind", "")).names == ()
     assert from_file(tmp_path, "x;risk\n1.200;0,02\n").features == pytest.approx(1.2)
 

@@ -71,8 +71,6 @@ def test_a_file_is_read_however_it_was_saved(tmp_path, content):
         ("71.5", "1e39", "line 2, column age: must be from"),
         ("71.5", '"1,715"', "line 2, column age: write '1,715' with no separator"),
         ("71.5", "71,5", "line 2: 5 values for 4 columns"),
-        ("Résus", "#N/A", "line 2, column Ward: '#N/A' could be a value or a comment"),
-        ("minor,23,0.4", "Total,94,0.8", "line 4, column Ward: 'Total' looks like a row of totals"),
         ("minor,23,0.4", "minor,All,0.2", "line 4, column age: .* if 'All' marks a row of totals"),
         ("0.4,1", "0.4,1,5", "line 4: 5 values for 4 columns .* every column a name"),
         ("age", "ward", "the column ward appears twice"),

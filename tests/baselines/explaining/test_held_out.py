@@ -6,7 +6,7 @@ import pytest
 from collab_env.baselines.explaining.held_out import FOLDS, cross_validate
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.baselines.scoring.problems.triage import TriageScorer
-from collab_env.job_tables.logs import deal
+from collab_env.job_tables.logs import split_into_folds
 from collab_env.job_tables.reading import table_from_columns
 from collab_env.model.triage import TriageProblem
 
@@ -23,7 +23,7 @@ def test_it_is_the_exact_cost_of_each_rule_on_its_fold(changes, ties):
     x, share = random.integers(25, size=60), random.uniform(1, 3, 60)
     log = {"x": x, "risk": 1 * (random.random(60) < x / 40), "share": share}
     table, problem = table_from_columns(log), TriageProblem.make(queue=8, population=log, **changes)
-    folds, costs = [rows for rows, _ in deal(table, FOLDS)], []
+    folds, costs = [rows for rows, *_ in split_into_folds(table, FOLDS)], []
     assert sorted(np.concatenate(folds)) == list(range(60))
     for fold in folds:
         rest = np.setdiff1d(range(60), fold)
@@ -41,6 +41,28 @@ def test_it_is_the_exact_cost_of_each_rule_on_its_fold(changes, ties):
         costs.append([score(rule, test).cost for rule in (fitted, blind)])
     expected = np.average(costs, axis=0, weights=[share[fold].sum() for fold in folds])
     assert cross_validate(problem, table, ties)[:2] == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "kinds",  # for each, the jobs that went well and the mistakes
+    [
+        [(50, 0)] * 16 + [(3, 12)] * 5,
+        [(500, 0)] * 30 + [(1, 2)],
+        [(40, 0), (25, 0), (0, 9)],
+        [(1, 0)] * 20 + [(2, 0), (0, 1), (0, 2)] * 3,
+        np.random.RandomState(0).randint([1, 0], [6, 3], (40, 2)).tolist(),
+    ],
+)
+def test_a_log_and_each_group_by_of_it_have_one_held_out_cost(kinds):
+    by_outcome = [(x, y, n) for x, counts in enumerate(kinds) for y, n in enumerate(counts) if n]
+    log = [(x, y) for x, y, n in by_outcome for _ in range(n)]
+    rates = [(x, round(bad / (fine + bad), 3), fine + bad) for x, (fine, bad) in enumerate(kinds)]
+    found = []
+    for rows in (log, by_outcome, rates[::-1]):
+        columns = dict(zip(("x", "risk", "share"), zip(*rows, strict=True), strict=False))
+        table = table_from_columns(columns)
+        found.append(cross_validate(TriageProblem.make(queue=6), table, "collaborate"))
+    assert found[0] == found[1] == found[2]
 
 
 def test_with_endless_jobs_nothing_is_fitted_to_noise():
