@@ -32,10 +32,12 @@ def compare(
     steps: float | Iterable[float] | None = None,
     suite: str | None = None,
     draw: int | None = None,
+    systems: int | Iterable[Any] | None = None,
     env: str | None = None,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] = "results",
+    report: bool = True,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
@@ -60,10 +62,13 @@ def compare(
         seeds: How many, or a list of them. By default, 3.
         seed: The first seed of a count. By default, 0.
         steps: The budget of environment steps, or a list of budgets. By default each built-in
-            learner's own, and 100,000 for yours.
+            learner's own, and 100,000 for yours. With a suite, some of its budgets.
         suite: A suite such as ``"clearing-v2"``, which fixes the systems, budgets and seeds.
         draw: With a suite of drawn systems, which set of them. 0, the default, is the published
             one; tune on the others.
+        systems: How many of the draw's systems to run, spread over its sizes and regimes. With
+            this or ``steps``, the scores are on that part of the suite. Draw 0 has no parts.
+            Without a suite, it is the family's argument of that name, a list of systems.
         env: ``"clearing"``, ``"arrivals"``, ``"family"``, ``"triage"`` or an environment's id. By
             default clearing, unless an argument such as ``arrival_rate`` implies another.
         preset: The hyperparameters that built-in learners start from: ``"tuned"``, the default,
@@ -71,6 +76,8 @@ def compare(
         settings: What ``--set`` gives: hyperparameters of a built-in learner, ``trial.settings``
             for your function, or keyword arguments for a stable-baselines3 class.
         out: The results folder. It must be new, empty, or hold results to add to.
+        report: If false, write only ``summary.csv``, which is quicker. ``collab-env report`` makes
+            the page, figures and tables later.
         jobs: How many runs go on at once, in local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on, in place of ``jobs``.
         checkpoint_every: The seconds between checkpoints, for the learners that have them.
@@ -99,7 +106,7 @@ def compare(
         one_of("argument", name, ARGUMENTS)
     given = {"seeds": _listed(seeds), "seed": seed, "steps": _listed(steps), "suite": suite}
     given |= {"draw": draw, "env": env, "preset": preset, "set": settings and dict(settings)}
-    given |= environment
+    given |= {"systems": systems, **environment}
     content = {} if learners is None else _learner_keys(learners)
     if isinstance(scenarios, Mapping):
         content["scenario"] = dict(scenarios)
@@ -109,7 +116,7 @@ def compare(
     with carried_out(runs, Path(out), jobs, scheduler, checkpoint_every):
         from collab_env.train.report.summary import summarise_folder
 
-        return summarise_folder(Path(out), Path(out))
+        return summarise_folder(Path(out), Path(out), report)
 
 
 def _listed(value: Any) -> Any:

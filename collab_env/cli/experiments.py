@@ -57,15 +57,24 @@ def compare(
     draw: Annotated[
         int | None, number_option("Which systems the suite draws. Default: 0, the published ones.")
     ] = None,
+    systems: Annotated[
+        int | None, number_option("Run only this many of the draw's systems. Not on draw 0.")
+    ] = None,
     seeds: Annotated[int | None, number_option("How many seeds. Default: 3.")] = None,
     seed: Annotated[int | None, number_option("The first seed. Default: 0.")] = None,
     steps: Annotated[
         str | None,
-        typer.Option(metavar="NUMBER", help=f"{_STEPS} With 1e3,1e4, a run for each budget."),
+        typer.Option(
+            metavar="NUMBER",
+            help=f"{_STEPS} With 1e3,1e4, a run for each budget. In a suite, some of its budgets.",
+        ),
     ] = None,
     preset: Preset = None,
     changes: Changes = None,
     out: Annotated[Path, typer.Option(help="The results folder.")] = Path("results"),
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Write only summary.csv: no page or figures.")
+    ] = False,
     jobs: Annotated[int | None, number_option("Local processes. Default: one a core.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
@@ -82,13 +91,13 @@ def compare(
     from collab_env.train.experiments.definition import define_experiment, read_experiment
 
     flags = environment | {"seeds": seeds, "seed": seed, "steps": steps, "preset": preset}
-    flags |= {"suite": suite, "draw": draw, "set": _pairs(changes)}
+    flags |= {"suite": suite, "draw": draw, "systems": systems, "set": _pairs(changes)}
     flags |= {"scenarios": split_names(scenario), "learners": _learners(learner)}
     runs = read_experiment(file, flags) if file else define_experiment({}, flags)
     with _interruptible(), carried_out(runs, out, jobs, scheduler, checkpoint_every):
         from collab_env.cli import summaries
 
-        summaries.report_experiment(out, out, as_json)
+        summaries.report_experiment(out, out, as_json, report=not no_report)
 
 
 @environment_flags

@@ -77,7 +77,7 @@ class Run:
     @property
     def folder(self) -> str:
         """Its place in a results folder."""
-        budget = f"steps-{self.steps}/" if self.several_budgets else ""
+        budget = f"steps-{self.steps}/" if self.several_budgets or self.suite else ""
         return f"runs/{slug(self.scenario)}/{slug(self.learner)}/{budget}seed-{self.seed}"
 
     def describe(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from collab_env.files.atomic import PARTIAL_PREFIX, cannot_write, write_atomically
 from collab_env.train.experiments import records
@@ -15,6 +16,7 @@ from collab_env.train.experiments.resuming import (
     key_of,
     label_of,
 )
+from collab_env.train.experiments.suites import DrawnSuite, Suite, find_suite
 
 LOCK = ".lock"
 _TOP = "."  # the folder of a single run
@@ -66,8 +68,9 @@ def claim(
             raise ValueError(
                 f"{folder} holds a different experiment ({error}); choose another --out"
             ) from None
-        if rebuilt or stored != entries:
-            _write_index(folder, entries)
+        part = runs[0].suite and runs[0].suite.describe_part()
+        if rebuilt or stored != entries or part != _read_part(folder):
+            _write_index(folder, entries, part)
         for message in filter(None, (rebuilt, *plan.notices)):
             notice(message)
         yield places
@@ -105,6 +108,29 @@ def read_entries(folder: Path) -> list[Entry]:
     return entries
 
 
+def read_suite(folder: Path, stored: dict[str, Any] | None) -> Suite | None:
+    """The suite that a folder's runs name, or the part of it that was last asked for."""
+    if stored is None:
+        return None
+    try:
+        suite = find_suite("{name}-v{version}".format(**stored), stored.get("draw"))
+    except ValueError:
+        raise ValueError(
+            f"{folder} holds version {stored['version']} of the suite {stored['name']!r}, "
+            "which this collab-env does not know; upgrade collab-env"
+        ) from None
+    if isinstance(suite, DrawnSuite) and (part := _read_part(folder)):
+        with suppress(TypeError, ValueError):  # if it is damaged, only whole results get a score
+            return suite.part(**part)
+    return suite
+
+
+def _read_part(folder: Path) -> Any:
+    with suppress(OSError, records.DamagedError):
+        return records.read_json(folder / records.EXPERIMENT, []).get("part")
+    return None
+
+
 def mend(folder: Path, notice: Callable[[str], None]) -> None:
     """Say if the folder's list of runs is lost, and write it again if the folder allows."""
     entries, rebuilt = _read_index(folder)
@@ -114,8 +140,11 @@ def mend(folder: Path, notice: Callable[[str], None]) -> None:
             _write_index(folder, read_entries(folder))
 
 
-def _write_index(folder: Path, entries: list[Entry]) -> None:
-    """A long ``environment`` is left out of its runs, and stored once under ``environments``."""
+def _write_index(folder: Path, entries: list[Entry], part: dict[str, Any] | None = None) -> None:
+    """Write ``experiment.json``: the list of runs, and the part of a suite to score them on.
+
+    A long ``environment`` is left out of its runs, and stored once under ``environments``.
+    """
     environments = {entry["scenario"]: entry["environment"] for entry in entries}
     long = {name: each for name, each in environments.items() if len(json.dumps(each)) > _LONG}
     runs = [
@@ -123,7 +152,7 @@ def _write_index(folder: Path, entries: list[Entry]) -> None:
         for entry in entries
     ]
     content = {"format": records.FORMAT, "suite": entries[0]["suite"], "runs": runs}
-    content |= {"environments": long} if long else {}
+    content |= {key: value for key, value in {"part": part, "environments": long}.items() if value}
     write_atomically(folder / records.EXPERIMENT, records.format_json(content))
 
 

@@ -22,7 +22,7 @@ ROUNDING = 1e-5  # shipped gaps have six digits, so logarithms this close are eq
 
 
 class Score(NamedTuple):
-    """A score or a difference of two, and its 95% interval if it rests on several samples."""
+    """A score, or a ratio or difference of two, with its 95% interval if it has several samples."""
 
     score: float
     interval: tuple[float, float] | None
@@ -59,11 +59,20 @@ def geometric_score(gaps: np.ndarray, suite: Suite) -> Score:
     return Score(score, (ends[0], ends[1]) if ends else None)
 
 
+def paired_ratio(gaps: np.ndarray, others: np.ndarray, suite: Suite | None = None) -> Score:
+    """How many times ``gaps`` are ``others``, with an interval from each sample's pair.
+
+        ratio = exp(mean(d)),    d = a sample's mean log(gap + SHIFT), less the other's
+
+    Swapping the two inverts it. A suite of named scenarios has its floor in place of the shift.
+    """
+    ratio, *ends = map(math.exp, _mean_and_interval(_log_differences(gaps, others, suite)))
+    return Score(ratio, (ends[0], ends[1]) if ends else None)
+
+
 def paired_difference(gaps: np.ndarray, others: np.ndarray, suite: Suite) -> Score:
     """The score of ``gaps`` less that of ``others``, with an interval from each sample's pair."""
-    base = _logs(others, suite)
-    differences = _logs(gaps, suite) - base
-    differences[np.abs(differences) < ROUNDING] = 0
+    base, differences = _logs(others, suite), _log_differences(gaps, others, suite)
     other = _from_log(base.mean(), suite)
     mean, *ends = (
         _from_log(base.mean() + each, suite) - other for each in _mean_and_interval(differences)
@@ -71,9 +80,15 @@ def paired_difference(gaps: np.ndarray, others: np.ndarray, suite: Suite) -> Sco
     return Score(mean, (ends[0], ends[1]) if ends else None)
 
 
-def _logs(gaps: np.ndarray, suite: Suite) -> np.ndarray:
+def _log_differences(gaps: np.ndarray, others: np.ndarray, suite: Suite | None) -> np.ndarray:
+    differences = _logs(gaps, suite) - _logs(others, suite)
+    return np.where(np.abs(differences) < ROUNDING, 0, differences)
+
+
+def _logs(gaps: np.ndarray, suite: Suite | None) -> np.ndarray:
     """Each sample's mean logarithm, which is 0 if its runs are all optimal."""
-    logs = np.log1p(gaps / SHIFT) if suite.drawn else np.log(np.maximum(gaps, FLOOR) / FLOOR)
+    shifted = suite is None or suite.drawn
+    logs = np.log1p(gaps / SHIFT) if shifted else np.log(np.maximum(gaps, FLOOR) / FLOOR)
     return np.asarray(logs.mean(axis=1))
 
 

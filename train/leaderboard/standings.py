@@ -17,18 +17,24 @@ from collab_env.train.leaderboard.scores import (
     gap_table,
     geometric_score,
     paired_difference,
+    paired_ratio,
 )
 
 YOURS, ENTRY, REFERENCE = "yours", "entry", "reference"
 
 
 class Neighbour(NamedTuple):
-    """A line beside a learner's, and the learner's score less that line's."""
+    """A paired comparison of a learner with another line of the leaderboard, which is named here.
+
+    ``difference`` is the learner's score less that line's, and ``ratio`` is ``paired_ratio``'s.
+    """
 
     learner: str
     kind: str
     difference: float
     interval: tuple[float, float] | None
+    ratio: float
+    ratio_interval: tuple[float, float] | None
 
 
 @dataclass(eq=False)
@@ -145,6 +151,8 @@ def _line(name: str, kind: str, division: str, rows: list[GapRow], suite: Suite)
         gaps = gap_table(rows, suite, budgets)
         return None if gaps is None else geometric_score(gaps, suite)
 
+    names = {case.name for case in suite.cases()}  # a folder may hold more than a part asks for
+    rows = [row for row in rows if row.scenario in names and row.budget in (None, *suite.budgets)]
     overall, gaps = score(suite.budgets), gap_table(rows, suite, suite.budgets)
     if kind != REFERENCE:
         by_budget = {budget: score([budget]) for budget in suite.budgets}
@@ -165,7 +173,8 @@ def _beside(line: Standing, lines: list[Standing]) -> list[Standing]:
 
 def _compare(line: Standing, other: Standing, suite: Suite) -> Neighbour:
     assert line.gaps is not None and other.gaps is not None
-    return Neighbour(other.learner, other.kind, *paired_difference(line.gaps, other.gaps, suite))
+    pair = line.gaps, other.gaps, suite
+    return Neighbour(other.learner, other.kind, *paired_difference(*pair), *paired_ratio(*pair))
 
 
 def _score(line: Standing) -> float:
@@ -175,4 +184,4 @@ def _score(line: Standing) -> float:
 def _plain(value: Score | Neighbour | None) -> dict[str, Any] | None:
     if value is None:
         return None
-    return value._asdict() | {"interval": list(value.interval) if value.interval else None}
+    return {key: list(v) if isinstance(v, tuple) else v for key, v in value._asdict().items()}

@@ -16,8 +16,23 @@ DIVISIONS = {
 }
 
 
+def scope(suite: Suite) -> str:
+    """What the scores are over, as a phrase that can follow "on"."""
+    if not suite.drawn:
+        return f"the {suite.label} suite"
+    name = "{label}, draw {draw}".format(label=suite.label, **suite.describe())
+    count = len(suite.cases())
+    if not suite.whole:
+        return f"the {count} systems of {name}"
+    total, budgets = len(suite.whole.cases()), " and ".join(map(step_count, suite.budgets))
+    systems = f"{count} of its {total}" if count < total else f"all {total}"
+    return f"a part of {name} ({systems} systems, at {budgets} steps)"
+
+
 def title(suite: Suite) -> str:
     """What the leaderboard is of."""
+    if suite.whole:
+        return f"Scores on {scope(suite)}"
     draw = ", draw {draw}".format(**suite.describe()) if suite.drawn else ""
     return f"Leaderboard of the {suite.name} suite, version {suite.version}{draw}"
 

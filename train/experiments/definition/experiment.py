@@ -1,6 +1,7 @@
 """The top level of an experiment: its keys, and the suite that may fix most of them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +9,18 @@ from collab_env.checks import one_of, word
 from collab_env.model.catalogue import ARGUMENTS, problem_class
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.definition import lenient_toml
-from collab_env.train.experiments.definition.learners import SHARED, read_learners
+from collab_env.train.experiments.definition.learners import SHARED, read_budgets, read_learners
 from collab_env.train.experiments.definition.lenient_toml import number, table
 from collab_env.train.experiments.definition.scenarios import read_scenarios
 from collab_env.train.experiments.definition.tables import within
 from collab_env.train.experiments.plan import Run, plan_runs
-from collab_env.train.experiments.suites import Suite, find_suite
+from collab_env.train.experiments.suites import DrawnSuite, Suite, find_suite
 
 FILE_FORMAT = 1
-_PROTOCOL = ("scenarios", "scenario", "seeds", "seed", "steps", *ARGUMENTS)
-_KEYS = ("format", "env", "suite", "draw", "scenarios", "learners", "seeds", "seed", *SHARED)
+_FIXED_BY_SUITE = ("scenarios", "scenario", "seeds", "seed", "steps", *ARGUMENTS)
+_PART = ("systems", "steps")  # with a suite of drawn systems, these choose a part of it
+_SUITE_KEYS = ("suite", "draw", "systems")
+_KEYS = ("format", "env", *_SUITE_KEYS, "scenarios", "learners", "seeds", "seed", *SHARED)
 _TABLES = ("scenario", "learner")
 
 
@@ -45,11 +48,17 @@ def define_experiment(
     for key in content:
         one_of("key", key, (*_KEYS, *_TABLES))
     top, suite = {**content, **flags}, None
+    scenarios: dict[str, tuple[Problem, Sequence[int]]]
     if "suite" in top:
-        suite = find_suite(word(top["suite"]), number("draw", top.get("draw")))
-        scenarios, flags = _suite_scenarios(suite, top), {**flags, "steps": suite.budgets}
+        suite = _read_suite(top)
+        scenarios = {case.name: (suite.problem(case.name), case.seeds) for case in suite.cases()}
+        flags["steps"] = suite.budgets
     elif "draw" in top:
         raise ValueError("draw chooses the systems of a suite; give a suite too, or leave it out")
+    elif "systems" in content or isinstance(flags.get("systems"), Real):  # a family's is a list
+        raise ValueError(
+            "systems is how many of a suite's systems to run; give a suite too, or leave it out"
+        )
     else:
         scenarios = read_scenarios(content, flags, home)
     if not scenarios:
@@ -58,15 +67,15 @@ def define_experiment(
     return plan_runs(scenarios, read_learners(content, flags, problem, home), suite)
 
 
-def _suite_scenarios(
-    suite: Suite, top: Mapping[str, Any]
-) -> dict[str, tuple[Problem, Sequence[int]]]:
-    """A suite's problems and seeds. Any key that would change the suite is refused."""
+def _read_suite(top: Mapping[str, Any]) -> Suite:
+    """The suite, or the part of it, that is asked for. A key that would alter it is refused."""
+    suite = find_suite(word(top["suite"]), number("draw", top.get("draw")))
     tables = top["learner"].values() if isinstance(top.get("learner"), dict) else ()
     settings = [
         key for keys in (top.get("set", {}), *tables) if isinstance(keys, dict) for key in keys
     ]
-    given = [key for key in _PROTOCOL if key in top] + [k for k in settings if word(k) == "steps"]
+    given = [key for key in _FIXED_BY_SUITE if key in top and not (suite.drawn and key in _PART)]
+    given += [f"{key} as a learner's setting" for key in settings if word(key) == "steps"]
     if problem_class(top.get("env", suite.env)).name != suite.env:
         given.append("env")
     if given:
@@ -74,4 +83,6 @@ def _suite_scenarios(
             f"the {suite.name} suite fixes its own scenarios, budgets and seeds; "
             f"leave out {', '.join(dict.fromkeys(given))}, or leave out the suite"
         )
-    return {case.name: (suite.problem(case.name), case.seeds) for case in suite.cases()}
+    if isinstance(suite, DrawnSuite):
+        return suite.part(number("systems", top.get("systems")), read_budgets(top.get("steps")))
+    return suite

@@ -66,7 +66,7 @@ def _learner(
     algorithm, changes = keys.pop("algorithm", name), flags.get("set", {})
     if callable(algorithm) or (isinstance(algorithm, str) and _names_code(algorithm)):
         keys = only(content, ["steps"]) | keys | only(flags, ["steps"]) | changes
-        budgets = _budgets(keys.pop("steps", None))
+        budgets = read_budgets(keys.pop("steps", None))
         settings = {key: _free_form(key, value) for key, value in keys.items()}
         if callable(algorithm):
             return Learner(name_of(algorithm), None, settings, budgets, own.from_object(algorithm))
@@ -76,7 +76,7 @@ def _learner(
     keys = only(content, SHARED) | table("the table", keys) | only(flags, SHARED)
     keys |= table("--set", changes)
     algorithm = one_of("learner", word(keys.pop("algorithm", algorithm)), catalogue.names())
-    preset, budgets = word(keys.pop("preset", None)), _budgets(keys.pop("steps", None))
+    preset, budgets = word(keys.pop("preset", None)), read_budgets(keys.pop("steps", None))
     return Learner(algorithm, preset, {k: _setting(k, v) for k, v in keys.items()}, budgets)
 
 
@@ -86,7 +86,8 @@ def name_of(learner: Any) -> str:
     return getattr(learner, "__name__", type(learner).__name__)
 
 
-def _budgets(steps: Any) -> tuple[int, ...]:
+def read_budgets(steps: Any) -> tuple[int, ...]:
+    """The budgets in a number, a list or a text such as ``1e3,1e4``, from the smallest up."""
     if steps is None:
         return ()
     if isinstance(steps, str):

@@ -4,11 +4,13 @@ import csv
 import json
 import random
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from collab_env.checks import whole_number
 from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
 from collab_env.train.experiments.suites.draws import Design
@@ -27,11 +29,12 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Suite(ABC):
-    """A protocol.
+    """A protocol under which learners are ranked, or a part of one.
 
     Attributes:
         tests: The test behind a run's own gap, then its problem's ``other_tests``.
         successor: The suite that has replaced this one, if any.
+        whole: The suite that this is a part of, or None if this is the whole.
     """
 
     drawn: ClassVar[bool] = False
@@ -42,6 +45,7 @@ class Suite(ABC):
     budgets: tuple[int, ...]
     tests: tuple[str, ...] = field(default=("",), kw_only=True)
     successor: str = field(default="", kw_only=True)
+    whole: "Suite | None" = field(default=None, kw_only=True, repr=False)
 
     @property
     def label(self) -> str:
@@ -66,8 +70,12 @@ class Suite(ABC):
         """The scenario and seed of each run, in the independent sets that an interval is over."""
 
     def describe(self) -> dict[str, Any]:
-        """The suite as it is recorded with its results."""
+        """The suite as each run records it. A part's runs are those of the whole suite."""
         return {"name": self.name, "version": self.version}
+
+    def describe_part(self) -> dict[str, Any] | None:
+        """How many systems a part has, and which budgets. None for a whole suite."""
+        return self.whole and {"systems": len(self.cases()), "budgets": list(self.budgets)}
 
 
 @dataclass(frozen=True)
@@ -89,12 +97,17 @@ class NamedSuite(Suite):
 
 @dataclass(frozen=True)
 class DrawnSuite(Suite):
-    """Random systems, each with one seed. Each has a random stream of its own."""
+    """Random systems, each with one seed. Each has a random stream of its own.
+
+    Attributes:
+        systems: How many of the systems a part has. None means all.
+    """
 
     drawn = True
 
     design: Design = field(compare=False, repr=False)
     draw: int = 0
+    systems: int | None = None
 
     @property
     def published(self) -> bool:
@@ -105,19 +118,43 @@ class DrawnSuite(Suite):
         """Where draw 0 is kept."""
         return Path(__file__).with_name(f"{self.label}.csv")
 
+    def part(self, systems: object = None, budgets: Collection[int] = ()) -> "DrawnSuite":
+        """The suite with only some of its systems and budgets. By default it keeps them all."""
+        total = len(self.cases())
+        count = total if systems is None else whole_number("systems", systems, 1, total)
+        if others := sorted(set(budgets) - set(self.budgets)):
+            listed = ", ".join(map(str, self.budgets))
+            raise ValueError(f"steps must be among {self.label}'s budgets ({listed}), got {others}")
+        kept = tuple(sorted(budgets)) or self.budgets
+        if (count, kept) == (total, self.budgets):
+            return self
+        if self.published:
+            raise ValueError(
+                f"draw 0 of {self.label} is the published one, and is run whole or not at all; "
+                "leave out systems and steps, or tune on a draw from 1 to 999"
+            )
+        return replace(self, systems=count, budgets=kept, whole=self)
+
     def cases(self) -> list[Case]:
-        cases = []
-        for size, (_, count) in self.design.sizes.items():
-            for regime in self.design.regimes:
-                for number in range(1, count // len(self.design.regimes) + 1):
+        """Its systems, by size and then by regime.
+
+        A part takes one system of each size and regime before it takes a second of any. Within
+        such a round it goes along the diagonals, so that even three systems differ in both.
+        """
+        turns, regimes = {}, self.design.regimes
+        for row, (size, (_, count)) in enumerate(self.design.sizes.items()):
+            for column, regime in enumerate(regimes):
+                for number in range(1, count // len(regimes) + 1):
                     name = "-".join(filter(None, (size, regime, str(number))))
-                    cases.append(Case(name, (self._stream(name)[0],), size, regime))
-        return cases
+                    case = Case(name, (self._stream(name)[0],), size, regime)
+                    turns[case] = number, (column - row) % len(regimes), row
+        taken = sorted(turns.values())[: self.systems]
+        return [case for case, turn in turns.items() if turn in taken]
 
     def problem(self, scenario: str) -> Problem:
         if self.published:
             return make_problem(env=self.env, **_read_systems(self.path)[scenario])
-        return _kept_draw(self, scenario)
+        return _kept_draw(self.whole or self, scenario)
 
     def draw_problem(self, scenario: str) -> Problem:
         """Draw a case's system, again and again until it meets the design's conditions."""
