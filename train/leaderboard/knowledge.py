@@ -17,6 +17,14 @@ _RULES = {
     "job-blind": "rates, costs, mean risk",
     "queue-blind": "rates, costs, each risk",
 }
+RULE_NOTES = {
+    BLIND: "blind caps the jobs at the specialists' station, by a rule chosen on other draws.",
+    "π′": "π′ is the paper's heuristic.",
+    "best fixed rule": "The best fixed rule is, for each system, the best of the paper's four.",
+    "clearing-optimal": "clearing-optimal is the paper's optimal rule, which ignores arrivals.",
+    "job-blind": "job-blind would be optimal if every job had the mean risk.",
+    "queue-blind": "queue-blind is the best single threshold on a job's true risk.",
+}
 NOTE = (
     "ppo and dqn are variants built for this model. In clearing and with arrivals, least squares "
     "on shaped features does most of their work."

@@ -33,6 +33,7 @@ _KNOWN = {
     "^": r"\textasciicircum{}",
     "–": "{--}",
     "—": "{---}",
+    "†": r"\dag{}",
     "µ": r"$\mu$",
 }
 _NOT_IN_T1 = "ĦħĸĿŀŉŦŧ\u017f"  # of the Latin letters up to U+017F

@@ -1,5 +1,6 @@
 """A leaderboard as a table and in words, for the terminal, the report and the manual alike."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from collab_env.baselines.explaining.wording import Table, percent
@@ -54,46 +55,64 @@ def standings_table(suite: Suite, lines: Sequence[Standing], division: str | Non
     for line in (each for each in lines if division in (None, each.division)):
         number = line.division_place if division else line.place
         place = f"{MARK * (line.kind == YOURS)} {number or ''}".strip()
-        interval = line.overall.interval if line.overall else None
-        by_budget = [
-            NEVER_UPDATED * (budget in line.never_updated) + _shown(score)
-            for budget, score in line.budgets.items()
-        ]
-        rows.append(
-            (
-                place,
-                f"({line.learner})" if line.kind == REFERENCE else line.learner,
-                line.knows,
-                _shown(line.overall),
-                " to ".join(map(percent, interval)) if interval else NONE,
-                *(by_budget or [""] * len(suite.budgets)),
-            )
-        )
-    budgets = (f"At {step_count(budget)}" for budget in suite.budgets)
-    header = "Place", "Learner", "Knows", "Score", "95% interval", *budgets
+        name = f"({line.learner})" if line.kind == REFERENCE else line.learner
+        rows.append((place, name, line.knows, *score_cells(suite, line)))
+    header = "Place", "Learner", "Knows", *score_headings(suite)
     if division == knowledge.GENERAL:  # they all know the same
         return Table(header[:2] + header[3:], [row[:2] + row[3:] for row in rows], 2)
     return Table(header, rows, 3)
 
 
+def score_headings(suite: Suite) -> list[str]:
+    """The headings of ``score_cells``."""
+    return ["Score", "95% interval", *(f"At {step_count(budget)}" for budget in suite.budgets)]
+
+
+def score_cells(suite: Suite, line: Standing) -> list[str]:
+    """A line's score, its interval, and its score at each budget. A rule has no budgets."""
+    interval = line.overall and line.overall.interval
+    by_budget = [
+        NEVER_UPDATED * (budget in line.never_updated) + _shown(score)
+        for budget, score in line.budgets.items()
+    ]
+    ends = " to ".join(map(percent, interval)) if interval else NONE
+    return [_shown(line.overall), ends, *(by_budget or [""] * len(suite.budgets))]
+
+
 def notes(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
-    """How to read the table."""
+    """How to read the tables, with the marks that plain text uses."""
+    yield from definitions(suite, lines)
+    yours = f" {MARK} marks the learners of these results." * any(e.kind == YOURS for e in lines)
+    yield f"Rows in brackets are rules that do not learn.{yours}"
+    if any(line.division == knowledge.INFORMED for line in lines):
+        yield "Knows is what a row is given beyond the sizes and its samples."
+
+
+def definitions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
+    """What the numbers and the rows of a leaderboard mean, in any format."""
     if suite.drawn:
-        mean, over = f"with {SHIFT:.0%} added to each and taken off the mean", "systems"
+        mean, over = f"shifted: {SHIFT:.0%} is added to each and taken off the mean", "systems"
     else:
         mean, over = f"each counted as at least {FLOOR:.3%}", "seeds"
     yield (
-        f"A score is the geometric mean of a learner's gaps, {mean}. Lower is better. "
-        f"The interval is over {over}. Rows in brackets are rules that do not learn."
+        f"A score is the geometric mean of a learner's gaps to the optimal cost, {mean}. Lower is "
+        f"better. Intervals are Student's, over {over}."
     )
-    if any(line.kind == ENTRY for line in lines):
-        yield knowledge.NOTE
-    if any(line.never_updated for line in lines):
-        yield f"{NEVER_UPDATED} Runs with this budget ended before the learner's first update."
+    if any(line.comparisons for line in lines):
+        added = f", with the {SHIFT:.0%} still added" * suite.drawn
+        yield f"A ratio is one such mean over another{added}. Below 1, the first is ahead."
+    if suite.whole:
+        yield "This is only a part of the suite, so its scores cannot be set beside the whole's."
     if not suite.published:
         yield "The shipped entries were run on draw 0, and are shown only beside it."
     if suite.successor:
         yield f"{suite.successor} has replaced {suite.label}, whose entries are release 0.2.0's."
+    if any(line.kind == ENTRY for line in lines):
+        yield knowledge.NOTE
+    rules = {line.learner for line in lines if line.kind == REFERENCE}
+    yield from (sentence for name, sentence in knowledge.RULE_NOTES.items() if name in rules)
+    if any(line.never_updated for line in lines):
+        yield f"{NEVER_UPDATED} Runs with this budget ended before the learner's first update."
 
 
 def conclusions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
@@ -110,24 +129,35 @@ def conclusions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
             f"{percent(line.worst.gap)}, on {line.worst.scenario}."
         )
         for other in line.comparisons:
-            entry = (
-                f"the best {line.division} entry, " if other == line.best_entry else "the entry "
-            )
-            name = {ENTRY: entry, REFERENCE: "the rule "}.get(other.kind, "") + other.learner
-            yield f"{line.learner} {_relation(other, name)}."
+            ratio = Score(other.ratio, other.ratio_interval)
+            said = ratio_sentence(line.learner, opponent(line, other), ratio, suite)
+            yield f"On {scope(suite)}, {said}."
 
 
-def _relation(other: Neighbour, name: str) -> str:
-    if other.interval == (0, 0):
-        return f"has the same gaps as {name}"
-    low, high = other.interval or (0, 0)
-    relation = "ahead of" if high < 0 else "behind" if low > 0 else "not clearly apart from"
-    paired = f" (paired 95% interval {_points(low)} to {_points(high)})" * bool(other.interval)
-    return f"is {relation} {name}: {_points(other.difference)} percentage points{paired}"
+def opponent(line: Standing, other: Neighbour) -> str:
+    """The name of a line that a learner is compared with, and what kind of line it is."""
+    entry = f"the best {line.division} entry, " if other == line.best_entry else "the entry "
+    return {ENTRY: entry, REFERENCE: "the rule "}.get(other.kind, "") + other.learner
 
 
-def _points(difference: float) -> str:
-    return f"{100 * difference:+,.{3 if abs(difference) < 0.01 else 2}f}"
+def ratio_sentence(name: str, other: str, ratio: Score, suite: Suite | None = None) -> str:
+    """The result of ``paired_ratio`` in words, without a full stop."""
+    if ratio.interval == (1, 1):
+        return f"{name} has the same gaps as {other}"
+    low, high = ratio.interval or (1, 1)
+    relation = "ahead of" if high < 1 else "behind" if low > 1 else "not clearly apart from"
+    means = "shifted " * (suite is None or suite.drawn) + "geometric mean gaps"
+    interval = f"paired 95% interval {format_ratio(low)} to {format_ratio(high)}"
+    return (
+        f"{name} is {relation} {other}: the ratio of their {means} is {format_ratio(ratio.score)} "
+        f"({interval if ratio.interval else 'one pair gives no interval'})"
+    )
+
+
+def format_ratio(ratio: float) -> str:
+    """Two decimals, or as many more as it takes to tell the ratio from 0 and from 1."""
+    distances = (each for each in (ratio / 10, abs(ratio - 1)) if each)
+    return f"{ratio:,.{max(2, *(-math.floor(math.log10(each)) for each in distances))}f}"
 
 
 def _shown(score: Score | None) -> str:

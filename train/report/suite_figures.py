@@ -20,6 +20,7 @@ from collab_env.train.report.axes import (
 )
 from collab_env.train.report.formats import step_count
 from collab_env.train.report.groups import gaps_on, names_by, score_on
+from collab_env.train.report.standings import scope
 
 _YOURS: Style = {"linewidth": 3, "markersize": 8, "markeredgecolor": "black", "zorder": 3}
 _THINNER: Style = {"linewidth": 1.8, "markersize": 6}
@@ -28,7 +29,7 @@ _THINNER: Style = {"linewidth": 1.8, "markersize": 6}
 def score_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str]) -> Figure:
     """Each learner's score against the budget, among the shipped entries."""
     styles = _styles(lines, learners)
-    figure, (axes,) = sheet(1, 1, (8, 4.2), legend=styles.values())
+    figure, (axes,) = sheet(1, 1, (8, 4.2), f"On {scope(suite)}", styles.values())
     shown = [0.0]
     for line, style in styles.items():
         scores = {budget: each.score for budget, each in line.budgets.items() if each}
@@ -52,7 +53,8 @@ def profile_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[s
         if line.kind == YOURS or (line.kind, line.learner) in near
     }
     names = {case.name for case in suite.cases()}
-    figure, grid = sheet(len(suite.budgets), 3, (3.8, 3.4), legend=styles.values())
+    size = (3.8, 3.4) if len(suite.budgets) > 1 else (8, 3.8)
+    figure, grid = sheet(len(suite.budgets), 3, size, f"On {scope(suite)}", styles.values())
     top = max((row.gap for line in styles for row in line.rows), default=0)
     for axes, budget in zip(grid, suite.budgets, strict=True):
         for line, style in styles.items():
@@ -74,7 +76,7 @@ def group_figure(suite: Suite, lines: Sequence[Standing], learners: Sequence[str
     styles = {line: s for line, s in _styles(lines, learners).items() if line.kind != ENTRY}
     groups, budgets = names_by(suite.cases(), "size", "regime"), np.array(suite.budgets)
     size = (3.6, 2.6) if len(groups) > 1 else (8, 3.8)
-    figure, grid = sheet(len(groups), 3, size, legend=styles.values())
+    figure, grid = sheet(len(groups), 3, size, f"On {scope(suite)}", styles.values())
     top = max((row.gap for line in styles for row in line.rows), default=0)
     for axes, (label, names) in zip(grid, groups.items(), strict=True):
         for line, style in styles.items():

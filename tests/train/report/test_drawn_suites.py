@@ -81,8 +81,8 @@ def test_a_rerun_shares_the_place_of_its_twin_whose_gaps_are_rounded(suite, tmp_
     assert places == {"optimal": 1, "mine": 2, "no-wait": 2, "collaborative": 4}
     said = " ".join(conclusions(suite, lines))
     assert "mine has the same gaps as the entry no-wait." in said
-    assert "mine is behind the best general entry, optimal: +" in said
-    assert "mine is ahead of the entry collaborative: -" in said
+    assert "mine is behind the best general entry, optimal: the ratio of their" in said
+    assert "mine is ahead of the entry collaborative: the ratio of their" in said
 
 
 @pytest.mark.parametrize(
