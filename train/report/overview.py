@@ -80,7 +80,7 @@ def featured(results: Results) -> list[tuple[ScenarioResults, str]]:
     """The scenarios to show in full, and why: all, or on drawn systems those of three runs."""
     if not (results.suite and results.suite.drawn):
         return [(scenario, "") for scenario in results.scenarios]
-    scored = [(group, each) for each in results.scenarios for group in each.scored]
+    scored = [(group, each) for each in results.asked for group in each.scored]
     budget = max((group.budget for group, _ in scored), default=0)
     runs = sorted((run for run in scored if run[0].budget == budget), key=lambda r: r[0].gaps()[0])
     chosen: dict[str, tuple[ScenarioResults, str]] = {}

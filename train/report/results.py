@@ -1,6 +1,7 @@
 """A results folder in memory: its runs by scenario, learner and budget, and the exact answers."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
-from collab_env.train.experiments.results_folder import read_entries
-from collab_env.train.experiments.suites import Suite, find_suite
+from collab_env.train.experiments.results_folder import read_entries, read_suite
+from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.knowledge import division_of_run
 from collab_env.train.leaderboard.references import reference_rows, reference_scores
 from collab_env.train.leaderboard.rows import GapRow, shipped_rows
@@ -121,6 +122,11 @@ class ScenarioResults:
         """Whether a learner was run with more than one budget."""
         return len({group.learner for group in self.groups}) < len(self.groups)
 
+    def within(self, budgets: Collection[int]) -> "ScenarioResults":
+        """The same with only some budgets."""
+        groups = [group for group in self.groups if group.budget in budgets]
+        return self if len(groups) == len(self.groups) else replace(self, groups=groups)
+
     def label(self, group: Group) -> str:
         """The learner's name, with the budget if there are several."""
         return group.learner + f" at {step_count(group.budget)}" * self.has_budgets
@@ -148,6 +154,14 @@ class Results:
         """Every run, in order."""
         return [run for each in self.scenarios for group in each.groups for run in group.outcomes]
 
+    @cached_property
+    def asked(self) -> list[ScenarioResults]:
+        """The scenarios and budgets that count: a folder may hold more than a suite's part."""
+        if self.suite is None:
+            return self.scenarios
+        names, budgets = {case.name for case in self.suite.cases()}, self.suite.budgets
+        return [each.within(budgets) for each in self.scenarios if each.name in names]
+
     @property
     def learners(self) -> list[str]:
         """Every learner's name, in order."""
@@ -170,7 +184,7 @@ class Results:
         if suite.published:
             return shipped_rows(suite)
         cases, rows = {case.name: case for case in suite.cases()}, []
-        for each in self.scenarios:
+        for each in self.asked:
             rows += reference_rows(suite, cases[each.name], "", each.problem, each.references[None])
         return rows
 
@@ -197,19 +211,7 @@ def load_results(folder: Path) -> Results:
     for name, learners in found.items():
         groups = [budgets[budget] for budgets in learners.values() for budget in sorted(budgets)]
         scenarios.append(ScenarioResults(name, problems[name], groups))
-    return Results(scenarios, _suite(entries[0]["suite"], folder))
-
-
-def _suite(stored: dict[str, Any] | None, folder: Path) -> Suite | None:
-    if stored is None:
-        return None
-    try:
-        return find_suite("{name}-v{version}".format(**stored), stored.get("draw"))
-    except ValueError:
-        raise ValueError(
-            f"{folder} holds version {stored['version']} of the suite {stored['name']!r}, "
-            "which this collab-env does not know; upgrade collab-env"
-        ) from None
+    return Results(scenarios, read_suite(folder, entries[0]["suite"]))
 
 
 def _outcome(entry: dict[str, Any], folder: Path, problem: Problem) -> Outcome:

@@ -43,7 +43,7 @@ def suite_table(results: Results) -> Table:
     """The same over a suite's systems, with each size apart, since the error is in jobs."""
     sizes = {case.name: case.size for case in results.suite.cases()} if results.suite else {}
     pooled: dict[tuple[str, str, str], list[Structure]] = {}
-    for scenario in results.scenarios:
+    for scenario in results.asked:
         for group in (each for each in scenario.groups if each.structures):
             key = sizes.get(scenario.name) or "all", group.learner, step_count(group.budget)
             pooled.setdefault(key, []).extend(group.structures)

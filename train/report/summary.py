@@ -41,6 +41,7 @@ def summary(results: Results, page: Path | None) -> dict[str, Any]:
         "references": {each.name: _references(each) for each in results.scenarios},
         "report": page and str(page),
         "suite": suite and suite.describe(),
+        "part": suite and suite.describe_part(),
         "scores": {line.learner: line.scores() for line in lines if line.kind == YOURS},
         "leaderboard": [line.describe() for line in lines],
     }
