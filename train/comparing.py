@@ -1,4 +1,4 @@
-"""``compare``: a whole experiment from Python, and the part of it that the commands share."""
+"""``compare``, which runs an experiment from Python, and the core that the commands share."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence

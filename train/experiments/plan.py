@@ -1,4 +1,4 @@
-"""What an experiment is: scenarios × learners × budgets × seeds, and the runs that makes."""
+"""The runs of an experiment: one for each scenario, learner, budget and seed."""
 
 import hashlib
 import json
@@ -18,19 +18,26 @@ from collab_env.train.experiments.own import OwnLearner
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.learners import catalogue
 
-MAX_STATES = 2_000_000  # every run stores a table over them, and is scored up to 25 times
+MAX_STATES = 2_000_000  # a run stores its policy at every state, and is scored up to 25 times
 MAX_REWARD = 1e25
 MAX_RUNS = 100_000
 MAX_SEED = 2**32 - 1
 MAX_NAME = 100
 DEFAULT_PRESET = "tuned"
 OWN_PRESET = "own"
-OWN_STEPS = 100_000  # the budget that every suite has
+OWN_STEPS = 100_000  # the default budget of a user's learner; every suite includes it
 
 
 @dataclass(frozen=True)
 class Learner:
-    """A learner as it was asked for. What is left unsaid is its default, or as in the folder."""
+    """A learner as the user asked for it.
+
+    Attributes:
+        changes: The settings that were given. The others have their defaults or, if the results
+            folder already has this learner, the values stored there. So do ``preset`` and
+            ``budgets`` if they are empty.
+        own: The user's code, or None for a built-in learner.
+    """
 
     algorithm: str
     preset: str | None = None
@@ -49,7 +56,13 @@ class Learner:
 
 @dataclass(frozen=True)
 class Run:
-    """One training run, with all that decides its result."""
+    """One training run, with all that decides its result.
+
+    Attributes:
+        several_budgets: Whether its learner has other budgets too, so its label must name this one.
+        asked: The request that it came from, which tells given settings from defaults when a
+            folder is resumed. If it is None, the run is taken exactly as it stands.
+    """
 
     scenario: str
     problem: Problem
@@ -60,28 +73,28 @@ class Run:
     seed: int
     own: OwnLearner | None = None
     suite: Suite | None = None
-    several_budgets: bool = False  # then its label and folder say which it has
+    several_budgets: bool = False
     asked: Learner | None = field(default=None, compare=False, repr=False)
 
     @property
     def steps(self) -> int:
-        """Its budget."""
+        """Its budget of environment steps."""
         return self.settings["steps"]
 
     @property
     def label(self) -> str:
-        """The run in words."""
+        """The run's name in messages."""
         budget = f"{self.steps:,} steps, " if self.several_budgets else ""
         return f"{self.scenario}, {self.learner}, {budget}seed {self.seed}"
 
     @property
     def folder(self) -> str:
-        """Its place in a results folder."""
+        """Its path in a results folder. In a suite, a part uses the same paths as the whole."""
         budget = f"steps-{self.steps}/" if self.several_budgets or self.suite else ""
         return f"runs/{slug(self.scenario)}/{slug(self.learner)}/{budget}seed-{self.seed}"
 
     def describe(self) -> dict[str, Any]:
-        """The run as it is stored, and as it reads back."""
+        """The run as plain data, passed through JSON so that it equals a stored copy."""
         described = {
             "scenario": self.scenario,
             "learner": self.learner,
@@ -140,6 +153,7 @@ def runs_of(
 
 
 def _check_trainable(problem: Problem) -> None:
+    """Refuse a problem whose policy is too large to store, or whose costs float32 cannot hold."""
     c1, _, queue = problem.sizes
     check_size(c1, queue, MAX_STATES, "training")
     chain = problem.episode(None).draws[0][0]
@@ -162,7 +176,7 @@ def _check_trainable(problem: Problem) -> None:
 
 
 def slug(name: str) -> str:
-    """A file name for any name: harmless on every system, and different for different names."""
+    """Turn any name into a file name that is safe everywhere. Different names stay different."""
     plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
     if plain == name and not re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", name):
         return name

@@ -1,4 +1,7 @@
-"""Taking a folder for an experiment, without harm to anything that is already there."""
+"""A results folder's lock, and its index of runs, ``experiment.json``.
+
+Adding runs never overwrites what a folder holds, and a lost index is rebuilt from the runs.
+"""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -19,14 +22,14 @@ from collab_env.train.experiments.resuming import (
 from collab_env.train.experiments.suites import DrawnSuite, Suite, find_suite
 
 LOCK = ".lock"
-_TOP = "."  # the folder of a single run
-_LONG = 2000  # characters
+_TOP = "."  # where the train command puts its one run: in the results folder itself
+_LONG = 2000  # an environment of more characters than this is stored once, not in every run
 _RUN_FOLDERS = ("", "runs/*/*/seed-*/", "runs/*/*/steps-*/seed-*/")
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold a folder against other processes. The lock dies with its holder, however that ends."""
+    """Lock a folder against other processes. The lock is freed even if its holder is killed."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(folder / LOCK, timeout=0)
@@ -49,9 +52,11 @@ def locked(folder: Path) -> Iterator[None]:
 def claim(
     folder: Path, runs: Sequence[Run], single: bool, notice: Callable[[str], None]
 ) -> Iterator[dict[Run, Path]]:
-    """Lock a folder, add the runs to it, and yield each as it is to go on, with its own folder.
+    """Lock a results folder, add the runs to its index, and yield the folder of each run.
 
-    The folder must be empty or hold results. A ``single`` run is kept at the top, alone.
+    A learner that is already there keeps the settings that it was started with, so the runs that
+    are yielded may differ from those given. The folder must be empty or hold results. A ``single``
+    run, as the train command makes, is stored in the folder itself and cannot share it.
     """
     has_files = folder.is_dir() and any(map(_is_content, folder.iterdir()))
     if has_files and not ((folder / records.EXPERIMENT).exists() or _has_runs(folder)):
@@ -91,6 +96,7 @@ def _place(folder: Path, plan: ResumePlan, single: bool) -> tuple[list[Entry], d
 
 
 def _check_vacant(place: Path, entry: Entry) -> None:
+    """Refuse to put a run where a different one, which the index does not list, has finished."""
     with suppress(OSError, records.DamagedError):
         record = records.read_record(place / records.RUN)
         if any(record[key] != entry[key] for key in records.IDENTITY):
@@ -100,7 +106,7 @@ def _check_vacant(place: Path, entry: Entry) -> None:
 def read_entries(folder: Path) -> list[Entry]:
     """The runs that a results folder was made for, finished or not, each with its ``folder``.
 
-    If the list is lost, they are the runs that finished.
+    If the index is lost, only the finished runs can be found.
     """
     entries, rebuilt = _read_index(folder)
     if not entries:
@@ -132,7 +138,7 @@ def _read_part(folder: Path) -> Any:
 
 
 def mend(folder: Path, notice: Callable[[str], None]) -> None:
-    """Say if the folder's list of runs is lost, and write it again if the folder allows."""
+    """If the index is lost, say so, and write it again unless the folder is read-only or busy."""
     entries, rebuilt = _read_index(folder)
     if entries and rebuilt:
         notice(rebuilt)
@@ -157,7 +163,7 @@ def _write_index(folder: Path, entries: list[Entry], part: dict[str, Any] | None
 
 
 def _read_index(folder: Path) -> tuple[list[Entry], str]:
-    """The entries, and what to tell the user if they had to be rebuilt."""
+    """The index's entries, and a notice for the user that is empty unless they were rebuilt."""
     path = folder / records.EXPERIMENT
     try:
         return _listed(path), ""
@@ -193,7 +199,7 @@ def _listed(path: Path) -> list[Entry]:
 
 
 def _files(folder: Path, name: str) -> Iterator[Path]:
-    """The runs' files of one name. A run with an ``experiment.json`` of its own is another's."""
+    """Each run's file of this name. A subfolder with its own index is a separate experiment."""
     for place in _RUN_FOLDERS:
         for path in folder.glob(place + name):
             if path.parent == folder or not path.with_name(records.EXPERIMENT).exists():
@@ -201,7 +207,7 @@ def _files(folder: Path, name: str) -> Iterator[Path]:
 
 
 def _has_runs(folder: Path) -> bool:
-    """Whether a run has left a file here that is plainly ours, and not just so named."""
+    """Whether collab-env wrote a run here. Another program's ``run.json`` does not count."""
     for name in (records.RUN, records.CHECKPOINT):
         for path in _files(folder, name):
             with suppress(OSError), path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""From an experiment file, or the same keys given as flags, to runs. Start at ``experiment``."""
+"""Turn an experiment file, or the same keys given as flags, into runs. Start at ``experiment``."""
 
 from collab_env.train.experiments.definition.experiment import define_experiment, read_experiment
 

@@ -1,4 +1,4 @@
-"""The top level of an experiment: its keys, and the suite that may fix most of them."""
+"""Read an experiment's top-level keys, then its scenarios or its suite, then its learners."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -36,10 +36,13 @@ def read_experiment(path: Path, flags: Mapping[str, Any]) -> list[Run]:
 def define_experiment(
     content: Mapping[str, Any], flags: Mapping[str, Any], home: Path = Path()
 ) -> list[Run]:
-    """The runs of an experiment given as the top-level table of its file, which lies in ``home``.
+    """Check an experiment, and list its runs.
 
-    ``flags`` holds top-level keys, environment arguments and ``set``, and wins over the file. A
-    flag that is None was not given.
+    Args:
+        content: The experiment file as parsed, or an empty dict if there is no file.
+        flags: Top-level keys, environment arguments and ``set``, which win over the file. A flag
+            that is None was not given.
+        home: The folder that the file's paths start from.
     """
     flags = {name: value for name, value in flags.items() if value is not None}
     version = number("format", content.get("format", FILE_FORMAT))

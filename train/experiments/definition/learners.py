@@ -1,4 +1,4 @@
-"""The learners of an experiment: ours, with checked settings, and users', with any."""
+"""The learners of an experiment. A built-in one's settings are checked; a user's are free."""
 
 import ast
 import json
@@ -26,13 +26,13 @@ _LONGEST_PATH = 48  # in a learner's name; past it, the folders are left out
 
 
 class Typed(str):
-    """A setting's value as typed after ``--set``, whose kind is yet to be read."""
+    """A value typed after ``--set``. Unlike a file's text, it may stand for a number or a list."""
 
 
 def read_learners(
     content: Mapping[str, Any], flags: Mapping[str, Any], problem: Problem, home: Path
 ) -> dict[str, Learner]:
-    """Each learner by name, checked on ``problem``. A file's paths start from its ``home``."""
+    """Each learner by name. Its settings are tried on ``problem``, so that a bad one fails now."""
     top, learners = {**content, **flags}, {}
     chosen = choose(top, "learner", catalogue.names(), DEFAULT_LEARNERS, _names_code)
     for name, keys in chosen.items():
@@ -81,7 +81,7 @@ def _learner(
 
 
 def name_of(learner: Any) -> str:
-    """What a live function or class is called."""
+    """The name of a learner that was passed as a function or a class."""
     learner = getattr(learner, "func", learner)
     return getattr(learner, "__name__", type(learner).__name__)
 
@@ -101,13 +101,13 @@ def read_budgets(steps: Any) -> tuple[int, ...]:
 
 
 def _setting(key: str, value: Any) -> Any:
-    """One of our settings is a number, a truth value or a word. The learner checks which."""
+    """Read a built-in learner's setting as a number, a bool or a word. The learner checks it."""
     is_word = isinstance(value, str) and word(value)[:1].isalpha()
     return word(value) if is_word and word(value) not in ("true", "false") else number(key, value)
 
 
 def _free_form(key: str, value: Any) -> Any:
-    """A user's setting as it will be stored, so that a run that goes on sees the same value."""
+    """Pass a user's setting through JSON, so that a resumed run sees what a new one does."""
     plain = _read_typed(key, value) if isinstance(value, Typed) else value
     try:
         return json.loads(json.dumps(plain, allow_nan=False, default=_from_numpy))
@@ -124,7 +124,7 @@ def _from_numpy(value: Any) -> Any:
 
 
 def _read_typed(key: str, typed: str) -> Any:
-    """A number, or JSON, or a Python literal, or else the text itself."""
+    """Read a ``--set`` value as a number, JSON or a Python literal, or else keep it as text."""
     text = typed.strip()
     if re.fullmatch(r"[+-]?\d+(,\d+)+", text):
         raise ValueError(f"{key}={text} is ambiguous: write a decimal point, or a list in [ ]")

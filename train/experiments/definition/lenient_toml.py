@@ -16,9 +16,10 @@ _ASSIGNMENT = re.compile(r"(\s*[\w.-]+\s*=\s*)([^\s\"'\[{#][^\"'#]*?)(\s*(?:#.*)
 
 
 def load(path: Path, keys: Collection[str]) -> dict[str, Any]:
-    """Parse a file. Valid TOML is taken as it is; a mend is tried only on a line that fails.
+    """Parse a file. Valid TOML is taken as it is; only a line that fails to parse is repaired.
 
-    The ``keys`` tell a title above the settings from a setting that lacks its equals sign.
+    A title above the settings is skipped. The known ``keys`` are needed to tell one from a setting
+    that lacks its equals sign.
     """
     lines = read_text(path, MAX_BYTES, _without_comment).split("\n")
     for _ in range(1000):
@@ -43,7 +44,7 @@ def _without_comment(line: str) -> str:
 
 
 def _is_title(line: str, keys: Collection[str]) -> bool:
-    """Words with no setting in them. ``seeds: 3`` and ``seeds 3`` are not, and stay errors."""
+    """Whether a line is only prose. ``seeds: 3`` and ``seeds 3`` are not, and stay errors."""
     setting = re.fullmatch(r"\s*(\w+)(\s*:.*|\s+[^\s,]+(,\s*[^\s,]+)*)\s*", line)
     return not re.search(r"[=\[]", line) and not (setting and suggestion(setting[1], keys))
 
@@ -65,7 +66,7 @@ def _plain_punctuation(text: str) -> str:
 
 
 def _is_bare_value(value: str) -> bool:
-    """A word, or a number in a form that TOML lacks. It is read later, when its kind is known."""
+    """Whether a value only lacks quotes: a word, or a number such as ``0,5``, parsed later."""
     return bool(re.fullmatch(r"[A-Za-z][\w-]*|[+-]?[\d.,_]+([eE][+-]?\d+)?", value))
 
 
@@ -82,7 +83,7 @@ def number(name: str, value: Any) -> Any:
 
 
 def table(name: str, value: Any) -> dict[str, Any]:
-    """A table with its keys made plain."""
+    """Check that a value is a table, and spell its keys in lower case with underscores."""
     if not isinstance(value, dict):
         raise ValueError(f"{name} must be a table, got {value!r}")
     plain: dict[str, Any] = {}

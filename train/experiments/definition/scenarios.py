@@ -20,7 +20,7 @@ _WORDS = ("clock", "test")
 def read_scenarios(
     content: Mapping[str, Any], flags: Mapping[str, Any], home: Path
 ) -> dict[str, tuple[Problem, Sequence[int]]]:
-    """Each scenario under the name that its runs will have. Paths start from ``home``."""
+    """Each scenario's problem and seeds, by name. A flag that changes one adds "(modified)"."""
     top, changes = {**content, **flags}, only(flags, ARGUMENTS)
     built_in = problem_class(top.get("env", implied_env(changes))).SCENARIOS
     named = {name for kind in PROBLEMS.values() for name in kind.SCENARIOS if "env" not in top}
@@ -39,17 +39,22 @@ def read_scenarios(
 def _problem(
     name: str, keys: Mapping[str, Any], env: Any, changes: Mapping[str, Any], home: Path
 ) -> Problem:
-    """The problem of a table. ``changes`` play a part only in that they may imply its kind."""
+    """The problem that a ``[scenario.NAME]`` table describes.
+
+    The flags in ``changes`` are not applied here, but may choose the kind of problem, as
+    ``arrival_rate`` does.
+    """
     arguments = {}
     for key, value in keys.items():
         if one_of("key", key, ("base", "env", *ARGUMENTS, "seeds", "seed")) in ARGUMENTS:
             arguments[key] = _argument(key, value, home)
     given = {**arguments, **changes}
     base = word(keys.get("base", name))
-    telling = base if "base" in keys or not arguments else "default"  # else a name is only a label
-    kind = problem_class(implied_env(given, telling) if env is None else env)
+    # A name implies a kind of problem, unless the table has arguments and no base.
+    hint = base if "base" in keys or not arguments else "default"
+    kind = problem_class(implied_env(given, hint) if env is None else env)
     if "base" not in keys and name not in kind.SCENARIOS:
-        # What the built-in scenarios disagree on has no default.
+        # An argument has a default only if all the built-in scenarios give it the same value.
         first, *rest = map(kind.defaults, kind.SCENARIOS)
         varied = [key for key in first if any(other[key] != first[key] for other in rest)]
         if missing := [key for key in varied if key not in given]:
@@ -69,7 +74,7 @@ def _argument(key: str, value: Any, home: Path) -> Any:
 
 
 def _population(value: Any, home: Path) -> Population:
-    """A seed, a path, or columns whose names and cells are the user's own, and stay as they are."""
+    """Triage's jobs, from a seed, a path or a table. A table's text is kept exactly as typed."""
     if isinstance(value, str):
         try:
             value = number("seed", value)

@@ -1,4 +1,8 @@
-"""What scenarios and learners share: a list of names, and a table for some of them."""
+"""Choosing scenarios or learners by name.
+
+A file gives both in the same way: a list such as ``learners = [...]``, and a table such as
+``[learner.NAME]`` for each one that has settings.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,13 +12,13 @@ from collab_env.checks import one_of, word
 
 
 def only(keys: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
-    """The ``wanted`` keys that are there."""
+    """The items of ``keys`` whose key is ``wanted``."""
     return {key: keys[key] for key in wanted if key in keys}
 
 
 @contextmanager
 def within(place: str) -> Iterator[None]:
-    """Say where a fault lies."""
+    """Put ``place`` before the message of a ValueError, so that the user can find the mistake."""
     try:
         yield
     except ValueError as error:
@@ -26,9 +30,13 @@ def choose(
     kind: str,
     built_in: Sequence[str],
     default: Sequence[str],
-    explains_itself: Callable[[str], bool] = lambda name: False,
+    needs_no_table: Callable[[str], bool] = lambda name: False,
 ) -> dict[str, dict[str, Any]]:
-    """The names to run, each with its table: those listed, or else those that have a table."""
+    """The names of the scenarios or learners to run, each with its table or an empty dict.
+
+    They are those in the list; without a list, those with a table; without either, ``default``.
+    A listed name must be built in, have a table, or pass ``needs_no_table``, as ``mine.py:f`` does.
+    """
     given = content.get(kind, {})
     if not isinstance(given, dict):
         raise ValueError(f"{kind} must hold tables like [{kind}.name]; the list is called {kind}s")
@@ -48,7 +56,7 @@ def choose(
     known = {word(name): name for name in (*built_in, *tables)}
     names: list[str] = []
     for entry in listed if isinstance(listed, list | tuple) else [listed]:
-        if canonical(entry) in tables or explains_itself(canonical(entry)):
+        if canonical(entry) in tables or needs_no_table(canonical(entry)):
             names.append(canonical(entry))
         elif word(entry) == "all":
             names += known.values()

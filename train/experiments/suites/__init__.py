@@ -1,6 +1,7 @@
 """The fixed protocols under which learners are ranked. A released version never changes.
 
-``suite`` says what one is, and ``draws`` how systems are drawn. The CSV files hold each draw 0.
+``suite`` has the classes, and ``draws`` the distributions of the random systems. Each CSV file
+holds a suite's published systems, which are its draw 0.
 """
 
 from dataclasses import replace
@@ -43,7 +44,7 @@ SUITES: dict[str, Suite] = {
 
 
 def find_suite(name: object, draw: object = None) -> Suite:
-    """The suite with this name or label, and of one that draws its systems, this draw."""
+    """Look a suite up by name or label. ``draw`` chooses a set of random systems, if it has any."""
     labelled = {suite.label: suite for suite in SUITES.values()}
     suite = labelled.get(str(name)) or SUITES[one_of("suite", name, SUITES)]
     if draw is None:

@@ -1,7 +1,8 @@
 """How the systems of a suite are drawn. A draw is the same on every machine.
 
-It rests on ``random.Random.random``, whose stream Python promises never to change, and every
-parameter is rounded to three digits. The solvers are imported only when a system is checked.
+That holds because only ``random.Random.random`` is used, whose stream Python promises never to
+change, and every parameter is rounded to three digits. The solvers are imported only when a system
+is checked.
 """
 
 from collections.abc import Callable, Mapping
@@ -23,12 +24,13 @@ SIZES = {
     "medium": (Sizes(20, 6, 200), 12),
     "large": (Sizes(100, 30, 2000), 6),
 }
-REGIMES = {  # what collaborating is: the ranges of mu2/mu1, and of (h2/mu2) / (h1/mu1)
+REGIMES = {  # ranges of collaborating's speed, mu2/mu1, and cost per job, (h2/mu2) / (h1/mu1)
     "cheaper-faster": ((1.1, 4), (0.02, 0.7)),
     "cheaper-slower": ((0.25, 0.9), (0.02, 0.7)),
     "dearer-faster": ((1.5, 12), (1.2, 6)),
 }
-UNITS = (0.3, 3)  # of mu1 and h1
+UNITS = (0.3, 3)  # the range of mu1 and of h1, which set the units of time and cost
+# A system is kept only if each of these fixed rules is further than this from the optimum.
 LEAST_GAPS = {"independent": 0.02, "collaborative": 0.02, "no-wait": 0.02}
 POPULATIONS = 10**6
 

@@ -1,4 +1,4 @@
-"""What a suite is: some cases, and one run for each of a case's seeds at each budget."""
+"""The classes of suites. A suite has one run for each scenario, seed and budget."""
 
 import csv
 import json
@@ -32,7 +32,8 @@ class Suite(ABC):
     """A protocol under which learners are ranked, or a part of one.
 
     Attributes:
-        tests: The test behind a run's own gap, then its problem's ``other_tests``.
+        tests: The test sets that each run is scored on. Only the family has more than one: the
+            first gives a run's ``gap``, and the rest its ``other_tests``.
         successor: The suite that has replaced this one, if any.
         whole: The suite that this is a part of, or None if this is the whole.
     """
@@ -63,11 +64,11 @@ class Suite(ABC):
 
     @abstractmethod
     def problem(self, scenario: str) -> Problem:
-        """What is run under a case's name."""
+        """The problem of the case with this name."""
 
     @abstractmethod
     def samples(self) -> list[list[tuple[str, int]]]:
-        """The scenario and seed of each run, in the independent sets that an interval is over."""
+        """Every (scenario, seed), grouped into the independent samples of a confidence interval."""
 
     def describe(self) -> dict[str, Any]:
         """The suite as each run records it. A part's runs are those of the whole suite."""
@@ -97,7 +98,7 @@ class NamedSuite(Suite):
 
 @dataclass(frozen=True)
 class DrawnSuite(Suite):
-    """Random systems, each with one seed. Each has a random stream of its own.
+    """Random systems, each with one seed. Each is drawn by itself, so none depends on another.
 
     Attributes:
         systems: How many of the systems a part has. None means all.
@@ -115,7 +116,7 @@ class DrawnSuite(Suite):
 
     @property
     def path(self) -> Path:
-        """Where draw 0 is kept."""
+        """The CSV file of the published systems, draw 0."""
         return Path(__file__).with_name(f"{self.label}.csv")
 
     def part(self, systems: object = None, budgets: Collection[int] = ()) -> "DrawnSuite":
@@ -154,7 +155,7 @@ class DrawnSuite(Suite):
     def problem(self, scenario: str) -> Problem:
         if self.published:
             return make_problem(env=self.env, **_read_systems(self.path)[scenario])
-        return _kept_draw(self.whole or self, scenario)
+        return _cached_draw(self.whole or self, scenario)
 
     def draw_problem(self, scenario: str) -> Problem:
         """Draw a case's system, again and again until it meets the design's conditions."""
@@ -171,12 +172,12 @@ class DrawnSuite(Suite):
         return super().describe() | {"draw": self.draw}
 
     def _stream(self, scenario: str) -> tuple[int, random.Random]:
-        """A case's seed, and the generator of its system."""
+        """A case's training seed, and the random generator that draws its system."""
         rng = random.Random(f"{self.label} {self.draw} {scenario}")
         return int(rng.random() * _SEEDS), rng
 
 
-_kept_draw = lru_cache(maxsize=1024)(DrawnSuite.draw_problem)
+_cached_draw = lru_cache(maxsize=1024)(DrawnSuite.draw_problem)
 
 
 @cache
