@@ -16,7 +16,7 @@ class DecisionEnv(SingleEnv):
     ) -> tuple[Observation, dict[str, Any]]:
         """Start an episode and run it up to the first decision."""
         _, queue, start, _ = self._draw_episode(seed, options)
-        i, k, ell, cost, time, _ = begin(self._chain, queue, start, self.np_random)
+        i, k, ell, cost, time, _ = begin(self._slotted, queue, start, self._np_random)
         self._owed = cost, time
         return self._start((i, k, ell))
 
@@ -25,9 +25,9 @@ class DecisionEnv(SingleEnv):
         action = self._check_step(action)
         i, k, ell = self._state  # type: ignore[misc]  # not None once the step is checked
         i, k, ell, cost, time, done = next_decision(
-            self._chain, i, k + 1 - action, ell + action, self._np_random
+            self._slotted, i, k + 1 - action, ell + action, self._np_random
         )
-        if self._owed:
+        if self._owed is not None:
             cost += self._owed[0]
             time += self._owed[1]
             self._owed = None

@@ -6,11 +6,13 @@ generator.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy import array  # np.array is looked up slowly, as NumPy has a module __getattr__
 from numpy.typing import NDArray
 
 from collab_env.checks import one_of
@@ -25,6 +27,13 @@ _FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 # Each environment lists this among its direct bases, which is where skrl looks for Gymnasium.
 GymEnv = gym.Env[Observation, Any]
+
+
+@dataclass(slots=True)
+class _SlottedChain:
+    """A chain's fields in slots, which Python reads faster than those of a named tuple."""
+
+    __annotations__ = Chain.__annotations__
 
 
 class SingleEnv(HasProblem, GymEnv):
@@ -60,6 +69,7 @@ class SingleEnv(HasProblem, GymEnv):
         self.action_space = gym.spaces.Discrete(actions)
         self._actions: dict[Any, int] = {action: action for action in range(actions)}
         self._chain = self._usual.draws[0][0]
+        self._slotted: Any = _SlottedChain(*self._chain)
         self._shown: tuple[float, ...] = ()  # what an observation holds after the counts
         self._state: tuple[int, int, int] | None = None
         self._running = self._whole = False
@@ -102,13 +112,15 @@ class SingleEnv(HasProblem, GymEnv):
         """Check the options, seed the generator and draw the episode's system."""
         episode = self._problem.episode(options) if options else self._usual
         gym.Env.reset(self, seed=seed)
-        low, high = episode.draws[choose(len(episode.draws), self.np_random)]
-        self._enter(low if low is high else draw_chain(low, high, self.np_random))
+        generator = self.np_random
+        low, high = episode.draws[choose(len(episode.draws), generator)]
+        self._enter(low if low is high else draw_chain(low, high, generator))
         self._whole = episode.queue == self._usual.queue
         return episode
 
     def _enter(self, chain: Chain) -> None:
-        self._chain = chain
+        if chain is not self._chain:
+            self._chain, self._slotted = chain, _SlottedChain(*chain)
         self._shown = () if self._problem.one_system else shown_parameters(chain)
 
     def _check_step(self, action: Any) -> int:
@@ -140,15 +152,10 @@ class SingleEnv(HasProblem, GymEnv):
         self._cost += cost
         if done and self._whole:
             self._whole_returns = [-self._cost]
-        if self.render_mode == "human":
+        if self.render_mode and self.render_mode == "human":  # comparing None with text is slow
             self.render()
-        return (
-            np.array(state + self._shown, _FLOAT32),
-            -cost,
-            done,
-            False,
-            {"cost": cost, "time": time},
-        )
+        observation = array(state + self._shown, _FLOAT32)
+        return observation, -cost, done, False, {"cost": cost, "time": time}
 
     def _holds_job(self) -> bool:
         """Whether a server has a job in hand that the state does not count."""
