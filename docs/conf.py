@@ -14,7 +14,13 @@ DOCS = Path(__file__).parent
 
 project = "collab-env"
 release = __version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "sphinx_copybutton",
+]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4  # the anchors that GitHub gives
@@ -39,6 +45,7 @@ html_copy_source = False
 html_math_renderer = "mathml"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
+copybutton_exclude = ".linenos, .gp, .go"  # so that a prompt and its output are not copied
 
 
 def adapt_page(app: Any, name: str, source: list[str]) -> None:
@@ -48,25 +55,48 @@ def adapt_page(app: Any, name: str, source: list[str]) -> None:
         readme = (DOCS.parent / "README.md").read_text("utf-8")
         from_docs = re.sub(r"\]\((?!https?:|#)", "](../", readme).replace("](../docs/", "](")
         text = f"{from_docs}\n{text}"
-
-    def unlink_folder(link: re.Match[str]) -> str:
-        """A link to a file downloads it, but a folder has nothing to offer."""
-        return link[1] if (DOCS / link[2]).is_dir() else link[0]
-
-    text = re.sub(r"\[([^][]*)\]\(([^)#]+)\)", unlink_folder, text)
+    if name == "tour":  # its link to itself is for downloading
+        text = text.replace("](tour.ipynb)", "](path:tour.ipynb)")
     source[0] = text.replace("](../README.md", "](index.md")
 
 
+def link_to_names(app: Any, page: nodes.document, name: str) -> None:
+    """Send a link such as [`Trial`](python.md#collab_envtrain) to Trial, and not to its section.
+
+    The page cannot say so itself, since that anchor exists only on the site.
+    """
+    documented = sorted(app.env.domains["py"].objects.items(), key=lambda each: len(each[0]))
+    for link in page.findall(nodes.reference):
+        if link.get("refuri", "").startswith("python.html") and link.next_node(nodes.literal):
+            ending = "." + link.astext().removesuffix("()")
+            if anchors := [entry.node_id for full, entry in documented if full.endswith(ending)]:
+                link["refuri"] = f"python.html#{anchors[0]}"
+
+
+def split_equation(tex: str) -> list[str]:
+    """Cut an equation before each sign that is outside all brackets, where a line may break."""
+    parts, depth = [""], 0
+    for token in re.findall(r"\\[a-zA-Z]+|\\?.", tex, re.DOTALL):
+        if depth == 0 and token in ("=", "+", r"\ge", r"\le", r"\qquad"):
+            parts.append("{}")  # an empty operand, so that the sign keeps its spacing
+        depth += (token in ("(", "[", "{", r"\begin")) - (token in (")", "]", "}", r"\end"))
+        parts[-1] += token
+    return parts
+
+
 def write_mathml(writer: Any, node: nodes.Element) -> None:
-    """Browsers draw MathML themselves, so the site needs no network to be read."""
-    block = isinstance(node, nodes.math_block)
-    mathml = tex2mathml(node.astext(), as_block=block)
-    writer.body.append(f'<div class="equation">{mathml}</div>' if block else mathml)
+    """Write MathML, which browsers draw with no network. They break no line in it, so we do."""
+    if isinstance(node, nodes.math_block):
+        parts = (tex2mathml(part, as_block=True) for part in split_equation(node.astext()))
+        writer.body.append(f'<div class="equation">{"".join(parts)}</div>')
+    else:
+        writer.body.append(tex2mathml(node.astext(), as_block=False))
     raise nodes.SkipNode
 
 
 def setup(app: Any) -> None:
     """Sphinx calls this."""
     app.connect("source-read", adapt_page)
+    app.connect("doctree-resolved", link_to_names)
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
