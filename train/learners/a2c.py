@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from collab_env.checks import one_of
 from collab_env.train.extras import STABLE_BASELINES
 from collab_env.train.learners.settings import ProblemOutline, amount, count, discount, share
 from collab_env.train.trials.trial import Trial
@@ -28,7 +27,6 @@ class Settings:
 
 def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """Environments grow with the root of the budget, and so does the number of updates."""
-    one_of(f"preset of {NAME}", preset, ("tuned",))
     steps = steps or Settings.steps
     n_envs = min(max(round(steps**0.5 * 0.4), 1), 1024)
     return Settings(steps, n_envs, gamma=discount(outline))

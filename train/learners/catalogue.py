@@ -5,7 +5,7 @@ A learner is a module of this package, listed in ``MODULES``, that holds:
 - ``NAME``, its key there, and ``NEEDS``, the optional modules that it imports when it runs.
 - ``default_hyperparameters(preset, outline, steps)``, which returns its settings (see
   ``settings``), or raises ``ValueError`` for a problem that it cannot take. ``steps`` is None for
-  its default budget.
+  its default budget. ``preset`` is "tuned", or for a learner with ``build``, also "library".
 - ``learn(trial)``; or ``build``, which returns an untrained stable-baselines3 model, to be trained
   with checkpoints, as in ``ppo``.
 - Optionally ``EARLIER``: for each setting that an older results folder lacks, the value that
@@ -38,6 +38,15 @@ MODULES = {
     "ppo-general": "ppo_general",
     "q-learning": "q_learning",
     "qr-dqn": "qr_dqn",
+}
+
+# EARLIER for the general learners. It stands here so that users' copies do not carry it.
+_GENERAL_EARLIER = {
+    "stagger": True,
+    "net_arch": [64, 64],
+    "activation": "relu",  # DQN's; PPO's runs have always stored theirs
+    "tau": 0.25,
+    "max_grad_norm": 1.0,
 }
 
 
@@ -73,7 +82,8 @@ def complete(
 ) -> dict[str, Any]:
     """The settings with which a stored run goes on as it began; today's defaults play no part."""
     defaults = _defaults(algorithm, preset, problem or make_problem(), stored)
-    earlier = getattr(module(algorithm), "EARLIER", {})
+    general = _GENERAL_EARLIER if algorithm.endswith("-general") else {}
+    earlier = getattr(module(algorithm), "EARLIER", general)
     known = {**{name: earlier[name] for name in earlier if name in vars(defaults)}, **stored}
     if missing := [name for name in vars(defaults) if name not in known]:
         raise ValueError(f"the stored settings of {algorithm} lack {', '.join(missing)}")
@@ -87,4 +97,5 @@ def _defaults(algorithm: str, preset: str, problem: Problem, changes: Mapping[st
     outline = ProblemOutline(
         problem.name, *problem.sizes, problem.continuing, problem.one_system, features
     )
-    return learner.default_hyperparameters(one_of("preset", preset, PRESETS), outline, steps)
+    one_of(f"preset of {algorithm}", preset, PRESETS if hasattr(learner, "build") else ("tuned",))
+    return learner.default_hyperparameters(preset, outline, steps)

@@ -5,7 +5,6 @@ It knows the form of the model and none of its numbers, so it shows how much the
 
 from dataclasses import dataclass
 
-from collab_env.checks import one_of
 from collab_env.train.learners.fitting import one_stage, triage
 from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.trials.trial import Trial
@@ -26,7 +25,6 @@ class Settings:
 
 def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """Refuse a problem whose parameters this way of playing cannot find."""
-    one_of(f"preset of {NAME}", preset, ("tuned",))
     if outline.env not in _BY_PROBLEM:
         raise ValueError(
             f"{NAME} estimates one unknown system, so it cannot learn --env {outline.env}"

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from collab_env.checks import one_of
 from collab_env.train.learners.settings import ProblemOutline, count, discount, share
 from collab_env.train.trials.trial import Trial
 
@@ -31,7 +30,6 @@ class Settings:
 
 def default_hyperparameters(preset: str, outline: ProblemOutline, steps: int | None) -> Settings:
     """As many environments as leave each a thousand steps, and at least one whole episode."""
-    one_of(f"preset of {NAME}", preset, ("tuned",))
     if outline.features or not outline.one_system:
         raise ValueError(
             f"{NAME} keeps a table for one system and one kind of job, so it cannot learn "

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 @dataclass
 class Decay:
-    """A rate of ``initial`` times a power of the share of steps left."""
+    """A learning rate of ``initial`` times a power of the share of steps left.
+
+    A saved model holds it as two numbers. A lambda is saved as bytecode, which can crash another
+    version of Python.
+
+    >>> Decay(0.01, power=1)(progress_remaining=0.25)
+    0.0025
+    """
 
     initial: float
     power: float

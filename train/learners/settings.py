@@ -1,10 +1,11 @@
 """Declaring a learner's settings, each with its limits, and checking changes to them.
 
 Settings are a frozen dataclass with a field ``steps``. A field made by ``count``, ``share``,
-``amount`` or ``choice`` carries its own check; any other is checked by the type of its value.
+``amount`` or ``choice`` carries its own check; any other bool, int or float is checked by its type.
 """
 
 from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from dataclasses import field, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -36,23 +37,38 @@ class ProblemOutline(NamedTuple):
     features: int
 
 
-def count(default: int, low: int = 1, high: int = MAX_COUNT) -> Any:
-    """A whole number from ``low`` to ``high``."""
-    return _setting(default, partial(whole_number, low=low, high=high))
+def count(default: int | list[int], low: int = 1, high: int = MAX_COUNT) -> Any:
+    """Declare a setting that is a whole number from ``low`` to ``high``, or a list of them.
+
+    >>> net_arch = count([64, 64], high=4096)
+    """
+    check = partial(whole_number, low=low, high=high)
+    return _setting(
+        default, partial(_list_of, check) if isinstance(default, list | tuple) else check
+    )
 
 
 def share(default: float, or_zero: bool = False) -> Any:
-    """A number above zero, or at zero too, and at most 1."""
+    """Declare a setting that is at most 1 and above 0, or with ``or_zero`` at least 0.
+
+    >>> dropout = share(0.1, or_zero=True)
+    """
     return _setting(default, partial(_share, or_zero=or_zero))
 
 
 def amount(default: float, or_zero: bool = False) -> Any:
-    """A finite number above zero, or at zero too."""
+    """Declare a setting that is a finite number above 0, or with ``or_zero`` at least 0.
+
+    >>> learning_rate = amount(3e-4)
+    """
     return _setting(default, partial(positive_number, or_zero=or_zero))
 
 
 def choice(default: str, options: Collection[str]) -> Any:
-    """One of some words."""
+    """Declare a setting that is one of some words.
+
+    >>> loss = choice("squared", ("squared", "huber"))
+    """
     return _setting(default, partial(one_of, choices=options))
 
 
@@ -67,17 +83,35 @@ def check_steps(steps: Any) -> int:
 
 
 def override(settings: Any, changes: Mapping[str, Any]) -> Any:
-    """Replace some settings, checking each name and value."""
+    """Return a dataclass of settings with some changed. A wrong name or value is refused.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass
+        ... class Settings:
+        ...     gamma: float = share(0.9)
+        >>> override(Settings(), {"gamma": 0.5})
+        Settings(gamma=0.5)
+    """
     declared = {each.name: each.metadata.get("check") for each in fields(settings)}
-    checked = {}
+    checked = dict(changes)
     for name, value in changes.items():
-        check = declared[one_of("setting", name, declared)] or _BY_TYPE[type(vars(settings)[name])]
-        checked[name] = check_steps(value) if name == "steps" else check(name, value)
+        check = declared[one_of("setting", name, declared)]
+        if check := check or _BY_TYPE.get(type(vars(settings)[name])):
+            checked[name] = check_steps(value) if name == "steps" else check(name, value)
     return replace(settings, **checked)
 
 
 def _setting(default: Any, check: Check) -> Any:
+    if isinstance(default, list | dict):  # which a dataclass takes only from a factory
+        return field(default_factory=partial(deepcopy, default), metadata={"check": check})
     return field(default=default, metadata={"check": check})
+
+
+def _list_of(check: Check, name: str, value: Any) -> list[Any]:
+    if not isinstance(value, list | tuple):
+        raise ValueError(f"{name} must be a list, as in [64, 64], got {value!r}")
+    return [check(f"each of {name}", each) for each in value]
 
 
 def _share(name: str, value: Any, or_zero: bool) -> float:
