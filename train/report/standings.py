@@ -102,7 +102,7 @@ def definitions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
         added = f", with the {SHIFT:.0%} still added" * suite.drawn
         yield f"A ratio is one such mean over another{added}. Below 1, the first is ahead."
     if suite.whole:
-        yield "This is only a part of the suite, so its scores cannot be set beside the whole's."
+        yield "Scores on a part cannot be compared with scores on the whole suite."
     if not suite.published:
         yield "The shipped entries were run on draw 0, and are shown only beside it."
     if suite.successor:
