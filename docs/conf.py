@@ -45,7 +45,10 @@ html_copy_source = False
 html_math_renderer = "mathml"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
-copybutton_exclude = ".linenos, .gp, .go"  # so that a prompt and its output are not copied
+copybutton_prompt_text = r">>> |\.\.\. |\$ "  # of a transcript, copy only what was typed
+copybutton_prompt_is_regexp = True
+copybutton_copy_empty_lines = False
+copybutton_line_continuation_character = "\\"
 
 
 def adapt_page(app: Any, name: str, source: list[str]) -> None:
