@@ -1,15 +1,17 @@
 """Running a part of a suite."""
 
 import itertools
+import json
 from collections import Counter
 
 import pytest
 
 from collab_env import System
+from collab_env.train import compare
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.results_folder import claim, read_entries, read_suite
 from collab_env.train.experiments.suites import find_suite
-from tests.commands import refusal
+from tests.commands import refusal, run
 
 TUNING = {"suite": "clearing-v2", "draw": 7, "learners": "q-learning"}
 
@@ -76,3 +78,26 @@ def test_a_folder_grows_to_the_whole_suite_and_every_run_keeps_its_place(tmp_pat
     assert len(read_entries(tmp_path)) == len(places[1]) == 108
     last = {"systems": 1, "budgets": [10**3, 10**4, 10**5]}
     assert parts == [{"systems": 2, "budgets": [10**4]}, None, last]
+
+
+@pytest.mark.slow
+def test_a_part_is_scored_says_that_it_is_one_and_is_reported_later(tmp_path):
+    common = {"suite": "clearing-v2", "draw": 7, "steps": [1000], "jobs": 1, "out": tmp_path}
+    answer = compare("q-learning", systems=2, report=False, **common)
+    a, b = (each["gap"] + 0.01 for each in answer["runs"])
+    assert answer["scores"]["q-learning"]["overall"]["score"] == pytest.approx(
+        (a * b) ** 0.5 - 0.01
+    )
+    assert (answer["report"], answer["part"]) == (None, {"systems": 2, "budgets": [1000]})
+    files = {path.name for path in tmp_path.iterdir()} - {".lock"}
+    assert files == {"experiment.json", "runs", "summary.csv"}
+
+    flags = "--suite clearing-v2 --draw 7 --systems 1 --steps 1e3 --learner q-learning --no-report"
+    again = run("compare", *flags.split(), "--out", tmp_path)
+    assert "1 of 1 runs were already finished" in again.err
+    said = "a part of clearing-v2, draw 7 (1 of its 36 systems, at 10³ steps)"
+    assert said in " ".join(again.out.split())
+    assert not (tmp_path / "report.html").exists()
+    later = json.loads(run("report", tmp_path, "--json").out)
+    assert later["scores"]["q-learning"]["overall"]["score"] == pytest.approx(a - 0.01)
+    assert said in (tmp_path / "report.html").read_text("utf-8")
