@@ -16,12 +16,12 @@ def leaderboard_tex(suite: Suite, lines: Sequence[Standing]) -> str:
     """One box as wide as the text. It is no float, so the paper gives the caption and label."""
     notes = ["Learners of these results are in bold, and rules that do not learn in italics."]
     notes += standings.definitions(suite, lines)
-    if told := [line for line in lines if line.knows and line.division == INFORMED]:
-        notes += [f"Given to each: {'; '.join(f'{e.learner}: {e.knows}' for e in told)}."]
+    told = [line for line in lines if line.knows and line.division == INFORMED]
+    notes += [f"{line.learner} is given {line.knows}." for line in told]
     text = [
         r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}. \input it inside a table.",
         r"\begin{minipage}{\linewidth}\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        escape(f"Scores on {standings.scope(suite)}") + r"\par\smallskip",
+        rf"\medskip {escape(f'Scores on {standings.scope(suite)}')}\par\smallskip",
         *_scores(suite, lines),
         *_comparisons(lines),
         r"\raggedright\scriptsize",

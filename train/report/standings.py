@@ -96,7 +96,8 @@ def definitions(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:
         mean, over = f"each counted as at least {FLOOR:.3%}", "seeds"
     yield (
         f"A score is the geometric mean of a learner's gaps to the optimal cost, {mean}. Lower is "
-        f"better. Intervals are Student's, over {over}."
+        f"better. Intervals are Student's, over {over}. The last columns give the score at each "
+        "budget of steps."
     )
     if any(line.comparisons for line in lines):
         added = f", with the {SHIFT:.0%} still added" * suite.drawn

@@ -5,7 +5,12 @@ import pytest
 
 from collab_env.train.experiments.suites import SUITES
 from collab_env.train.leaderboard.rows import GapRow
-from collab_env.train.leaderboard.scores import gap_table, geometric_score, paired_difference
+from collab_env.train.leaderboard.scores import (
+    gap_table,
+    geometric_score,
+    paired_difference,
+    paired_ratio,
+)
 
 FAMILY, DRAWN = SUITES["family"], SUITES["clearing-v2"]
 GAPS = {"paper": 0.001, "beyond": 0.1}
@@ -39,6 +44,24 @@ def test_pairs_tell_apart_what_separate_intervals_cannot():
     half = theirs / 2 - 0.01
     assert geometric_score(half, DRAWN).interval[1] > geometric_score(theirs - 0.01, DRAWN).score
     assert paired_difference(half, theirs - 0.01, DRAWN).interval == pytest.approx((-0.2, -0.2))
+
+
+def test_a_ratio_has_students_interval_and_is_inverted_by_a_swap():
+    # With 1% added, mine are 1/2, 1/4 and 1/8 of theirs, as above.
+    theirs = np.array([[0.04], [0.4], [4]])
+    pair = theirs / [[2], [4], [8]] - 0.01, theirs - 0.01
+    factor = 2 ** (4.3027 / 3**0.5)
+    ratio, (low, high) = paired_ratio(*pair, DRAWN)
+    assert (ratio, low, high) == pytest.approx((1 / 4, 1 / 4 / factor, factor / 4), rel=1e-4)
+    inverse, interval = paired_ratio(*reversed(pair), DRAWN)
+    assert (inverse, *interval) == pytest.approx((1 / ratio, 1 / high, 1 / low))
+
+
+def test_on_named_scenarios_a_ratio_is_that_of_the_scores():
+    assert paired_ratio(np.array([[0.001]]), np.array([[0.004]]), FAMILY) == (
+        pytest.approx(0.25),
+        None,
+    )
 
 
 def test_a_score_is_a_geometric_mean_with_a_floor():
