@@ -26,19 +26,19 @@ class _Job:
     losses: int = 0
     restarts: int = 0
     reached: tuple[int, float | None] = (0, None)
-    notes: list[str] = field(default_factory=list)
-    told: int = 0  # how many of the notes have been shown
+    messages: list[str] = field(default_factory=list)
 
     def hear(self, news: News) -> None:
         if isinstance(news, str):
-            self.notes += [] if news in self.notes else [news]
+            self.messages.append(f"note: {self.run.label}: {news}")
+        elif isinstance(news, dict):
+            self.messages.append(news["notice"])
         else:
             self.reached = news[0], self.reached[1] if news[1] is None else news[1]
 
-    def tell(self) -> None:
-        for note in self.notes[self.told :]:
-            notice(f"note: {self.run.label}: {note}")
-            self.told += 1
+    def tell(self, bars: Bars) -> None:
+        while self.messages:
+            bars.tell_once(self.messages.pop(0))
 
 
 def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, bars: Bars) -> None:
@@ -56,13 +56,13 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, bars: Bars) -> N
             submit(_prepare(waiting.popleft(), bars))
         for future in wait(running, timeout=LOOK_SECONDS, return_when=FIRST_COMPLETED).done:
             job = running.pop(future)
-            job.tell()
+            job.tell(bars)
             if _settle(job, future, bars):
                 job.saved = None
             else:
                 submit(job)
         for job in running.values():
-            job.tell()
+            job.tell(bars)
             bars.progress(job.run, *job.reached)
 
 
@@ -123,7 +123,7 @@ def _settle(job: _Job, future: Future, bars: Bars) -> bool:
     job.saved, job.untried, job.losses = result.files.get(records.CHECKPOINT), False, 0
     for news in ((result.steps, result.gap), *result.notes):  # a cluster's news may be late
         job.hear(news)
-    job.tell()
+    job.tell(bars)
     if job.saved is None:
         bars.ended(job.run, result.gap)
     return job.saved is None

@@ -14,12 +14,14 @@ class Listener(NamedTuple):
         note: Given each of the run's notes as it is made.
         give_up: Called if the learner will not return, with a function that finishes the run
             without it.
+        notice: Given a message that is not about this run alone, to be shown once.
         keep: Given what holds the learner's objects, to keep until the process ends.
     """
 
     progress: Callable[[int, float | None], None] = lambda steps, gap: None
     note: Callable[[str], None] = lambda note: None
     give_up: Callable[[Callable[[], SegmentResult]], None] = lambda finish: None
+    notice: Callable[[str], None] = lambda message: None
     keep: Callable[[object], None] = lambda holder: None
 
 

@@ -43,6 +43,13 @@ class Bars(Progress):
         self._active: dict[Run, TaskID] = {}
         self._steps: dict[Run, int] = {}
         self._traced: set[str] = set()
+        self._told: set[str] = set()
+
+    def tell_once(self, message: str) -> None:
+        """Show a message, unless it has been shown already."""
+        if message not in self._told:
+            self._told.add(message)
+            notice(message)
 
     def failed(self, run: Run, text: str) -> None:
         """A run has failed. The last line of ``text`` is the cause."""

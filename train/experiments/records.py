@@ -126,6 +126,11 @@ def describes_run(entry: Any) -> bool:
     )
 
 
+def entry_of(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a run's record that ``experiment.json`` lists."""
+    return {key: record[key] for key in (*IDENTITY, "module_values") if key in record}
+
+
 def read_record(path: Path) -> dict[str, Any]:
     """A ``run.json`` of any format, with the keys of the present one.
 

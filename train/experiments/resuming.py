@@ -5,17 +5,22 @@ settings that it was started with, whatever today's defaults are; asking for oth
 one that can no longer be run as it was keeps its results, while its successor gets a new name.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import collab_env
+from collab_env.train.experiments.own.learner import OwnLearner, digest_of
+from collab_env.train.experiments.own.matching import best_match
+from collab_env.train.experiments.own.values import named
 from collab_env.train.experiments.plan import MAX_NAME, Learner, Run, runs_of
 from collab_env.train.experiments.records import problem_of
 from collab_env.train.learners import catalogue
 
 Entry = dict[str, Any]
 _Item = TypeVar("_Item")
+
+MARK_LENGTH = 7  # of the hash in ``NAME (hash)``
 
 
 class ConflictError(ValueError):
@@ -54,10 +59,18 @@ class ResumePlan:
             return runs
         first, finished = theirs[0], list(filter(self._has_results, theirs))
         if run.own and first["source"]:
-            if first["source"] != run.own.source:
-                return self._succeed(runs, finished, "has been edited", run.own.source[:7])
-            if not finished and _changes(first["settings"]) != asked.changes:
+            versions = self._versions_of(run.learner)
+            match, doubts = best_match(run.own, versions)
+            if match is not first:
+                return self._succeed(runs, finished, *_why_and_mark(run.own, match, versions))
+            if not finished and (doubts or _changes(first["settings"]) != asked.changes):
                 return self._succeed(runs, [], "has other settings", "")
+            if doubts:
+                self.notices.append(
+                    f"{named(doubts)} may not be as in the stored runs of {run.learner}, which are "
+                    "kept; if you changed it, give the learner another name or another --out"
+                )
+            asked = replace(asked, own=replace(run.own, source=first["source"]))
         else:
             _check_same(first, "algorithm", first["algorithm"], run.algorithm)
             _check_same(first, "source", first["source"], run.own and run.own.source)
@@ -84,6 +97,11 @@ class ResumePlan:
                 break
         return joined
 
+    def _versions_of(self, name: str) -> list[Entry]:
+        """The first entry under this name, and under each name that has succeeded it."""
+        firsts = (same[0] for same in _grouped(self.kept, lambda entry: entry["learner"]))
+        return [e for e in firsts if e["learner"] in (name, _successor(name, _mark_of(e)))]
+
     def _succeed(self, runs: list[Run], finished: list[Entry], why: str, mark: str) -> list[Run]:
         """Start a learner over. The runs that it had finished stay, and keep the name."""
         name = runs[0].learner
@@ -91,9 +109,28 @@ class ResumePlan:
         if not finished:
             self.notices.append(f"{name} {why}; its runs start over")
             return runs
-        successor = f"{name[: MAX_NAME - len(mark) - 3]} ({mark})"
+        successor = _successor(name, mark)
         self.notices.append(f"{name} {why}; its finished runs stay, and new ones are {successor}")
         return self._join([replace(run, learner=successor) for run in runs])
+
+
+def _successor(name: str, mark: str) -> str:
+    return f"{name[: MAX_NAME - len(mark) - 3]} ({mark})"
+
+
+def _mark_of(entry: Mapping[str, Any]) -> str:
+    return entry["learner"][-MARK_LENGTH - 1 : -1]
+
+
+def _why_and_mark(
+    own: OwnLearner, match: Mapping[str, Any] | None, versions: list[Entry]
+) -> tuple[str, str]:
+    """Why a user's learner cannot keep its name, and the hash that goes after it."""
+    is_taken = any(entry["source"] == own.source for entry in versions)
+    mark = (digest_of(own.describe()) if is_taken else own.source)[:MARK_LENGTH]
+    has_values = own.changes.changed or own.changes.reassigned
+    why = "has other values or code" if has_values else "has been edited"
+    return why, _mark_of(match) if match else mark
 
 
 def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> Iterator[Run]:
@@ -114,7 +151,7 @@ def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> Iterat
     for some in _grouped(runs, lambda run: run.scenario):
         run, seeds = some[0], list(dict.fromkeys(run.seed for run in some))
         here = stored.get(run.scenario, {})
-        if here and learner.budgets and here.keys().isdisjoint(learner.budgets):
+        if here and learner.budgets and not run.suite and here.keys().isdisjoint(learner.budgets):
             steps, cell = next(iter(here.items()))
             raise ConflictError(
                 f"{label_of(cell)} has steps = {steps}, not {run.steps}; to add a budget, list both"

@@ -19,6 +19,7 @@ from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
 from collab_env.train.experiments.events import EventRecorder
 from collab_env.train.experiments.listener import SILENT, Listener
+from collab_env.train.experiments.own.importing import install
 from collab_env.train.experiments.plan import Run
 from collab_env.train.learners import catalogue
 from collab_env.train.trials import notes
@@ -43,7 +44,9 @@ def advance(
     events = EventRecorder()
     evaluator = Evaluator(trial, events.write, listener.progress, listener.note)
     listener.keep(evaluator)
-    learn, build = _load(run)
+    _import_libraries(run)
+    installed = run.own and install(run.own.bundle)
+    learn, build = _load(run, bool(installed and installed.is_at_home), listener)
 
     def result(files: dict[str, bytes]) -> records.SegmentResult:
         files = {records.events_name(first_step): events.file.getvalue(), **files}
@@ -52,6 +55,8 @@ def advance(
         )
 
     def finish() -> records.SegmentResult:
+        if lost := installed and installed.written_in_copy():
+            evaluator.note(notes.on_lost_files(lost))
         return result(_final_files(run, evaluator))
 
     with seeded_process(run.seed):
@@ -90,11 +95,12 @@ def _import_libraries(run: Run) -> None:
         importlib.import_module(name)
 
 
-def _load(run: Run) -> tuple[Any, Any]:
+def _load(run: Run, is_at_home: bool, listener: Listener) -> tuple[Any, Any]:
     """The learner's ``learn`` and ``build``, one of them None. Imports are not training time."""
-    _import_libraries(run)
     if run.own is not None:
         with seeded_process(run.seed):  # its module may draw as it is imported
+            for message in run.own.changes.apply(is_at_home):
+                listener.notice(message)
             return run.own.load(), None
     module = catalogue.module(run.algorithm)
     if hasattr(module, "build"):

@@ -1,7 +1,7 @@
 """What a reader should know about a run before trusting its score."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 _LONGEST_CAUSE = 400  # characters
@@ -29,6 +29,15 @@ def on_steps(used: int, budget: int, model: Any) -> Iterator[str]:
         )
     if never_updated(model):
         yield "its model never updated, as when a rollout or the warm-up takes the whole budget"
+
+
+def on_lost_files(names: Sequence[str]) -> str:
+    """The note on files that a run wrote into a temporary copy of its code."""
+    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    return (
+        f"it wrote {names[0]}{more} beside __file__, into a temporary copy of your files on its "
+        "worker, which is deleted; write to a path that the workers share"
+    )
 
 
 def cause(error: BaseException) -> str:

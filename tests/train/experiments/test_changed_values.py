@@ -1,6 +1,7 @@
-"""A value that the caller has changed in a module of its own reaches the run, or is refused."""
+"""What the caller has changed in a module of its own reaches the runs, and keeps entries apart."""
 
 import importlib
+import json
 import sys
 import threading
 from pathlib import Path
@@ -8,21 +9,43 @@ from pathlib import Path
 import pytest
 
 from collab_env.train.experiments import own
-from tests.train.folders import NO_WAIT, trained, write_files
-
-pytestmark = pytest.mark.slow
+from collab_env.train.experiments.definition import define_experiment
+from tests.train.folders import NO_WAIT, claimed, trained, write_files
 
 CONFIG = """
-import dataclasses, enum, logging, threading, uuid
+import collections, dataclasses, enum, functools, json, logging, threading, time, uuid
 from os import environ
-from random import random
-LIMIT, TABLE = 0, {"rate": 1, "lock": None}
-TOKEN, LOCK, LOG = uuid.uuid4().hex, threading.Lock(), open("mine.log", "a")
-LOGGER, Kind = logging.getLogger(__name__), enum.Enum("Kind", "ALONE TOGETHER")
+from pathlib import Path
+import numpy as np
 
-@dataclasses.dataclass
+LIMIT, TABLE = 0, {"rate": 1, "lock": None}
+DEPTH = 1
+OPTIONS = {"batch": 1, "name": f"run-{time.time_ns()}"}
+SMALL = {"units": 8}
+LARGE = {"units": 64}
+CHOSEN = SMALL
+READ = json.loads(Path(__file__).with_name("read.json").read_text())
+WEIGHTS = np.ones(2)
+TOKEN, LOCK = uuid.uuid4().hex, threading.Lock()
+LOGGER, Kind = logging.getLogger(__name__), enum.Enum("Kind", "ALONE TOGETHER")
+CACHE = {}
+CALLS = 0
+with open("imports.log", "a") as log:
+    log.write("imported ")
+
+@dataclasses.dataclass(frozen=True)
 class Settings:
     width: int = 8
+
+    @functools.cached_property
+    def area(self):
+        return self.width**2
+
+class Pair(collections.namedtuple("Pair", "first")):
+    pass
+
+class Side(enum.Enum):
+    LEFT = 1
 
 DEFAULTS = Settings()
 
@@ -31,6 +54,12 @@ def schedule(step, floor=0):
 
 def bonus():
     return 0
+
+@functools.singledispatch
+def size(thing):
+    global CALLS
+    CALLS += 1
+    return CACHE.setdefault(thing, 1)
 """
 AGENT = """
 import sweep_config as config
@@ -39,52 +68,199 @@ from sweep_config import LIMIT, TABLE
 def learn(trial):
     assert (LIMIT, TABLE["rate"], TABLE is config.TABLE) == (0, 5, True)
     assert (config.Settings.width, config.schedule(0), config.bonus()) == (16, 3, 7)
-    assert config.ADDED == "new"
+    assert (config.ADDED, config.READ, config.DEFAULTS.width) == ("new", {"gain": 2}, 32)
+    assert (config.CHOSEN, config.SMALL, config.WEIGHTS[0]) == ({"units": 64}, {"units": 8}, 4)
+    assert config.TOKEN != trial.settings["token"]
     return lambda seen: seen[:, 2] < config.LIMIT
 """
+OPTIMISER = """
+import torch
+
+class Plain(torch.optim.Optimizer):
+    def step(self, closure=None):
+        pass
+
+def learn(trial):
+    optimiser, steps = Plain([torch.zeros(1)], {}), []
+    optimiser.register_step_post_hook(lambda *_: steps.append(1))
+    optimiser.step()
+    return steps and "no-wait"
+"""
+CHANGES = {  # each takes a number, and says whether the source spells out what it changes
+    "DEPTH": (lambda c, n: setattr(c, "DEPTH", n), True),
+    "OPTIONS.batch": (lambda c, n: c.OPTIONS.update(batch=n), True),
+    "Settings.width": (lambda c, n: setattr(c.Settings, "width", n), True),
+    "DEFAULTS.width": (lambda c, n: setattr(c, "DEFAULTS", c.Settings(n)), True),
+    "READ.gain": (lambda c, n: c.READ.update(gain=n), False),
+    "WEIGHTS": (lambda c, n: c.WEIGHTS.fill(n), False),
+    "bonus": (lambda c, n: setattr(c, "bonus", lambda: n), False),
+}
+
+
+class Notebook:
+    """Runs are only listed here, and a stand-in marks each as finished."""
+
+    def restart(self):
+        self.close()
+        self.agent = importlib.import_module("sweep_agent")
+        self.config = self.agent.config
+
+    def close(self):
+        for name in ("sweep_agent", "sweep_config"):
+            sys.modules.pop(name, None)
+
+    def compare(self):
+        """The name of the entry that the runs go under."""
+        notices = []
+        content = {"learner": {"mine": {"algorithm": "sweep_agent.py:learn"}}}
+        places = claimed(Path("out"), define_experiment(content, {"seeds": 1}), notices.append)
+        ((run, place),) = places.items()
+        write_files({place / "run.json": ""})
+        self.told = "\n".join(notices)
+        return run.learner
+
+    def sweep(self, change, numbers):
+        return [(change(self.config, number), self.compare())[1] for number in numbers]
 
 
 @pytest.fixture
-def agent(tmp_path, monkeypatch):
+def notebook(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
-    write_files({"sweep_config.py": CONFIG, "sweep_agent.py": AGENT})
-    yield importlib.import_module("sweep_agent")
-    sys.modules.pop("sweep_config").LOG.close()
-    del sys.modules["sweep_agent"]
+    write_files({"sweep_config.py": CONFIG, "sweep_agent.py": AGENT, "read.json": '{"gain": 1}'})
+    notebook = Notebook()
+    notebook.restart()
+    yield notebook
+    notebook.close()
 
 
-def test_the_run_sees_each_kind_of_change_as_the_caller_does(agent, capsys):
-    config = agent.config
+@pytest.mark.slow
+def test_the_runs_see_each_kind_of_change_as_the_caller_does(notebook, capsys):
+    config = notebook.config
     config.LIMIT, config.TABLE["rate"], config.Settings.width, config.ADDED = 2, 5, 16, "new"
     config.schedule.__defaults__, config.bonus = (3,), lambda: 7
-    (end,) = trained(Path("out"), learners="sweep_agent.py:learn")
-    assert (end if isinstance(end, str) else end["cost"]) == NO_WAIT
+    config.READ["gain"], config.WEIGHTS[0] = 2, 4
+    config.DEFAULTS, config.CHOSEN = config.Settings(32), config.LARGE
+    token = {"token": config.TOKEN}
+    ends = trained(Path("out"), learners="sweep_agent.py:learn", seeds=2, set=token)
+    assert [end if isinstance(end, str) else end["cost"] for end in ends] == [NO_WAIT] * 2
     printed = capsys.readouterr().err
-    assert "the runs take sweep_config.LIMIT, sweep_config.TABLE" in printed
-    assert "each run makes its own sweep_config.TOKEN, as" in printed
+    assert printed.count("the runs take sweep_agent.TABLE.rate, sweep_config.ADDED") == 1
+    assert "each run makes its own sweep_config.OPTIONS.name, sweep_config.TOKEN," in printed
+    assert Path("imports.log").read_text() == "imported " * 3  # here, and in each run
 
 
-def test_the_hash_changes_with_a_value_and_only_then(agent, monkeypatch):
-    with monkeypatch.context() as patch:
-        for name in ("sweep_agent", "sweep_config"):
-            patch.delitem(sys.modules, name)
-        never_imported = own.from_text("sweep_agent.py:learn", [Path()]).source
-    assert own.from_text("sweep_agent.py:learn", [Path()]).source == never_imported
-    hashes = set()
-    for agent.config.LIMIT in (1, 2):
-        hashes.add(own.from_object(agent.learn).source)
-    assert len(hashes) == 2
+@pytest.mark.slow
+def test_an_optimiser_that_was_tried_in_the_notebook_keeps_its_step_hooks(notebook):
+    write_files({"sweep_optimiser.py": OPTIMISER})
+    module = importlib.import_module("sweep_optimiser")
+    try:
+        before = own.from_object(module.learn).describe()["source"]
+        module.learn(None)
+        (end,) = trained(Path("out"), learners="sweep_optimiser.py:learn")
+        assert own.from_object(module.learn).source == before
+    finally:
+        del sys.modules["sweep_optimiser"]
+    assert end["cost"] == NO_WAIT
 
 
-def test_a_value_that_cannot_be_sent_is_refused_by_name(agent):
-    agent.config.LIMIT = threading.Lock()
-    with pytest.raises(ValueError, match=r"sweep_config\.LIMIT has been changed .* cannot be sent"):
-        own.from_object(agent.learn)
+def test_with_nothing_changed_there_is_one_entry_and_no_import(notebook):
+    assert (notebook.compare(), notebook.compare(), notebook.told) == ("mine", "mine", "")
+    notebook.config.size("a"), notebook.config.DEFAULTS.area, notebook.config.LOCK.acquire()
+    assert notebook.compare() == "mine"
+    assert notebook.told.startswith("sweep_config.CACHE, sweep_config.CACHE.a, sweep_config.CALLS")
+    assert Path("imports.log").read_text() == "imported "
+    notebook.restart()
+    assert notebook.compare() == "mine"
+    assert notebook.told.startswith("sweep_config.OPTIONS.name, sweep_config.TOKEN may not be as")
+    notebook.close()  # as for the command, which imports nothing
+    assert (notebook.compare(), notebook.told) == ("mine", "")
 
 
-def test_an_edit_of_the_file_is_not_undone_by_the_value_that_was_imported(agent):
-    write_files({"sweep_config.py": CONFIG.replace("= 0, {", "= 100, {")})
-    with pytest.raises(ValueError, match=r"sweep_config\.LIMIT .* importlib.reload\(sweep_config"):
-        own.from_object(agent.learn)
+@pytest.mark.parametrize("name", CHANGES)
+def test_a_sweep_has_an_entry_for_each_value_and_finds_them_again(notebook, name):
+    change, is_spelt_out = CHANGES[name]
+    names = notebook.sweep(change, (2, 3, 4))
+    assert len(set(names)) == 3
+    assert notebook.sweep(change, (2, 3, 4)) == names
+    notebook.restart()
+    assert notebook.sweep(change, (4, 3, 2)) == names[::-1]
+    notebook.restart()
+    (fourth,) = notebook.sweep(change, [5])
+    assert (fourth not in names) if is_spelt_out else (name in notebook.told)
+
+
+# What release 0.4.0 stored for no change, and then for each change with the number 2.
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [
+        ("DEPTH", "0f6de1238215534627c7b0c5eb5506b969ff5a6ee940fd6bf08790f99bfb7f92"),
+        ("Settings.width", "41ccd4d9fc2deac458d187f46a41cea8f93069eb4fffeb3481050172d4006fdd"),
+        ("DEFAULTS.width", "bbe314e1640ac7130ace8b4b605f5037332cb2c31b792589709550f80b89254d"),
+        ("READ.gain", "d6bfc1f08e5a8abdd494a9658856028f7d0c87252392aafac93a1466b264baaf"),
+        ("WEIGHTS", "b3d3a6093ed45917e9a0832b1033b69ff1051b585a210193b99c9ad930deda62"),
+    ],
+)
+def test_a_sweep_of_an_earlier_release_is_found_again(notebook, name, stored):
+    notebook.compare()
+    index = json.loads(Path("out/experiment.json").read_text())
+    (plain,) = index["runs"]
+    del plain["module_values"]
+    assert plain["source"] == "e9b5a5a84ffa06f6331f938a023c63ac45095eec5c2a3d552d67d84d493fdf4d"
+    swept = f"mine ({stored[:7]})"
+    index["runs"].append(plain | {"learner": swept, "source": stored, "folder": "runs/swept"})
+    write_files({"out/experiment.json": json.dumps(index), "out/runs/swept/run.json": ""})
+    assert (notebook.compare(), notebook.told) == ("mine", "")
+    change, _ = CHANGES[name]
+    assert notebook.sweep(change, [2]) == [swept]
+    assert notebook.sweep(change, [3])[0] not in ("mine", swept)
+    notebook.restart()
+    assert notebook.sweep(change, [2]) == [swept]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "ORDER = [0]\nORDER.append(time.time_ns())",
+        "ORDER = [0]\ndef fill(items): items[0] = time.time_ns()\nfill(ORDER)",
+        "INFO = {'at': 0}\nINFO['at'] = time.time_ns()",
+        "INFO = {'at': 0}\ndef fill(table): table['at'] = time.time_ns()\nfill(INFO)",
+        "AT = 0\ndef start():\n global AT\n AT = time.time_ns()\nstart()",
+        "AT = 0\nif True: AT += time.time_ns()",
+        "AT = 0\nglobals().update({'A' + 'T': time.time_ns()})",
+        "AT = 0\nexec('AT = time.time_ns()')",
+        "@dataclasses.dataclass\nclass Run:\n at: int = 0\n"
+        " def __post_init__(self): self.at = time.time_ns()\nRUN = Run()",
+    ],
+)
+def test_a_literal_that_the_import_itself_replaces_is_no_change(notebook, code):
+    write_files({"sweep_config.py": CONFIG + code})
+    for _ in range(2):
+        notebook.restart()
+        assert notebook.compare() == "mine"
+
+
+def test_a_value_that_cannot_be_sent_is_refused_by_name(notebook):
+    notebook.config.DEPTH = threading.Lock()
+    with pytest.raises(ValueError, match=r"sweep_config\.DEPTH has been changed .* cannot be sent"):
+        notebook.compare()
+
+
+@pytest.mark.parametrize("has_pyc", [True, False])
+def test_an_edit_of_the_file_is_not_undone_by_the_value_that_was_imported(
+    notebook, has_pyc, monkeypatch
+):
+    if not has_pyc:
+        monkeypatch.setattr(sys, "dont_write_bytecode", True)
+        notebook.compare()
+    write_files({"sweep_config.py": CONFIG.replace("DEPTH = 1", "DEPTH = 100")})
+    with pytest.raises(ValueError, match=r"sweep_config\.DEPTH .* importlib.reload\(sweep_config"):
+        notebook.compare()
+
+
+def test_an_old_pyc_that_python_may_not_replace_is_no_sign_of_an_edit(notebook, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    write_files({"sweep_config.py": CONFIG + "# a later version\n"})
+    notebook.restart()
+    assert len(set(notebook.sweep(CHANGES["DEPTH"][0], (2, 3)))) == 2

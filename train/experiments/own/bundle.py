@@ -1,6 +1,7 @@
 """A learner's files, as they travel to a worker, whose system may be of another kind."""
 
 import os
+import platform
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -23,6 +24,7 @@ class Bundle(NamedTuple):
         roots: Folders to search before any library.
         homes: The folders in which the modules are found, to search last.
         working_folder: The caller's.
+        machine: The name of the caller's machine.
     """
 
     sources: Mapping[str, Source]
@@ -30,6 +32,7 @@ class Bundle(NamedTuple):
     roots: tuple[str, ...]
     homes: tuple[str, ...]
     working_folder: str
+    machine: str
 
     @classmethod
     def of(cls, sources: Mapping[str, Source], roots: Sequence[Path]) -> Self:
@@ -41,7 +44,8 @@ class Bundle(NamedTuple):
                 with suppress(OSError):
                     data[name] = path.read_bytes()
         homes = dict.fromkeys(str(home_of(name, Path(each.path))) for name, each in sources.items())
-        return cls(sources, data, tuple(map(str, roots)), tuple(homes), str(Path.cwd()))
+        folders = tuple(map(str, roots)), tuple(homes), str(Path.cwd())
+        return cls(sources, data, *folders, platform.node())
 
 
 def home_of(name: str, path: Path) -> Path:

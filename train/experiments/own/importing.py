@@ -1,7 +1,8 @@
 """Making a learner's files importable in the process of its run.
 
-The user's own files are used if they hold the bytes that were hashed. If they are absent, as on a
-cluster, or have been edited since, copies are unpacked for this run alone.
+A run always executes the code that was hashed. On the caller's machine ``__file__`` is the user's
+own file, even if that has been edited since. On another machine it is too, if the same files are
+there. Otherwise a temporary copy is unpacked for this run alone.
 
 A file is imported under its own name: ``lab/agent.py`` is ``agent``, or ``lab.agent`` if ``lab`` is
 a package. So relative imports, ``importlib.resources`` and spawned process pools work.
@@ -9,43 +10,82 @@ a package. So relative imports, ``importlib.resources`` and spawned process pool
 
 import atexit
 import importlib
+import linecache
 import os
+import platform
 import shutil
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, SourceFileLoader
-from importlib.util import spec_from_file_location
+from importlib.util import decode_source, spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
+from typing import NamedTuple
 
 from collab_env.train.experiments.own import modules
 from collab_env.train.experiments.own.bundle import Bundle, home_of
 from collab_env.train.experiments.own.modules import FILE_MODULE, Source
 
-# A process that the learner spawns finds a module by its name, so a file of another name needs one.
-_ALIAS = "__file__ = {!r}\nexec(compile({!r}, __file__, 'exec'))\n"
+# A process that the learner spawns imports a module by its name. This stands in for a file that has
+# another name, or that no longer holds the hashed code.
+_STAND_IN = """__file__ = __loader__.path = {path!r}
+globals().get("__path__", []).append({folder!r})
+exec(compile({code!r}, __file__, "exec"))
+"""
 
 
-def install(bundle: Bundle) -> None:
+class Installed(NamedTuple):
+    """Where a run's files are: whether at the caller's own paths, and in what ``copy`` if any."""
+
+    is_at_home: bool
+    copy: Path | None = None
+    unpacked: Mapping[str, bytes] = {}
+
+    def written_in_copy(self) -> list[str]:
+        """The files that the run has made or changed in the copy, which will be lost with it."""
+        if self.copy is None:
+            return []
+        files = {path.relative_to(self.copy).as_posix(): path for path in self.copy.rglob("*")}
+        return sorted(
+            name
+            for name, path in files.items()
+            if "__pycache__" not in name and _content(path) not in (None, self.unpacked.get(name))
+        )
+
+
+def install(bundle: Bundle) -> Installed:
     """Have ``import`` run the bundle's sources, in the caller's working folder if it is here."""
     with suppress(OSError):
         os.chdir(bundle.working_folder)
     _search(bundle.roots, bundle.homes)
     sources = {name: source for name, source in bundle.sources.items() if source.code}
     _check_names_are_free(sources)
-    paths = _originals(sources, bundle.data)
-    if paths is None:
+    paths = {name: Path(source.path) for name, source in sources.items()}
+    is_at_home = bundle.machine == platform.node() and all(map(os.path.isdir, bundle.homes))
+    installed = Installed(is_at_home)
+    if is_at_home or (paths := _same_files_here(sources, bundle.data)):
+        if any(name == FILE_MODULE or not _holds(paths[name], sources[name]) for name in paths):
+            _unpack(dict(_stand_ins(bundle.sources, paths)))
+    elif sources:
         copies = {_file_of(name, source): source.code for name, source in bundle.sources.items()}
-        folder = _unpack({**bundle.data, **copies})
+        folder = _unpack(files := {**bundle.data, **copies})
         paths = {name: folder / _file_of(name, source) for name, source in sources.items()}
-    elif FILE_MODULE in paths:
-        alias = _ALIAS.format(str(paths[FILE_MODULE]), sources[FILE_MODULE].code)
-        _unpack({f"{FILE_MODULE}.py": alias.encode()})
+        installed = Installed(False, folder, files)
     found = {name: Source(str(path), sources[name].code) for name, path in paths.items()}
     sys.meta_path.insert(0, _HashedFinder(found))
+    return installed
+
+
+def _stand_ins(
+    sources: Mapping[str, Source], paths: Mapping[str, Path]
+) -> Iterator[tuple[str, bytes]]:
+    for name, source in sources.items():
+        path = paths.get(name, Path(source.path))
+        text = _STAND_IN.format(path=str(path), folder=str(path.parent), code=source.code)
+        yield _file_of(name, source), text.encode()
 
 
 class _HashedLoader(SourceFileLoader):
@@ -59,6 +99,8 @@ class _HashedLoader(SourceFileLoader):
         self._code = source.code
 
     def get_code(self, fullname: str) -> CodeType:
+        lines = decode_source(self._code).splitlines(keepends=True)
+        linecache.cache[self.path] = len(self._code), None, lines, self.path  # for tracebacks
         return compile(self._code, self.path, "exec", dont_inherit=True)
 
     def exec_module(self, module: ModuleType) -> None:
@@ -88,20 +130,20 @@ def _check_names_are_free(sources: Mapping[str, Source]) -> None:
             )
 
 
-def _originals(sources: Mapping[str, Source], data: Mapping[str, bytes]) -> dict[str, Path] | None:
-    """Each module's file on this system, or None unless all are as they were packed."""
+def _same_files_here(sources: Mapping[str, Source], data: Mapping[str, bytes]) -> dict[str, Path]:
+    """Each module's file on this machine, if all of them are as they were packed."""
     paths = {}
     for name, source in sources.items():
         path = Path(source.path) if name == FILE_MODULE else modules.find(name, ())
         if path is None or not _holds(path, source):
-            return None
+            return {}
         paths[name] = path
     if any(path.resolve() != Path(sources[name].path).resolve() for name, path in paths.items()):
         # It is another copy of the project, whose data may be older.
         homes = {home_of(name, path) for name, path in paths.items()}
         for file, content in data.items():
             if not any(_content(home / file) == content for home in homes):
-                return None
+                return {}
     return paths
 
 

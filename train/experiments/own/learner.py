@@ -17,9 +17,8 @@ import cloudpickle
 from collab_env.checks import suggestion
 from collab_env.train.experiments.own import modules
 from collab_env.train.experiments.own.bundle import Bundle
-from collab_env.train.experiments.own.changes import Changes, find_changes
+from collab_env.train.experiments.own.changes import Changes
 from collab_env.train.experiments.own.fingerprint import Fingerprint
-from collab_env.train.experiments.own.importing import install
 from collab_env.train.experiments.own.modules import FILE_MODULE
 
 FORMS = "file.py:function or package.module:function"
@@ -31,13 +30,24 @@ _ON_TORCH = ("stable_baselines3", "sb3_contrib")
 
 @dataclass(frozen=True)
 class OwnLearner:
-    """A user's code as plain data. Two are equal if their ``source`` hashes are."""
+    """A user's code as plain data. Two are equal if their ``source`` hashes are.
+
+    ``source`` is ``code_hash``, unless the caller has changed a literal in one of its modules.
+    """
 
     source: str
     target: tuple[str, str] | bytes = field(compare=False, repr=False)  # names, or a pickle
     bundle: Bundle = field(compare=False, repr=False)
     libraries: frozenset[str] = field(compare=False, repr=False)  # all else that it imports
-    changes: Changes = field(default=Changes(), compare=False, repr=False)
+    changes: Changes = field(compare=False, repr=False)
+    code_hash: str = field(compare=False, repr=False)
+
+    def describe(self) -> dict[str, Any]:
+        """What a run's record says of it."""
+        values = {".".join(place): digest for place, digest in self.changes.computed.items()}
+        return {"source": self.source} | (
+            {"module_values": values} if self.changes.imported else {}
+        )
 
     def needs(self) -> tuple[str, ...]:
         """The libraries to import before the learner, which are slow to load and safe to fork.
@@ -56,9 +66,7 @@ class OwnLearner:
             cloudpickle.register_pickle_by_value(sys.modules[name])
 
     def load(self) -> Callable[[Any], Any]:
-        """Run the user's code, and return the function that takes a trial. Once in a process."""
-        install(self.bundle)
-        self.changes.apply()
+        """Return the function that takes a trial, once the bundle is installed."""
         if isinstance(self.target, bytes):
             found = pickle.loads(self.target)
         else:
@@ -105,7 +113,7 @@ def from_text(text: str, folders: Sequence[Path]) -> OwnLearner:
     _check_mentioned(name, place, path)
     sources = modules.gather([place], roots)
     identity = name if place in sources else f"{place}:{name} {modules.installed_digest(place)}"
-    return _packed(_hash(identity, sources), (place, name), sources, roots, [place])
+    return _packed(hash_with_sources(identity, sources), (place, name), sources, roots, [place])
 
 
 def _from_file(path: Path, name: str) -> OwnLearner:
@@ -115,7 +123,7 @@ def _from_file(path: Path, name: str) -> OwnLearner:
     # The hash is of the file as a script, whatever its name, with the modules that it finds so.
     hashed = modules.gather(modules.imports(source.code), roots[:1]) | {FILE_MODULE: source}
     if module is None:
-        return _packed(_hash(name, hashed), (FILE_MODULE, name), hashed, roots)
+        return _packed(hash_with_sources(name, hashed), (FILE_MODULE, name), hashed, roots)
     package = module if source.is_package else module.rpartition(".")[0]
     imported = modules.imports(source.code, package)
     sources = modules.gather([module, *imported], roots)
@@ -124,7 +132,7 @@ def _from_file(path: Path, name: str) -> OwnLearner:
         encloses = module.startswith(f"{other}.") and other not in imported
         if each.path not in known and not encloses:
             hashed[other] = each
-    return _packed(_hash(name, hashed), (module, name), sources, roots, [module])
+    return _packed(hash_with_sources(name, hashed), (module, name), sources, roots, [module])
 
 
 def from_object(learner: Any) -> OwnLearner:
@@ -138,7 +146,7 @@ def from_object(learner: Any) -> OwnLearner:
         ) from None
     installed = modules.installed_digest(getattr(learner, "__module__", None) or "__main__")
     sources = modules.gather(fingerprint.modules, ())
-    source = _hash(fingerprint.digest + installed, sources)
+    source = hash_with_sources(fingerprint.digest + installed, sources)
     return _packed(source, target, sources, (), fingerprint.modules)
 
 
@@ -153,25 +161,30 @@ def _check_mentioned(name: str, place: str, path: Path) -> None:
         raise ValueError(f"{place} has nothing named {name!r}{hint}")
 
 
-def _hash(identity: str, sources: Mapping[str, modules.Source]) -> str:
-    content = (identity, [(name, sources[name].code) for name in sorted(sources)])
+def hash_with_sources(identity: str, sources: Mapping[str, modules.Source]) -> str:
+    """A hash of some text together with the code of some modules."""
+    return digest_of((identity, [(name, sources[name].code) for name in sorted(sources)]))
+
+
+def digest_of(content: object) -> str:
+    """A hash of plain data."""
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 
 def _packed(
-    source: str,
+    code_hash: str,
     target: Any,
     sources: dict[str, modules.Source],
     roots: Sequence[Path],
     named: Iterable[str] = (),
 ) -> OwnLearner:
-    bundle = Bundle.of(sources, roots)
-    changes = find_changes(bundle)
-    if changes.digest:
-        further = modules.gather(changes.refers_to, roots)
-        source, sources = _hash(source + changes.digest, further), sources | further
-        bundle, named = Bundle.of(sources, roots), [*named, *changes.refers_to]
+    changes = Changes(sources)
+    further = modules.gather(changes.refers_to - sources.keys(), roots)
+    source = code_hash
+    if changes.changed:
+        source = hash_with_sources(code_hash + digest_of(sorted(changes.changed.items())), further)
+    sources, named = sources | further, [*named, *changes.refers_to]
     imported = [name for each in sources.values() for name in modules.imports(each.code, "own")]
     tops = {name.partition(".")[0] for name in (*named, *imported)}
     libraries = frozenset(tops - sources.keys() - {"own"})
-    return OwnLearner(source, target, bundle, libraries, changes)
+    return OwnLearner(source, target, Bundle.of(sources, roots), libraries, changes, code_hash)

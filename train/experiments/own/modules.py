@@ -82,14 +82,18 @@ def gather(names: Iterable[str], roots: Sequence[Path]) -> dict[str, Source]:
     return found
 
 
+def parse(code: bytes) -> ast.Module:
+    """A file's syntax tree. One with a syntax error is empty: the run will fail, and show where."""
+    try:
+        return ast.parse(code)
+    except (SyntaxError, ValueError):
+        return ast.Module([], [])
+
+
 def imports(code: bytes, package: str = "") -> list[str]:
     """Every name that may be a module which ``code`` imports, at its top or in a function."""
-    try:
-        tree = ast.parse(code)
-    except (SyntaxError, ValueError):
-        return []  # the run will fail, and show where
     names = []
-    for node in ast.walk(tree):
+    for node in ast.walk(parse(code)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

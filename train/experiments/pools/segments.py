@@ -8,7 +8,8 @@ from collab_env.train.experiments import records, run_folder
 from collab_env.train.experiments.listener import SILENT, Listener
 from collab_env.train.experiments.plan import Run
 
-News = tuple[int, float | None] | str  # the steps so far with the latest gap, or a note
+# The steps so far with the latest gap, a note on the run, or {"notice": message}.
+News = tuple[int, float | None] | str | dict[str, str]
 Report = Callable[[News], None]
 
 

@@ -95,7 +95,10 @@ def _listener(pipes: Pipes) -> Listener:
         pipes.send("abandoned", outcome_of(finish))
         groups.die()
 
-    return Listener(progress, lambda note: pipes.send("news", note), give_up)
+    def notice(message: str) -> None:
+        pipes.send("news", {"notice": message})
+
+    return Listener(progress, lambda note: pipes.send("news", note), give_up, notice)
 
 
 def _thread_failed(failure: Any) -> None:

@@ -1,0 +1,82 @@
+"""Finding the entry of a results folder that a user's learner continues.
+
+A learner's hash covers its code and the literals that the caller has changed. Its computed values
+are stored beside the hash, as ``module_values``, because one may differ although nobody changed it,
+as a time stamp does. Such a difference starts a new entry only if the caller has reassigned the
+value in this process. Otherwise the stored runs are kept, and the value is named.
+"""
+
+from collections.abc import Iterable, Mapping
+from itertools import chain, combinations, islice
+from types import FunctionType
+from typing import Any
+
+from collab_env.train.experiments.own import modules
+from collab_env.train.experiments.own.learner import OwnLearner, digest_of, hash_with_sources
+from collab_env.train.experiments.own.values import Place, ValuePrint, held_at
+
+Entry = Mapping[str, Any]
+
+_MOST_TRIES = 4096
+
+
+def best_match(learner: OwnLearner, entries: Iterable[Entry]) -> tuple[Entry | None, list[Place]]:
+    """The entry that may be this learner's, if there is one, and the values that leave a doubt."""
+    matches = []
+    for entry in entries:
+        compare = _doubts if "module_values" in entry else _doubts_from_hash
+        if (doubts := compare(learner, entry)) is not None:
+            matches.append((entry, doubts))
+    return min(
+        matches,
+        key=lambda match: (len(match[1]), match[0]["source"] == learner.code_hash),
+        default=(None, []),
+    )
+
+
+def _doubts(learner: OwnLearner, entry: Entry) -> list[Place] | None:
+    """The values that differ from the entry's, or None if it is surely another learner's."""
+    changes, stored = learner.changes, entry["module_values"]
+    places = sorted({*changes.computed, *changes.reassigned})
+    differing = [at for at in places if stored.get(".".join(at)) != changes.computed.get(at)]
+    is_other = entry["source"] != learner.source or changes.reassigned.keys() & differing
+    return None if is_other else differing
+
+
+def _doubts_from_hash(learner: OwnLearner, entry: Entry) -> list[Place] | None:
+    """The same for an entry with no stored values: one of a command, or of 0.4.0 and before."""
+    changes = learner.changes
+    if (hashed := _variables_hashed(learner, entry["source"])) is None:
+        return None
+    moved = {at for at, was in changes.reassigned.items() if changes.computed.get(at, was) != was}
+    differing = sorted(at for at in {*changes.changed, *moved} if _variable(at) not in hashed)
+    is_other = (changes.surely_changed | changes.reassigned.keys()).intersection(differing)
+    return None if is_other else differing
+
+
+def _variables_hashed(learner: OwnLearner, source: str) -> set[Place] | None:
+    """The variables that count in a stored hash with the values that they have now, if any do.
+
+    0.4.0 hashed each variable that differed from a fresh import, and did not record which did. So
+    this tries the changed ones together with a few others, the fewest first.
+    """
+    changed = set(map(_variable, learner.changes.changed))
+    if source in (learner.code_hash, learner.source):
+        return set() if source == learner.code_hash else changed
+    others = sorted(set(map(_variable, learner.changes.computed)) - changed)
+    prints = {at: ValuePrint(held_at(at)) for at in (*changed, *others)}
+    needed = {at: modules.gather(prints[at].modules, ()) for at in prints}
+    subsets = chain.from_iterable(combinations(others, n) for n in range(len(others) + 1))
+    for some in islice(subsets, _MOST_TRIES):
+        places = sorted({*changed, *some})
+        digest = digest_of([(at, prints[at].digest) for at in places])
+        sources = {name: each for at in places for name, each in needed[at].items()}
+        if hash_with_sources(learner.code_hash + digest, sources) == source:
+            return set(places)
+    return None
+
+
+def _variable(place: Place) -> Place:
+    """The variable or class attribute that holds a place: ``config.TABLE`` for one of its keys."""
+    outer = (place[:length] for length in range(2, len(place)))
+    return next((at for at in outer if not isinstance(held_at(at), type | FunctionType)), place)
