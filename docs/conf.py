@@ -80,7 +80,8 @@ def split_equation(tex: str) -> list[str]:
     """Cut an equation before each sign that is outside all brackets, where a line may break."""
     parts, depth = [""], 0
     for token in re.findall(r"\\[a-zA-Z]+|\\?.", tex, re.DOTALL):
-        if depth == 0 and token in ("=", "+", r"\ge", r"\le", r"\qquad"):
+        second = token == "=" and r"\qquad" in parts[-1]  # a line's second equation starts whole
+        if depth == 0 and token in ("=", "+", r"\ge", r"\le", r"\qquad") and not second:
             parts.append("{}")  # an empty operand, so that the sign keeps its spacing
         depth += (token in ("(", "[", "{", r"\begin")) - (token in (")", "]", "}", r"\end"))
         parts[-1] += token

@@ -44,7 +44,7 @@ def test_each_picture_of_the_notebook_has_its_own_alt_text():
 def test_an_equation_may_break_only_outside_brackets():
     pytest.importorskip("sphinx")
     split = runpy.run_path(str(ROOT / "docs/conf.py"))["split_equation"]
-    parts = ["v(i + 1) ", r"{}= \frac{a + b}{c} ", r"{}+ \left[ d + e \right]"]
+    parts = ["v(i + 1) ", r"{}= \frac{a + b}{c} ", r"{}+ \left[ d + e \right]", r"{}\qquad f = 0"]
     assert split("".join(parts).replace("{}", "")) == parts
 
 
