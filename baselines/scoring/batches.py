@@ -1,4 +1,4 @@
-"""Batches of observations as a policy sees them: an array, or a dict of batches."""
+"""Operations on a batch of observations, which is an array or, for a Dict space, a dict."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 
 def each_array(function: Callable[..., Any], first: Any, *others: Any) -> Any:
-    """Apply a function to the arrays at each key of some batches."""
+    """Apply a function to the matching arrays of one or more batches, keeping any dict keys."""
     if isinstance(first, dict):
         return {key: each_array(function, first[key], *(b[key] for b in others)) for key in first}
     return function(first, *others)
@@ -21,7 +21,7 @@ def arrays(batch: Any) -> list[np.ndarray]:
 
 
 def copied(batch: Any) -> Any:
-    """A copy of a batch or of one observation, which its maker can no longer change."""
+    """Copy a batch or an observation, since a wrapper or policy may change it in place."""
     return each_array(np.array, batch)
 
 
@@ -33,17 +33,17 @@ def stack(observations: Sequence[Any]) -> Any:
 
 
 def join(batches: Sequence[Any]) -> Any:
-    """One batch from several."""
+    """Concatenate batches."""
     return each_array(lambda *parts: np.concatenate(parts), *batches)
 
 
 def take(batch: Any, rows: Any) -> Any:
-    """A new batch of some rows, or the observation in one."""
+    """A copy of some rows of a batch, or one observation if ``rows`` is an integer."""
     return each_array(lambda array: array.take(rows, axis=0), batch)
 
 
 def distinct(batch: Any) -> tuple[Any, np.ndarray]:
-    """Each observation once, in no order, and where among those each of the batch is."""
+    """The distinct observations, shuffled, and the index among them of each original row."""
     rows = np.hstack([each.reshape(len(each), -1) for each in arrays(batch)])
     _, firsts, places = np.unique(rows, return_index=True, return_inverse=True, axis=0)
     order = np.random.default_rng(0).permutation(len(firsts))

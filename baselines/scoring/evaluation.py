@@ -27,21 +27,21 @@ def evaluate(
 ) -> Evaluation:
     """Score a policy exactly, on the problem that an environment will have from its next reset.
 
-    Where it is not known what the policy would see or be allowed, there is an error or a warning
-    that names the cause. The manual's page on exact scoring lists what the checks can miss.
+    If we cannot tell what the policy would observe, or which actions it would be allowed, an error
+    or a warning says why. The manual's page on exact scoring lists what the checks can miss.
 
     Args:
         policy: Anything with ``predict``; a function or network from observations to actions or to
             action probabilities; a table of the probability of collaborating; or the name of a
             reference policy. It is asked at every decision, and at some of them again.
         env: Any of the environments, single or vector, wrapped or not. Observation wrappers and
-            action masks are applied; if it has none, a stable-baselines3 model gets those that it
-            trains under. It is never stepped: a wrapper that is not known is checked on a copy.
+            action masks are applied; if it has none, a stable-baselines3 model gets those of its
+            training environment. It is never stepped: unknown wrappers are checked on a copy.
         deterministic: False scores a stable-baselines3 model's sampled policy.
         breakdown: Also return each decision's visits and share of the excess cost. This keeps
             whole tables; otherwise, on the clearing problem, memory does not grow with the queue.
-        check: False vouches that the wrappers leave actions, starts, parameters and dynamics as
-            they are. A copy is then stepped only if observations or action masks need it.
+        check: False trusts the wrappers to leave actions, starts, parameters and dynamics
+            unchanged. A copy is then stepped only if observations or action masks need it.
 
     Returns:
         The policy's ``cost``, the ``optimal_cost``, the ``gap``, and the problem's own metrics.
@@ -82,8 +82,8 @@ def score(
 ) -> Evaluation:
     """Score a policy on ``problem``, seen through the wrappers of ``env`` if one is given.
 
-    The starts and parameters of ``env`` are then of no account, so it may follow a curriculum. With
-    no ``problem``, this is ``evaluate``. A caller that scores often keeps one ``cache``.
+    The starts and parameters of ``env`` are then ignored, so it may follow a curriculum. With no
+    ``problem``, this is ``evaluate``. Reuse one ``cache`` to check the wrappers only once.
     """
     cache = cache or CheckCache()
     needs = Needs(observations=False, problem=problem is None, check=check)
@@ -104,7 +104,7 @@ def score(
 
 
 def check_wrappers(policy: Any, problem: Problem, env: Any, check: bool, cache: CheckCache) -> None:
-    """Raise what ``score`` would on account of the wrappers, without calling the policy."""
+    """Run only the wrapper checks of ``score``, without calling the policy."""
     with kept_generators():
         stack_of(policy, problem, env, Needs(observations=False, problem=False, check=check), cache)
 
@@ -112,21 +112,21 @@ def check_wrappers(policy: Any, problem: Problem, env: Any, check: bool, cache: 
 def stack_of(
     policy: Any, problem: Problem, env: Any, needs: Needs, cache: CheckCache
 ) -> WrapperStack:
-    """The wrappers through which a policy is scored, checked as far as it needs them."""
-    if not _observes(policy):
+    """Check and return the wrappers to score through: those of ``env``, or a model's own."""
+    if not _reads_observations(policy):
         return WrapperStack(env, needs, cache)
     needs = needs._replace(observations=True, masks=takes_masks(policy))
     return stack_for(policy, env, first_observations(problem), needs, cache, problem)
 
 
-def _observes(policy: Any) -> bool:
+def _reads_observations(policy: Any) -> bool:
     return type(policy) is not ReferencePolicy and (hasattr(policy, "predict") or callable(policy))
 
 
 def _fixed_rule(policy: Any, scorer: Scorer[Any]) -> BatchPolicy | None:
-    """A name, a table or a reference policy, which reads the state and not the observation."""
+    """The ``BatchPolicy`` of a name, a table or a ``ReferencePolicy``; otherwise None."""
     if isinstance(policy, str):
         return scorer.reference(policy)
     if type(policy) is ReferencePolicy:
         return scorer.from_reference(policy)
-    return None if _observes(policy) else scorer.from_table(policy)
+    return None if _reads_observations(policy) else scorer.from_table(policy)

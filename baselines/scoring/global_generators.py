@@ -1,4 +1,4 @@
-"""The global random generators of Python, NumPy and torch. torch is never imported for this."""
+"""Saves and compares the global random state of Python, NumPy and, if it is loaded, torch."""
 
 import random
 import sys
@@ -11,7 +11,7 @@ import numpy as np
 
 @contextmanager
 def kept_generators() -> Iterator[None]:
-    """Undo whatever is drawn from the global generators."""
+    """Restore the global generators afterwards, so that scoring does not affect training."""
     with ExitStack() as undo:
         for read, write in _accessors():
             undo.callback(write, read())
@@ -19,7 +19,7 @@ def kept_generators() -> Iterator[None]:
 
 
 def global_states() -> list[Any]:
-    """A value that compares equal for as long as nothing is drawn from the global generators."""
+    """A snapshot of the global generators. Two are equal if nothing was drawn between them."""
     _, key, *position = np.random.get_state(legacy=False).values()
     states = [random.getstate(), [np.asarray(each).tobytes() for each in key.values()], position]
     for read, _ in _accessors()[2:]:

@@ -13,14 +13,14 @@ from collab_env.model.problem import Problem
 
 
 class ProblemPolicy:
-    """A reference policy of one problem, with stable-baselines3's ``predict``."""
+    """A reference policy that is tied to one problem, with stable-baselines3's ``predict``."""
 
     def __init__(self, name: str, problem: Problem, ties: str) -> None:
         if not problem.one_system:
             raise ValueError(f"a reference policy is for one system, and {problem.env_id} has many")
         self.name, (self.system,) = name, problem.example_systems()
         self._problem, self._ties = problem, ties
-        self._scorer = scorer_for.__wrapped__(problem)  # a new one, which gives its warnings anew
+        self._scorer = scorer_for.__wrapped__(problem)  # uncached, so that it warns again
         self._rule = self._scorer.reference(name, ties)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Policy tables as CSV: a row for each decision, with the columns that name it and ``action``."""
+"""Reads and writes policy tables as CSV: one row for each decision, with its ``action``."""
 
 import math
 from os import PathLike
@@ -15,10 +15,10 @@ from collab_env.files.csv_input import read_columns
 from collab_env.files.text_input import read_text
 from collab_env.model.problem import Problem, busy_decisions
 
-MAX_BYTES = 64 * 2**20  # or, for a large problem, as much as its own table can take
+MAX_BYTES = 64 * 2**20  # a large problem's file may be bigger: _CELL_BYTES for each cell
 MAX_ROWS = MAX_BYTES // len("0,0,0\n")
 _CELL_BYTES = 12
-_OPTIONAL = {"k", "job"}  # without such a column, a row holds for each of its values
+_OPTIONAL = {"k", "job"}  # if one is left out, each row applies to all of its values
 
 
 def format_policy_table(table: Any, problem: Problem | None = None) -> str:
@@ -42,7 +42,7 @@ def format_policy_table(table: Any, problem: Problem | None = None) -> str:
 def _format(names: tuple[str, ...], keys: np.ndarray, probabilities: np.ndarray) -> str:
     columns = [_cells(column, ",") for column in keys.T]
     columns.append(_cells(probabilities.astype(np.float64).ravel(), "\n"))
-    # Each column is bytes of one width, padded with zeros.
+    # Cells are padded with zero bytes to their column's width. Join them, and drop the padding.
     rows = np.hstack([column.view(np.uint8).reshape(len(keys), -1) for column in columns])
     return ",".join((*names, "action\n")) + rows[rows > 0].tobytes().decode()
 
@@ -105,18 +105,18 @@ def load_policy_table(path: str | PathLike[str], problem: Problem) -> np.ndarray
         raise ValueError(f"{size:,} decisions are past the limit of {MAX_ROWS:,} for a policy file")
     text = read_text(Path(path), max(MAX_BYTES, size * len(names) * _CELL_BYTES))
     keys = scorer.table_keys()
-    if (actions := _as_written(text, names[:-1], keys)) is None:
+    if (actions := _read_own_output(text, names[:-1], keys)) is None:
         try:
             columns, lines, rows = read_columns(text, names, _OPTIONAL)
             keys = keys[:, [names.index(name) for name in columns[:-1]]]
-            actions = _arrange(lines, rows, columns[:-1], keys, len(columns) == len(names))
+            actions = _match_rows(lines, rows, columns[:-1], keys, len(columns) == len(names))
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
     return actions.reshape(scorer.table_shape)
 
 
-def _as_written(text: str, names: tuple[str, ...], keys: np.ndarray) -> np.ndarray | None:
-    """The actions, read quickly, if the file is just as ``format_policy_table`` makes it."""
+def _read_own_output(text: str, names: tuple[str, ...], keys: np.ndarray) -> np.ndarray | None:
+    """A fast path: the actions, if we could have written this exact text; otherwise None."""
     try:
         actions = np.array([float(line.rpartition(",")[2]) for line in text.split("\n")[1:-1]])
     except ValueError:
@@ -125,23 +125,23 @@ def _as_written(text: str, names: tuple[str, ...], keys: np.ndarray) -> np.ndarr
     return actions if fits and _format(names, keys, actions) == text else None
 
 
-def _arrange(
-    lines: np.ndarray, rows: np.ndarray, columns: list[str], decisions: np.ndarray, whole: bool
+def _match_rows(
+    lines: np.ndarray, rows: np.ndarray, columns: list[str], decisions: np.ndarray, complete: bool
 ) -> np.ndarray:
-    """The rows' actions in the order of the decisions. ``whole`` is that no column is left out."""
+    """The action for each decision. ``complete`` says that the file has every column."""
     states, actions = rows[:, :-1], rows[:, -1]
     with np.errstate(over="ignore"):
-        kinds = _kinds(np.concatenate([decisions, states.astype(np.float32)]))
-    wanted, given = kinds[: len(decisions)], kinds[len(decisions) :]
-    # Two test systems may look alike. Their rows are then taken in the order of the file.
-    turns = _turns(wanted) if whole else np.zeros_like(wanted)
-    needed = np.zeros(len(kinds), np.int64)
-    np.maximum.at(needed, wanted, turns + 1)
+        ids = _row_ids(np.concatenate([decisions, states.astype(np.float32)]))
+    wanted, given = ids[: len(decisions)], ids[len(decisions) :]
+    # Two systems of a family may be equal in float32. Their rows are then matched in file order.
+    repeats = _occurrences(wanted) if complete else np.zeros_like(wanted)
+    needed = np.zeros(len(ids), np.int64)
+    np.maximum.at(needed, wanted, repeats + 1)
 
     def name(state: np.ndarray) -> str:
         return "state " + ", ".join(map("{}={}".format, columns, map(_text, state)))
 
-    extra, no_probability = _turns(given) >= needed[given], ~((actions >= 0) & (actions <= 1))
+    extra, no_probability = _occurrences(given) >= needed[given], ~((actions >= 0) & (actions <= 1))
     for row in np.flatnonzero(extra | no_probability)[:1]:
         if not needed[given[row]]:
             low, high = decisions.min(axis=0), decisions.max(axis=0)
@@ -152,28 +152,28 @@ def _arrange(
         else:
             fault = f"has action {actions[row]:g}, not 0, 1 or a probability between them"
         raise ValueError(f"line {lines[row]}: {name(states[row])} {fault}")
-    found = np.bincount(given, minlength=len(kinds))
-    if (missing := turns >= found[wanted]).any():
+    found = np.bincount(given, minlength=len(ids))
+    if (missing := repeats >= found[wanted]).any():
         raise ValueError(
             f"{name(decisions[missing.argmax()])} is missing "
             f"({needed.sum() - len(given):,} of the {needed.sum():,} states are)"
         )
-    return actions[np.argsort(given, kind="stable")][(found.cumsum() - found)[wanted] + turns]
+    return actions[np.argsort(given, kind="stable")][(found.cumsum() - found)[wanted] + repeats]
 
 
-def _kinds(rows: np.ndarray) -> np.ndarray:
-    """A number for each row, which only equal rows share."""
+def _row_ids(rows: np.ndarray) -> np.ndarray:
+    """An integer for each row, the same for equal rows and different otherwise."""
     order = np.lexsort(rows.T)
-    kinds = np.zeros(len(rows), np.int64)
-    kinds[order[1:]] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1).cumsum()
-    return kinds
+    ids = np.zeros(len(rows), np.int64)
+    ids[order[1:]] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1).cumsum()
+    return ids
 
 
-def _turns(kinds: np.ndarray) -> np.ndarray:
-    """For each item, how many of its kind come before it."""
-    order, turns = np.argsort(kinds, kind="stable"), np.empty_like(kinds)
-    turns[order] = np.arange(len(kinds)) - np.searchsorted(kinds[order], kinds[order])
-    return turns
+def _occurrences(ids: np.ndarray) -> np.ndarray:
+    """For each id, how many times it has occurred earlier in the array."""
+    order, repeats = np.argsort(ids, kind="stable"), np.empty_like(ids)
+    repeats[order] = np.arange(len(ids)) - np.searchsorted(ids[order], ids[order])
+    return repeats
 
 
 def _cells(column: np.ndarray, end: str) -> np.ndarray:
@@ -184,5 +184,5 @@ def _cells(column: np.ndarray, end: str) -> np.ndarray:
 
 
 def _text(number: np.floating) -> str:
-    """The fewest digits that give a number back."""
+    """The shortest text that reads back as the same number."""
     return str(int(number)) if abs(number) < 2**24 and number % 1 == 0 else str(number)

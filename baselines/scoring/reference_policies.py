@@ -1,4 +1,4 @@
-"""The six reference policies. Each is a threshold on the queue for every ``l``."""
+"""The six reference policies. Each has one threshold on the queue length for each ``l``."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ CUTOFF = 10
 
 
 class ReferencePolicy:
-    """Acts on raw counts from either environment, with stable-baselines3's ``predict``."""
+    """A reference policy with ``predict``, for raw clearing or tick observations and any queue."""
 
     def __init__(self, name: str, system: System, ties: str) -> None:
         self.name = one_of("policy", name, POLICY_NAMES)
@@ -38,17 +38,17 @@ class ReferencePolicy:
         self._exact = ExactSystem(system)
         self._below = self._exact.collaborate_below
         self._thresholds = np.empty(0)
-        self._good_for: float = 0
+        self._good_for: float = 0  # the thresholds found so far are right for i below this
 
     def __repr__(self) -> str:
         return f"make_policy({self.name!r}, {self.system}, ties={self._ties!r})"
 
     def collaborates(self, i: np.ndarray, ell: np.ndarray) -> np.ndarray:
-        """The choice at decisions ``[i, l]``; the two arrays broadcast."""
+        """Whether it collaborates at each decision ``[i, l]``. The two arrays broadcast."""
         rows = int(i.max(initial=0)) + 1
         if rows > self._good_for:
             found, self._good_for = self._find_thresholds(rows)
-            # No queue is longer than MAX_QUEUE, and an int past 1e308 has no float.
+            # A threshold may be infinite or huge. No queue passes MAX_QUEUE, so cap it there.
             self._thresholds = np.array([min(each, MAX_QUEUE + 1) for each in found], np.int64)
         return (np.less if self._below else np.greater_equal)(i, self._thresholds[ell])
 
@@ -87,7 +87,7 @@ class ReferencePolicy:
         )
 
     def _find_thresholds(self, rows: int) -> tuple[Sequence[float], float]:
-        """Thresholds that are right for at least ``i < rows``, and how far they are right."""
+        """Thresholds that are right for all ``i < n``, and that ``n``, at least ``rows``."""
         exact, c1 = self._exact, self.system.c1
         if self.name == "optimal":
             check_size(c1, rows, MAX_PASS, "the optimal policy")

@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Breakdown:
-    """Where a policy loses.
+    """A policy's excess cost, split among the decisions.
 
     On the clearing problem each table has shape ``(queue, c1)``, indexed by decision ``[i, l]``.
     On triage it is ``(queue, pairs, jobs)``, where the pairs are each ``(k, l)`` with
@@ -20,8 +20,8 @@ class Breakdown:
         visits: How often the decision is met. Where a backlog is cleared, this is the probability
             that an episode meets it, and those at each ``i`` add up to 1. With arrivals it is
             the share of the jobs that meet it.
-        excess: The decision's share of the excess cost. All add up to ``cost - optimal_cost``.
-        decisions: The raw observation at each decision, one a row.
+        excess: The decision's part of the excess cost. These add up to ``cost - optimal_cost``.
+        decisions: The raw observation at each decision, one in each row.
 
     Example:
         >>> import gymnasium as gym
@@ -45,7 +45,7 @@ class Evaluation:
         cost: Its expected cost, as the problem defines it.
         optimal_cost: The least that any policy can achieve.
         gap: ``cost / optimal_cost - 1``, a fraction: 0.01 is 1%.
-        breakdown: Where it loses, if that was asked for; otherwise None.
+        breakdown: The excess cost by decision, with ``breakdown=True``; otherwise None.
 
     Example:
         >>> import gymnasium as gym
@@ -79,7 +79,7 @@ class PolicyValues:
 
     Attributes:
         decisions: The raw observation.
-        observations: The same as the policy is given it, through any wrappers, so that
+        observations: The observation that the policy is given, after any wrappers, so that
             ``critic(observations)`` lines up with ``v``. It is a dict of arrays if the observations
             are dicts. A name or a table reads the raw observation, whatever the wrappers.
         collaborate: The policy's probability of collaborating.

@@ -1,1 +1,1 @@
-"""Asking a user's policy, whatever its form, and checking its answers. Start at ``querying``."""
+"""Calls a user's function, network or model, and checks its answers. Start at ``querying``."""

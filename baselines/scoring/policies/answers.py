@@ -1,4 +1,4 @@
-"""Reading what a policy returns as the probability of each action."""
+"""Converts a policy's *answer*, whatever it returned, to action probabilities."""
 
 from contextlib import suppress
 from typing import Any
@@ -7,29 +7,29 @@ import numpy as np
 
 
 class BadAnswer(ValueError):
-    """An answer of the right shape that is no choice of action."""
+    """The answer cannot be read as actions or probabilities, though its shape may be right."""
 
 
 class BadShape(ValueError):
-    """An answer that does not have one entry for each observation."""
+    """The answer is not numeric, or does not have one entry for each observation."""
 
 
-def read_answer(answer: Any, size: int, actions: int, remembers: bool) -> np.ndarray:
-    """The numbers in an answer, with shape ``(size,)`` or ``(size, actions)``.
+def read_answer(answer: Any, size: int, actions: int, recurrent: bool) -> np.ndarray:
+    """An answer as an array of shape ``(size,)`` or ``(size, actions)``.
 
-    Of a tuple such as ``(action, log_prob)`` only the first item counts, unless the policy
-    ``remembers``, and so the others may be its state.
+    Of a tuple such as ``(action, log_prob)``, the first item is used. If the policy may be
+    ``recurrent``, any further item that is not None or empty is taken for a state, and refused.
     """
     if isinstance(answer, tuple) and len(answer) > 1:
         answer, *others = answer
-        extras = [each for each in others if each is not None and not _is_info(each)]
+        extras = [each for each in others if each is not None and not _is_empty(each)]
         first = _numbers(answer)
-        if extras and not remembers and first.dtype.kind == "f" and first.size in (1, size):
+        if extras and not recurrent and first.dtype.kind == "f" and first.size in (1, size):
             raise BadAnswer(
                 "the policy returned a tuple that does not start with whole actions; return the "
                 "actions alone, or their probabilities as an array"
             )
-        if extras and (remembers or not all(_is_statistic(each, size) for each in extras)):
+        if extras and (recurrent or not all(_is_statistic(each, size) for each in extras)):
             raise BadAnswer(
                 "cannot score a recurrent policy exactly: it returned a state beside its action. "
                 "If that is no state, pass lambda observations: policy(observations)[0]"
@@ -84,7 +84,7 @@ def _numbers(answer: Any) -> np.ndarray:
         raise BadShape(f"the policy must return numbers, but they raised {error!r}") from error
 
 
-def _is_info(extra: Any) -> bool:
+def _is_empty(extra: Any) -> bool:
     return isinstance(extra, dict | list | tuple) and not extra
 
 

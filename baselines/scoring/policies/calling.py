@@ -1,4 +1,4 @@
-"""Finding out how a policy is to be called: on a batch or on one observation, and of what type."""
+"""Finds by trial how to call a policy: on batches or single observations, and of what type."""
 
 import inspect
 import sys
@@ -18,10 +18,10 @@ from collab_env.baselines.scoring.policies.answers import (
     to_probabilities,
 )
 
-# Observations in the first two batches. A policy of one observation may give an answer that
-# happens to fit one size, when that is the length of an observation, but not both.
-_TRIAL, _SECOND_TRIAL = 11, 7
-_MEMORY = {"state", "states", "hidden", "hidden_state", "memory", "carry", "h", "hx"}
+# The sizes of two test batches. Given a batch, a policy written for one observation may return an
+# array as long as an observation. That could match one size by chance, but not both.
+_TEST_SIZE, _OTHER_SIZE = 11, 7
+_STATE_NAMES = {"state", "states", "hidden", "hidden_state", "memory", "carry", "h", "hx"}
 _TIANSHOU = (
     "a Tianshou policy takes a Batch; pass "
     "lambda observations: policy(Batch(obs=observations, info={})).act, after policy.eval()"
@@ -36,7 +36,7 @@ class Form(NamedTuple):
 
 
 def is_network(value: Any) -> bool:
-    """Whether this is a torch module. torch is never imported for the sake of asking."""
+    """Whether this is a torch module. It does not import torch to find out."""
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.nn.Module)
 
@@ -51,23 +51,23 @@ def parameters(function: Any) -> dict[str, inspect.Parameter]:
 
 
 class Caller:
-    """Calls ``act`` in the first form that works, and returns its ``to_probabilities``.
+    """Calls a policy in the first ``Form`` that works, and returns its action probabilities.
 
     Args:
-        act: A function of observations, and of ``action_masks`` if any are given.
-        actions: How many there are.
-        has_state: Whether a second item in its answer is a state, as in ``predict``.
-        greedy: Whether the best of a network's logits or Q-values is its action.
-        known: Whether it is a library's, which takes batches as they are.
+        act: A function of observations, and of ``action_masks`` if there are masks.
+        actions: The number of actions.
+        has_state: Whether it returns ``(action, state)``, as ``predict`` does.
+        greedy: Take the argmax of a network's logits or Q-values, rather than refuse them.
+        known: Whether it is a library's ``predict``, so that no form needs to be tried.
     """
 
     def __init__(self, act: Any, actions: int, has_state: bool, greedy: bool, known: bool) -> None:
         if any(kind.__module__.startswith("tianshou") for kind in type(act).__mro__):
             raise ValueError(_TIANSHOU)
         self._act, self._actions, self._greedy = act, actions, greedy
-        self._remembers = has_state or bool(_MEMORY & set(list(parameters(act))[1:]))
+        self._recurrent = has_state or bool(_STATE_NAMES & set(list(parameters(act))[1:]))
         self._context = sys.modules["torch"].no_grad if is_network(act) else nullcontext
-        self._takes_best = False
+        self._takes_argmax = False
         self._form = Form(True, _unchanged) if known else None
 
     @property
@@ -79,14 +79,14 @@ class Caller:
         return self.probabilities(self.values(inputs, masks))
 
     def values(self, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
-        """The numbers that the policy answers with."""
+        """The policy's output as an array, before it is read as probabilities."""
         with self._context():
             self._form = self._form or self._find_form(inputs, masks)
             return self._values(self._form, inputs, masks)
 
     def probabilities(self, values: np.ndarray) -> np.ndarray:
-        """What those numbers mean."""
-        chosen = values.argmax(axis=1) if self._takes_best else values
+        """Read an output from ``values`` as action probabilities."""
+        chosen = values.argmax(axis=1) if self._takes_argmax else values
         return to_probabilities(chosen, self._actions)
 
     def _values(self, form: Form, inputs: Any, masks: np.ndarray | None) -> np.ndarray:
@@ -110,10 +110,10 @@ class Caller:
     def _call(self, form: Form, inputs: Any, masks: np.ndarray | None, size: int) -> np.ndarray:
         options = {} if masks is None else {"action_masks": masks.copy()}
         answer = self._act(batches.each_array(form.cast, inputs), **options)
-        return read_answer(answer, size, self._actions, self._remembers)
+        return read_answer(answer, size, self._actions, self._recurrent)
 
     def _find_form(self, inputs: Any, masks: np.ndarray | None) -> Form:
-        rows = np.linspace(0, batches.length(inputs) - 1, _TRIAL).astype(np.int64)
+        rows = np.linspace(0, batches.length(inputs) - 1, _TEST_SIZE).astype(np.int64)
         sample, errors = batches.take(inputs, rows), []
 
         def ask(form: Form, some: Any = slice(None)) -> np.ndarray:
@@ -125,11 +125,11 @@ class Caller:
             try:
                 values = ask(form)
                 if form.batched:
-                    ask(form, slice(_SECOND_TRIAL))
+                    ask(form, slice(_OTHER_SIZE))
             except Exception as error:
                 errors.append(error)
                 continue
-            # Twice, lest a random answer be taken for it.
+            # Test twice, so that a random policy is not mistaken for one that misreads batches.
             if form.batched and _misreads_batches(ask, form) and _misreads_batches(ask, form):
                 form = form._replace(batched=False)
                 values = ask(form)
@@ -150,7 +150,7 @@ class Caller:
         yield Form(False, lambda observation: tuple(observation.tolist()))
 
     def _read_network(self, values: np.ndarray, form: Form) -> None:
-        """Decide what the outputs of a bare network mean."""
+        """Decide whether a network outputs probabilities or logits, and refuse it if unclear."""
         squashed = type(list(self._act.modules())[-1]).__name__ == "Sigmoid"
         if values.ndim == 2 and not are_probabilities(values):
             if not self._greedy:
@@ -158,7 +158,7 @@ class Caller:
                     "to score a network's sampled policy, pass a function that returns its "
                     "probabilities: lambda o: network(torch.as_tensor(o)).softmax(-1)"
                 )
-            self._takes_best = True
+            self._takes_argmax = True
         elif values.ndim == 1 and np.any(values % 1) and not (squashed or form.cast is _unchanged):
             raise ValueError(
                 "a network's one output could be a logit or a probability; pass a function that "
@@ -167,14 +167,14 @@ class Caller:
 
 
 def _misreads_batches(ask: Callable[..., np.ndarray], form: Form) -> bool:
-    """Whether it runs on a batch, but is written for one observation, as with ``softmax(dim=0)``.
+    """Whether it accepts a batch but is written for one observation, like ``softmax(dim=0)``.
 
-    Such a policy mixes the rows of a batch. It also answers a batch of one otherwise than the
-    observation itself, or gives probabilities only for the latter.
+    Such a policy mixes the rows of a batch. It also answers a batch of one differently from the
+    bare observation, or gives valid probabilities only for the bare observation.
     """
     try:
         together = ask(form)
-        in_ones = np.concatenate([ask(form, [n]) for n in range(_TRIAL)])
+        in_ones = np.concatenate([ask(form, [n]) for n in range(_TEST_SIZE)])
         if _close(in_ones, together):
             return False
         alone = ask(form._replace(batched=False))
@@ -201,7 +201,7 @@ def _integers(array: np.ndarray) -> np.ndarray:
 
 
 def _explain(errors: list[Exception]) -> ValueError:
-    """The most telling of the errors from the forms that were tried."""
+    """The most helpful error to raise when every form has failed."""
     if any(isinstance(e, AttributeError) and "'obs'" in str(e) for e in errors):
         return ValueError(_TIANSHOU)
     for error in errors:

@@ -1,4 +1,4 @@
-"""Asking a policy again, in other orders and batches: its answer must rest on the state alone."""
+"""Refuses a random or stateful policy, by asking it again in other orders and batches."""
 
 from collections.abc import Sequence
 from itertools import cycle, islice
@@ -11,13 +11,13 @@ from collab_env.baselines.scoring.global_generators import global_states
 from collab_env.baselines.scoring.policies.calling import Caller
 from collab_env.live import REPORTED_COUNTS
 
-_ROUNDING = 1e-4  # in a probability
-_AGAIN = 2048  # decisions: a choice that is random 1 time in 100 passes 1 time in 25,000
-_KEPT = 256  # decisions of each batch
-_ALONE = 16  # calls on one decision each
-_CALLS = 1000  # further calls, for a policy that draws once a call or counts them
-_SMALL_BATCHES, _SMALL_BATCH = 16, 4  # how many those go through in turn, and their size
-_MANY_TIMES = 16  # that a decision is asked again, if the policy was seen to draw
+_ROUNDING = 1e-4  # probabilities that differ by no more than this count as equal
+_ASKED_AGAIN = 2048  # answers to ask for again: a 1% random policy passes one check in 25,000
+_KEPT = 256  # answers kept from each batch
+_ALONE = 16  # decisions to ask again singly
+_CALLS = 1000  # small calls, to catch a policy that draws once a call or counts its calls
+_SMALL_BATCHES, _SMALL_BATCH = 16, 4  # those calls cycle through 16 batches of 4 decisions
+_MAX_REPEATS = 16  # the most repeats of a batch, once the policy has used a global generator
 
 _RANDOM = (
     "the policy gave different answers to the same observation, so it draws at random or keeps "
@@ -33,7 +33,7 @@ _LIVE = "the policy reads the state of a live environment. Pass a function of th
 
 
 class Answers(NamedTuple):
-    """A batch of decisions, what the policy saw at them, and its answers."""
+    """A batch of raw observations, the policy's inputs and masks there, and its probabilities."""
 
     raw: np.ndarray
     inputs: Any
@@ -46,12 +46,12 @@ class Answers(NamedTuple):
 
 
 class ConsistencyCheck:
-    """Keeps a sample of a policy's answers, and asks for them again at the end.
+    """Keeps a sample of a policy's answers during scoring, and asks for them again at the end.
 
     Args:
-        call: The policy, which is a black box.
-        light: Ask less, of a library's model that is known to be asked for its greedy action.
-        thorough: Make many calls, as it may have a generator or a counter of its own.
+        call: The policy.
+        light: Ask less, because ``predict`` is a library's and known to be deterministic.
+        thorough: Also make many small calls, to catch a private generator or counter.
     """
 
     def __init__(self, call: Caller, light: bool, thorough: bool) -> None:
@@ -61,32 +61,32 @@ class ConsistencyCheck:
         self._kept: list[Answers] = []
 
     def note(self, answers: Answers) -> None:
-        """Take in one batch of answers."""
+        """Keep a sample of one batch of answers."""
         size = len(answers.raw)
         rows = self._source.integers(size, size=_KEPT) if size > _KEPT else np.arange(size)
         self._kept.append(answers.rows(rows))
-        if len(self._kept) > 64:  # memory stays flat however long the queue
+        if len(self._kept) > 64:  # check one early, so that memory does not grow with the queue
             self._repeat(self._kept.pop(self._source.integers(64)))
-        if self._drew():  # it may do so at a few decisions only
-            for _ in range(max(1, min(_MANY_TIMES, _AGAIN * _MANY_TIMES // size))):
+        if self._used_global_rng():  # it may draw at only a few decisions, so repeat all
+            for _ in range(max(1, min(_MAX_REPEATS, _ASKED_AGAIN * _MAX_REPEATS // size))):
                 self._repeat(answers)
 
     def finish(self) -> None:
-        """Raise ``ValueError`` if the policy has no one answer for each decision."""
+        """Ask for the kept answers again, and raise ``ValueError`` if they have changed."""
         kept = _joined(self._kept)
         size = len(kept.raw)
-        count = max(size, _KEPT if self._light else _AGAIN)
+        count = max(size, _KEPT if self._light else _ASKED_AGAIN)
         self._repeat(kept.rows(np.resize(self._source.permutation(size), count)))
         if not self._light:  # batches of short queues and of long ones, whose statistics differ
             for rows in (np.arange(size // 4 + 1), np.arange(size - size // 4 - 1, size)):
                 self._repeat(kept.rows(rows))
         for row in self._source.integers(size, size=(2 if self._light else _ALONE, 1)):
             self._repeat_alone(kept.rows(row))
-        if self._call.batched and (self._thorough or self._drew()):
+        if self._call.batched and (self._thorough or self._used_global_rng()):
             self._repeat_often(kept)
 
     def _repeat_often(self, kept: Answers) -> None:
-        """Make many small calls, and read in full only an answer that is new."""
+        """Make many small calls. For speed, skip an output that was already compared."""
         rows = self._source.integers(len(kept.raw), size=(_SMALL_BATCHES, _SMALL_BATCH))
         small, known = [kept.rows(each) for each in rows], set()
         for n, answers in islice(cycle(enumerate(small)), _CALLS):
@@ -95,11 +95,11 @@ class ConsistencyCheck:
                 known.add((n, values.tobytes()))
                 self._compare(answers, self._call.probabilities(values))
 
-    def _drew(self) -> bool:
+    def _used_global_rng(self) -> bool:
         return global_states() != self._generators
 
     def _repeat_alone(self, answers: Answers) -> None:
-        """Ask at one decision, and again with every environment reporting that it is there."""
+        """Ask at one decision, then with ``env.counts`` faked, to catch a policy that reads it."""
         self._repeat(answers)
         token = REPORTED_COUNTS.set(lambda env: tuple(map(int, answers.raw[0, :3])))
         try:
@@ -113,21 +113,21 @@ class ConsistencyCheck:
         except Exception:
             if len(answers.raw) > 1:
                 raise
-            # A squeeze() or a batch normalisation can fail on a batch of one.
+            # squeeze() or batch normalisation can fail on a batch of one, so send the row twice.
             return self._repeat(answers.rows(np.zeros(2, np.int64)), cause)
         return self._compare(answers, probabilities, cause)
 
     def _compare(self, answers: Answers, probabilities: Any, cause: str | None = None) -> None:
         differing = np.flatnonzero(_differ(probabilities, answers.probabilities))
         for _ in range(4 if len(differing) else 0):
-            if self._drew() or _differ(self._call(*answers[1:3]), probabilities).any():
+            if self._used_global_rng() or _differ(self._call(*answers[1:3]), probabilities).any():
                 raise ValueError(_RANDOM)
         for row in self._source.permutation(differing)[:32]:
             if not self._near_a_tie(answers, row):
                 raise ValueError(cause or _BATCH)
 
     def _near_a_tie(self, answers: Answers, row: int) -> bool:
-        """Whether the choice is so near a tie that rounding in the input changes it too.
+        """Whether a tiny change to the input flips this answer, so that rounding may explain it.
 
         A matrix product rounds differently in batches of different sizes, which can tip a tie.
         """
@@ -140,14 +140,14 @@ class ConsistencyCheck:
             shift = self._source.uniform(-1e-4, 1e-4, array.shape) * np.maximum(np.abs(array), 1)
             return (array + shift).astype(array.dtype)
 
-        # Among ordinary decisions: alone, the copies would sit on any edge drawn at a batch's mean.
+        # Mix in ordinary rows, or a policy that compares with the batch's mean would seem tied.
         near = answers.rows(np.full(32, row))
         mixed = _joined(
             [near._replace(inputs=batches.each_array(nudged, near.inputs)), self._kept[0]]
         )
         try:
             first, second = (self._call(mixed.inputs, mixed.masks) for _ in range(2))
-        except Exception:  # so the difference stands, and the policy is refused
+        except Exception:  # no tie was shown, so the policy is refused
             return False
         as_before = ~_differ(first[:32], near.probabilities)
         return bool(as_before.any() and not as_before.all() and not _differ(first, second).any())

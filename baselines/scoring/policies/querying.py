@@ -1,4 +1,4 @@
-"""From a user's function, network or model to its probabilities at raw observations."""
+"""Joins a policy to its wrappers, as one function from raw observations to probabilities."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,11 +18,11 @@ _LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "collab_env.")
 
 
 def takes_masks(policy: Any) -> bool:
-    """Whether the policy is given action masks, as sb3-contrib's maskable models are."""
+    """Whether the policy accepts ``action_masks``, as sb3-contrib's maskable models do."""
     inherited = [vars(kind)["predict"] for kind in type(policy).__mro__ if "predict" in vars(kind)]
     for method in (getattr(policy, "predict", policy), *inherited):
         takes = parameters(method)
-        if "action_masks" in takes or not _is_flexible(takes):  # else it passes its options on
+        if "action_masks" in takes or not _has_kwargs(takes):  # **kwargs may go to a parent
             return "action_masks" in takes
     return False
 
@@ -31,13 +31,12 @@ def takes_masks(policy: Any) -> bool:
 def batch_policy(
     policy: Any, stack: WrapperStack, deterministic: bool, thorough: bool
 ) -> Iterator[BatchPolicy]:
-    """Yield the policy as a ``BatchPolicy``, and on leaving check that it is consistent.
+    """Yield the policy as a ``BatchPolicy``. On exit, run its ``ConsistencyCheck``.
 
-    In the tick environment, each answer is a row with the probability of each pair. Only a
-    ``thorough`` check calls the policy many times when nothing has shown it to be random.
+    In the tick environment, each answer is a row of four probabilities, one for each action.
     """
     is_model, actions = hasattr(policy, "predict"), 4 if stack.paired else 2
-    act = _method(policy, deterministic) if is_model else policy
+    act = _acting_function(policy, deterministic) if is_model else policy
     known = is_model and getattr(policy.predict, "__module__", "").startswith(_LIBRARIES)
     call = Caller(act, actions, is_model, deterministic, known)
     consistency = ConsistencyCheck(call, light=known, thorough=thorough)
@@ -66,20 +65,20 @@ def batch_policy(
         yield probabilities_at
         consistency.finish()
     finally:
-        for part, training in modes:  # predict() leaves a network in evaluation mode
+        for part, training in modes:  # undo predict()'s switch to evaluation mode
             part.training = training
 
 
-def _method(model: Any, deterministic: bool) -> Any:
+def _acting_function(model: Any, deterministic: bool) -> Any:
     if not deterministic:
         models.check_can_sample(model)
         return partial(models.sampling_probabilities, model)
     takes = parameters(model.predict)
-    options = {"deterministic": True} if _is_flexible(takes) or "deterministic" in takes else {}
+    options = {"deterministic": True} if _has_kwargs(takes) or "deterministic" in takes else {}
     return partial(model.predict, **options)
 
 
-def _is_flexible(takes: dict[str, Parameter]) -> bool:
+def _has_kwargs(takes: dict[str, Parameter]) -> bool:
     return any(each.kind is each.VAR_KEYWORD for each in takes.values())
 
 

@@ -1,4 +1,4 @@
-"""What a check of some layers ends in: a way to score through them, or a refusal."""
+"""The result of a wrapper check, and the wording of its warnings and errors."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,13 +17,13 @@ from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun
 
 
 class CheckResult(NamedTuple):
-    """How to score through some layers. It holds no layer, so it can cross between processes.
+    """How to score through layers that passed. It holds no layer, so a worker can send it back.
 
     Attributes:
-        method: How to convert observations; None if there is no need.
+        method: How to turn raw observations into the policy's input, or None to leave them raw.
         masked: Whether action masks are applied.
-        skipped: The positions of layers that were not checked, and count as changing nothing.
-        warnings: What the user should be told.
+        skipped: The indices of the layers that are not stepped, and are assumed to change nothing.
+        warnings: Warnings to give the user with the score.
     """
 
     method: Conversion | None = None
@@ -32,11 +32,11 @@ class CheckResult(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def skipped_of(self, layers: Sequence[Any]) -> list[Any]:
-        """The skipped layers themselves."""
+        """The layers at the ``skipped`` indices."""
         return [layers[n] for n in self.skipped]
 
     def convert(self, layers: Sequence[Any], raw: Any) -> tuple[Any, np.ndarray | None]:
-        """The observations and masks that the layers give for a batch."""
+        """The policy's input and the action masks, for a batch of raw observations."""
         if self.method is None:
             return raw, None
         try:
@@ -46,14 +46,14 @@ class CheckResult(NamedTuple):
 
 
 def suspect_layers(layers: Sequence[Any]) -> Sequence[Any]:
-    """The layers to name when it is not known which is at fault."""
+    """The layers to name in a message, when we cannot tell which one is at fault."""
     return [layer for layer in layers if role(layer) > Role.NORMALISES] or layers[:1]
 
 
 def unchecked_warning(
     layer: Any, reason: object, needs: Needs, assumed: str = "changes nothing as it steps"
 ) -> str:
-    """What to say of a layer that is scored through unchecked."""
+    """The warning for a layer that could not be checked. ``reason`` completes "it ..."."""
     advice = "To vouch for a wrapper, pass check=False"
     if not needs.check:
         advice = "check=False does not vouch for what a policy sees; pass an environment without it"
@@ -64,7 +64,7 @@ def unchecked_warning(
 
 
 def refusal_error(layers: Sequence[Any], reason: object) -> WrapperError:
-    """The error for layers at fault. ``reason`` is the rest of "it ..."."""
+    """The error that refuses these layers. ``reason`` completes "it ..."."""
     if isinstance(reason, CannotRun):
         reason = f"is needed for the observations or the action masks, but it {reason}"
     name = " or ".join(type(layer).__name__ for layer in layers)

@@ -1,4 +1,4 @@
-"""Deciding whether layers can be scored through, and naming any that cannot or go unchecked."""
+"""The check itself: accept an environment's layers, warn about one, or refuse it by name."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -16,18 +16,18 @@ from collab_env.baselines.scoring.wrapper_checks.check_result import (
     unchecked_warning,
 )
 from collab_env.baselines.scoring.wrapper_checks.layers import (
-    OTHER_SPACE,
+    SPACE_CHANGED,
     LayerFault,
     Needs,
     Role,
-    changes_space_without_function,
+    changes_space_opaquely,
     role,
 )
 from collab_env.baselines.scoring.wrapper_checks.observations import Conversion, is_masked
 from collab_env.baselines.scoring.wrapper_checks.observations_only import (
     ObservationRun,
-    refuse_hidden_changes,
-    without_stepping,
+    check_without_stepping,
+    refuse_space_changes,
 )
 from collab_env.baselines.scoring.wrapper_checks.side_by_side import SideBySideRun
 from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun
@@ -38,8 +38,8 @@ _NOT_OF_THE_STATE = (
     "changes observations in a way that cannot be reproduced: they are random or depend on earlier "
     "steps, and not on the state alone"
 )
-_ABOVE_WORKERS = "steps worker processes, which cannot be copied"
-_ACTING = gym.ActionWrapper | gym.vector.VectorActionWrapper
+_WRAPS_WORKERS = "steps worker processes, which cannot be copied"
+_ACTION_WRAPPERS = gym.ActionWrapper | gym.vector.VectorActionWrapper
 
 
 def check_layers(
@@ -49,9 +49,9 @@ def check_layers(
 
     Args:
         layers: Outermost first.
-        needs: What the score needs of them.
-        share: The part of the usual number of steps to take.
-        beneath: The layers to skip in a vector's single environments.
+        needs: What the score depends on.
+        share: The fraction of a full check's steps to take.
+        beneath: For a vector, the layers that the checks of its sub-environments skipped.
     """
     base, masked = layers[-1], is_masked(layers, needs)
     harmless = Role.NORMALISES if needs.observations else Role.OBSERVES
@@ -68,8 +68,8 @@ def check_layers(
         return CheckResult()
     if "processes" in vars(base):
         if needs.observations:
-            refuse_hidden_changes(layers)
-        notes = tuple(unchecked_warning(each, _ABOVE_WORKERS, needs) for each in doubtful)
+            refuse_space_changes(layers)
+        notes = tuple(unchecked_warning(each, _WRAPS_WORKERS, needs) for each in doubtful)
         return CheckResult("functions" if needs.observations else None, warnings=notes)
     needs = needs._replace(problem=needs.problem and needs.check)
     kind = SideBySideRun if needs.check or not isinstance(base, gym.Env) else ObservationRun
@@ -79,9 +79,9 @@ def check_layers(
     ) -> SideBySideRun:
         return kind(some, needs, [*beneath, *skipped], share * part, steps)
 
-    if not (needs.check or masked) and (result := without_stepping(layers, needs, compare)):
+    if not (needs.check or masked) and (result := check_without_stepping(layers, needs, compare)):
         return result
-    result = _by_stepping(layers, needs, compare)._replace(masked=masked)
+    result = _check_by_stepping(layers, needs, compare)._replace(masked=masked)
     if needs.problem and role(base) > Role.PASSES:
         rewards = compare([base], [], 1 / 4).rewards
         if rewards and not batches.alike(*map(np.array, zip(*rewards, strict=True))):
@@ -90,37 +90,38 @@ def check_layers(
     return result
 
 
-def _by_stepping(
+def _check_by_stepping(
     layers: Sequence[Any], needs: Needs, compare: Callable[..., SideBySideRun]
 ) -> CheckResult:
-    """Check all the layers at once. If there is trouble, find the layer that it comes from."""
+    """Run all the layers together. If that fails or is stopped, find the layer responsible."""
     trouble: Exception
     try:
         whole = compare(layers, [])
         if not whole.stopped:
-            return CheckResult(_method(whole) if needs.observations else None)
+            return CheckResult(_fastest_conversion(whole) if needs.observations else None)
         trouble = whole.stopped
     except Exception as error:
         trouble = error
-    result = _layer_by_layer(layers, needs, compare)
-    if isinstance(trouble, LayerFault):  # a rare one, which did not show a second time
+    result = _check_each_layer(layers, needs, compare)
+    if isinstance(trouble, LayerFault):  # a rare fault, which did not recur layer by layer
         raise refusal_error(suspect_layers(layers), trouble)
-    if result.warnings:
-        return result
-    return result._replace(
-        warnings=tuple(unchecked_warning(n, trouble, needs) for n in suspect_layers(layers))
-    )
+    notes = tuple(unchecked_warning(each, trouble, needs) for each in suspect_layers(layers))
+    return result._replace(warnings=result.warnings or notes)
 
 
-def _layer_by_layer(
+def _check_each_layer(
     layers: Sequence[Any], needs: Needs, compare: Callable[..., SideBySideRun]
 ) -> CheckResult:
-    """Add one doubtful layer at a time, from the inside, and refuse the first that is at fault."""
+    """Add one doubtful layer at a time, innermost first, and refuse the first that is at fault.
+
+    A layer that cannot be run gets a warning. It is skipped from then on, unless that would change
+    the observations or masks.
+    """
     doubtful = [
         n
         for n, layer in reversed(list(enumerate(layers)))
         if role(layer) > Role.NORMALISES
-        or isinstance(layer, gym.RewardWrapper | gym.vector.VectorRewardWrapper)  # it is run too
+        or isinstance(layer, gym.RewardWrapper | gym.vector.VectorRewardWrapper)  # may fail too
         or (needs.masks and hasattr(layer, "action_masks"))
     ]
     skipped: dict[int, Any] = {}
@@ -130,48 +131,47 @@ def _layer_by_layer(
         try:
             found = compare(some, skipped.values())
             if stop := found.stopped:
-                if isinstance(layer, _ACTING) and stop.__cause__ and needs.check:
+                if isinstance(layer, _ACTION_WRAPPERS) and stop.__cause__ and needs.check:
                     raise LayerFault(f"is made to change actions, and {stop}")
-                without = _without(compare, some, [*skipped.values(), layer])
+                without = _run_skipping(compare, some, [*skipped.values(), layer])
                 if without is None or not found.shows_the_same(without):
                     assumed = "changes only observations and action masks, by the state"
                     notes.append(unchecked_warning(layer, stop, needs, assumed))
-                elif needs.observations and changes_space_without_function(layers[n:]):
-                    raise LayerFault(OTHER_SPACE)
+                elif needs.observations and changes_space_opaquely(layers[n:]):
+                    raise LayerFault(SPACE_CHANGED)
                 else:
                     found, skipped[n] = without, layer
                     notes.append(unchecked_warning(layer, stop, needs))
-            method = _method(found) if needs.observations else None
+            method = _fastest_conversion(found) if needs.observations else None
         except LayerFault as fault:
             raise refusal_error([layer], fault) from None
         except CannotRun as stop:
-            raise refusal_error(
-                [layer], f"changes observations or masks, and to do so it {stop}"
-            ) from stop
+            reason = f"changes observations or masks, and to do so it {stop}"
+            raise refusal_error([layer], reason) from stop
         except Exception as error:
             raise refusal_error([layer], f"failed in its check with {error!r}") from error
     return CheckResult(method, False, tuple(skipped), tuple(notes))
 
 
-def _without(
+def _run_skipping(
     compare: Callable[..., SideBySideRun], layers: Sequence[Any], skipped: Sequence[Any]
 ) -> SideBySideRun | None:
-    """The layers run with some left out; None if an action mask cannot do without those."""
+    """Run the layers with some skipped. None if an action mask depends on a skipped one."""
     try:
         return compare(layers, skipped)
     except StaleMask:
         return None
 
 
-def _method(found: SideBySideRun) -> Conversion:
-    """The quickest conversion that gives, in another order, just what the comparison saw."""
+def _fastest_conversion(found: SideBySideRun) -> Conversion:
+    """The fastest conversion that reproduces the run's observations and masks from state alone."""
     if found.stopped and not found.raw:
         raise found.stopped
-    if found.follows_from("functions"):
+    if found.reproduced_by("functions"):
         return "functions"
     if not found.single:
         raise LayerFault(_NOT_OF_THE_STATE)
-    same_observations, same_masks = found.repeat("steps")
+    same_observations, same_masks = found.reconvert("steps")
     if not same_observations:
         raise LayerFault(_NOT_OF_THE_STATE)
     if not same_masks:

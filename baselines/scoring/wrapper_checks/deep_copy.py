@@ -2,7 +2,7 @@
 
 Plain ``deepcopy`` fails as a whole on one open file, and it shares functions, so that a copy's
 lambda would still act on the original. This follows the same protocol, ``__deepcopy__`` or else
-``__reduce_ex__``, but leaves out the parts that fail, and copies functions too.
+``__reduce_ex__``, but uses placeholders for the parts that fail, and copies functions too.
 """
 
 import copyreg
@@ -24,9 +24,9 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
 
 class Placeholder:
-    """Takes the place of what cannot be copied, such as a file.
+    """Stands in for an object that cannot be copied, such as an open file.
 
-    It ignores all calls. A decision that rests on what it gives back raises ``CannotRun``.
+    Calls on it do nothing. Code that branches on what a call returned raises ``CannotRun``.
     """
 
     def __init__(self, what: str, is_answer: bool = False) -> None:
@@ -49,7 +49,7 @@ class Placeholder:
     __hash__ = object.__hash__
 
     def __bool__(self) -> bool:
-        if self._is_answer:  # with a guess, `while pipe.poll()` might never end
+        if self._is_answer:  # if we guessed, `while pipe.poll()` might never end
             raise CannotRun(f"needs an answer from its {self._what}, which cannot be copied")
         return True
 
@@ -61,7 +61,7 @@ class Placeholder:
 
 
 class Copier:
-    """Copies values, keeping the references among them.
+    """Call it on a value to get a deep copy. References among the copied values are kept.
 
     Attributes:
         memo: Every copy so far, by the ``id`` of its original, as in ``deepcopy``.
@@ -71,8 +71,8 @@ class Copier:
 
     def __init__(self) -> None:
         self.memo: dict[int, Any] = {}
-        self._originals: list[Any] = []  # held, so that no id is used again
-        self._left_out = 0
+        self._originals: list[Any] = []  # keeps their ids from being reused
+        self._placeholders = 0
 
     def __call__(self, value: Any) -> Any:
         if type(value) in _ATOMS or isinstance(value, self.shared):
@@ -80,19 +80,19 @@ class Copier:
         if id(value) not in self.memo:
             self._originals.append(value)
             self.memo[id(value)] = self._copy(value)
-        self._left_out += type(self.memo[id(value)]) is Placeholder
+        self._placeholders += type(self.memo[id(value)]) is Placeholder
         return self.memo[id(value)]
 
     def _copy(self, value: Any) -> Any:
         kind: type = type(value)
-        if kind is np.ndarray and not value.dtype.hasobject:  # these three only for speed
+        if kind is np.ndarray and not value.dtype.hasobject:  # three cases only for speed
             return value.copy()
         if kind is list:
-            items = self._begin(value, [])
+            items = self._register(value, [])
             items += map(self, value.copy())
             return items
         if kind is dict:
-            pairs = self._begin(value, {})
+            pairs = self._register(value, {})
             pairs.update({self(key): self(item) for key, item in value.copy().items()})
             return pairs
         if kind is tuple:
@@ -104,7 +104,7 @@ class Copier:
         if kind is FunctionType:
             return self._function(value)
         if kind is CellType:
-            cell = self._begin(value, CellType())
+            cell = self._register(value, CellType())
             with suppress(ValueError):  # a variable that has no value yet
                 cell.cell_contents = self(value.cell_contents)
             return cell
@@ -118,8 +118,8 @@ class Copier:
                 return value if isinstance(parts, str) else self._rebuild(value, *parts)
         return Placeholder(kind.__name__)
 
-    def _begin(self, original: Any, new: Any) -> Any:
-        """Note an empty copy. Being collected, it must not close or save what is the original's."""
+    def _register(self, original: Any, new: Any) -> Any:
+        """Put a new copy in the memo. Disable its ``__del__``, which might close a shared file."""
         kind: type = type(new)
         if hasattr(kind, "__del__") and new is not original:
             object.__setattr__(new, "__class__", _without_finaliser(kind))
@@ -129,10 +129,10 @@ class Copier:
     def _rebuild(
         self, value: Any, make: Any, args: Any, state: Any = None, items: Any = (), pairs: Any = ()
     ) -> Any:
-        before = self._left_out
-        new = self._begin(value, make(*self(args)))
+        before = self._placeholders
+        new = self._register(value, make(*self(args)))
         state = self(state)
-        if self._left_out > before and not _works_in_part(value.__class__):
+        if self._placeholders > before and not _tolerates_placeholders(value.__class__):
             return Placeholder(type(value).__name__)
         if state is not None and hasattr(type(new), "__setstate__"):
             new.__setstate__(state)
@@ -148,7 +148,7 @@ class Copier:
 
     def _function(self, function: FunctionType) -> FunctionType:
         code, scope = function.__code__, function.__globals__
-        named = {n: self(scope[n]) for n in code.co_names if self._follows(scope.get(n))}
+        named = {n: self(scope[n]) for n in code.co_names if self._copies_global(scope.get(n))}
         if not (named or function.__closure__ or function.__defaults__ or function.__kwdefaults__):
             return function
         defaults, cells = self(function.__defaults__), self(function.__closure__)
@@ -156,8 +156,8 @@ class Copier:
         new.__kwdefaults__ = self(function.__kwdefaults__)
         return new
 
-    def _follows(self, value: Any) -> bool:
-        """Whether a function that names this as a global is given a copy of it."""
+    def _copies_global(self, value: Any) -> bool:
+        """Whether a copied function that reads this global should read a copy of it instead."""
         return False
 
 
@@ -168,8 +168,8 @@ def _without_finaliser(kind: type) -> type:
 
 
 @cache
-def _works_in_part(kind: type) -> bool:
-    """True of containers and the user's classes. A library's queue without its lock might hang."""
+def _tolerates_placeholders(kind: type) -> bool:
+    """True of containers and users' classes only: a library's queue with no lock might hang."""
     for module in {base.__module__ for base in kind.__mro__}.difference(_CONTAINERS):
         file = getattr(sys.modules.get(module), "__file__", None) or ""
         if file.startswith(_STANDARD_LIBRARY) or "-packages" in file:

@@ -1,4 +1,4 @@
-"""A copy of an environment's layers, to be run in place of the original."""
+"""Copies an environment and its wrappers, so that a check never steps the user's own."""
 
 import pickle
 import random
@@ -15,8 +15,8 @@ from gymnasium.envs.registration import EnvSpec
 from collab_env.baselines.scoring.global_generators import global_states
 from collab_env.baselines.scoring.wrapper_checks.deep_copy import Copier
 from collab_env.baselines.scoring.wrapper_checks.layers import (
-    OBSERVING,
-    STEPPING,
+    OBSERVATION_METHODS,
+    STEP_METHODS,
     LayerFault,
     Role,
     library_class,
@@ -35,21 +35,21 @@ from collab_env.model.population import Population
 from collab_env.model.problem import Episode, Problem
 from collab_env.single_env import SingleEnv
 
-# Set in each layer that has the attribute: statistics stand still, and a reset is always allowed.
-_SETTINGS = {"_update_running_mean": False, "allow_early_resets": True, "reset_keywords": ()}
-_LAYERS = (gym.Env, gym.vector.VectorEnv, Batch)  # and a VecEnv, known by its step_wait
+# Overridden in any copy that has them, to freeze statistics and to allow a reset at any time.
+_OVERRIDES = {"_update_running_mean": False, "allow_early_resets": True, "reset_keywords": ()}
+_LAYERS = (gym.Env, gym.vector.VectorEnv, Batch)  # a VecEnv is recognised by its step_wait
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 class EnvCopy(Copier):
-    """New layers in the state of the old. They count against no budget, and open no window.
+    """A deep copy of some layers. Its steps count against no trial's budget, and open no window.
 
     Args:
         layers: Outermost first.
-        skipped: Layers whose own stepping is left out, innermost first.
+        skipped: Layers whose own ``step`` and ``reset`` are to be bypassed, innermost first.
 
     Attributes:
-        layers: The copies, without those of a library that only record.
+        layers: The copies. Library wrappers that only record, such as ``RecordVideo``, are dropped.
     """
 
     shared = (*Copier.shared, Problem, Population, Episode, EnvSpec)
@@ -60,22 +60,22 @@ class EnvCopy(Copier):
         self.layers, self._stale = list(map(self, kept)), stale_attributes(kept, skipped)
         for layer in skipped:
             if id(layer) in self.memo:
-                _skip(self.memo[id(layer)])
+                _bypass_stepping(self.memo[id(layer)])
         self._generators = [each for each in self.memo.values() if isinstance(each, _GENERATORS)]
 
     def generator_states(self) -> list[Any]:
-        """A value that compares equal for as long as the copy draws no random number."""
+        """A snapshot of the copy's and the global generators, to tell whether any was used."""
         return [pickle.dumps(self._generators), global_states()]
 
     def action_mask(self) -> np.ndarray:
-        """The actions that are allowed now, as sb3-contrib asks for them."""
+        """The current action mask, read from ``action_masks()`` as sb3-contrib reads it."""
         with stale_reads_refused(self.layers, self._stale):
             return np.array(self.layers[0].get_wrapper_attr("action_masks")(), np.bool_).ravel()
 
     @contextmanager
     def running(self) -> Iterator[list[Any]]:
-        """Yield the layers. What fails, or would act outside them, raises ``CannotRun``."""
-        # A wrapper may read the original by a global name.
+        """Yield the layers. An error or a blocked side effect in the block is ``CannotRun``."""
+        # A wrapper may reach the original through a global, so its counts report the copy's state.
         token = REPORTED_COUNTS.set(lambda env: self.memo.get(id(env), env)._state)
         try:
             with side_effects_blocked():
@@ -87,17 +87,17 @@ class EnvCopy(Copier):
         finally:
             REPORTED_COUNTS.reset(token)
 
-    def _follows(self, value: Any) -> bool:
+    def _copies_global(self, value: Any) -> bool:
         return _is_layer(value.__self__ if type(value) is MethodType else value)
 
     def _copy(self, value: Any) -> Any:
-        """A layer is copied attribute by attribute, whatever its class says of pickling."""
+        """Copy a layer attribute by attribute, ignoring any pickling methods that it has."""
         if not _is_layer(value):
             return super()._copy(value)
         if role(value) is Role.RECORDS:
             return self(wrapped_by(value))
-        new = self._begin(value, object.__new__(type(value)))
-        vars(new).update({name: self(each) for name, each in _prepared(value).items()})
+        new = self._register(value, object.__new__(type(value)))
+        vars(new).update({name: self(each) for name, each in _attributes_for_copy(value).items()})
         return new
 
 
@@ -105,9 +105,9 @@ def _is_layer(value: Any) -> bool:
     return isinstance(value, _LAYERS) or hasattr(type(value), "step_wait")
 
 
-def _prepared(layer: Any) -> dict[str, Any]:
-    """The attributes that the copy of a layer is to have."""
-    attributes = {name: _SETTINGS.get(name, each) for name, each in dict(vars(layer)).items()}
+def _attributes_for_copy(layer: Any) -> dict[str, Any]:
+    """A layer's attributes, changed so that its copy does not train, render or count steps."""
+    attributes = {name: _OVERRIDES.get(name, each) for name, each in dict(vars(layer)).items()}
     if "obs_rms" in attributes and "training" in attributes:
         attributes["training"] = False
     if attributes.get("render_mode") == "human":
@@ -119,21 +119,21 @@ def _prepared(layer: Any) -> dict[str, Any]:
     return attributes
 
 
-def _skip(layer: Any) -> None:
-    """Make a layer step as the library's class does, with its function of observations if any."""
+def _bypass_stepping(layer: Any) -> None:
+    """Replace a layer's own step and reset by the library's. Keep its observation function."""
     inner, attributes, methods = wrapped_by(layer), vars(layer), methods_of(library_class(layer))
-    if inner is not None and not methods.keys() & OBSERVING:
-        attributes.update({n: getattr(inner, n) for n in STEPPING if hasattr(type(inner), n)})
+    if inner is not None and not methods.keys() & OBSERVATION_METHODS:
+        attributes.update({n: getattr(inner, n) for n in STEP_METHODS if hasattr(type(inner), n)})
         return
     for name, method in methods.items():
-        if name in STEPPING or inner is None:
+        if name in STEP_METHODS or inner is None:
             attributes[name] = MethodType(method, layer)
-        elif name in OBSERVING and layer.observation_space == inner.observation_space:
+        elif name in OBSERVATION_METHODS and layer.observation_space == inner.observation_space:
             attributes[name] = partial(_or_unchanged, getattr(layer, name))
 
 
 def _or_unchanged(function: Any, observation: Any, *arguments: Any) -> Any:
-    """What the warning about a skipped layer says that the score assumes."""
+    """Call a skipped layer's observation function. If it cannot be run, change nothing."""
     with suppress(CannotRun), side_effects_blocked():
         return function(observation, *arguments)
     return observation

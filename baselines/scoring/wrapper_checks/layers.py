@@ -1,4 +1,4 @@
-"""The layers of an environment, and which of them are known without being run.
+"""Lists the layers of an environment, and classifies each by its class, without running it.
 
 Other libraries' classes are recognised by name and attribute, since importing them loads torch.
 """
@@ -15,12 +15,12 @@ from collab_env.live import PARAMETERS, HasProblem, has_parameter, is_own, read_
 from collab_env.model.problem import Problem
 from collab_env.single_env import SingleEnv
 
-STEPPING = ("reset", "step", "step_async", "step_wait")
-OBSERVING = ("observation", "observations", "normalize_obs", "_normalize_obs")
-OTHER_SPACE = "changes observations, as its observation space shows, and was not run"
+STEP_METHODS = ("reset", "step", "step_async", "step_wait")
+OBSERVATION_METHODS = ("observation", "observations", "normalize_obs", "_normalize_obs")
+SPACE_CHANGED = "changes observations, as its observation space shows, and was not run"
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "minari.", "collab_env.")
 
-# The libraries' classes that a layer's stepping may come from. With any other, it is checked.
+# Library classes whose step and reset we know. A layer that gets either elsewhere is UNKNOWN.
 _RECORDING = {
     *("HumanRendering", "RecordVideo", "RenderCollection", "VecVideoRecorder"),
     *("DataCollector", "PassiveEnvChecker"),
@@ -40,31 +40,31 @@ _NORMALISING = {"NormalizeObservation", "VecNormalize"}
 
 
 class Role(IntEnum):
-    """The most that a layer can do to a policy, for all that is known of its class."""
+    """What a layer's class tells us that it may do, from the most harmless to the least."""
 
-    RECORDS = 0  # and adds nothing that another layer could use
-    PASSES = 1  # actions, dynamics and observations on as they are
-    NORMALISES = 2  # observations, by a known formula
-    OBSERVES = 3  # by a function of its own, and changes nothing else
-    UNKNOWN = 4
+    RECORDS = 0  # only renders, records or inspects, so a copy can leave it out
+    PASSES = 1  # leaves actions, dynamics and observations as they are
+    NORMALISES = 2  # normalises observations by a formula that we know
+    OBSERVES = 3  # changes only observations, by a function of its own
+    UNKNOWN = 4  # may do anything
 
 
 class WrapperError(ValueError):
-    """No policy of this kind can be scored through these wrappers, now or later."""
+    """The wrappers rule out an exact score, so trying again after more training will not help."""
 
 
 class LayerFault(Exception):
-    """What a layer does that rules out an exact score, as the rest of "it ..."."""
+    """A layer does something that rules out an exact score. The message completes "it ..."."""
 
 
 class Needs(NamedTuple):
-    """What a score needs of an environment.
+    """What a score depends on, and so what must be checked of the wrappers.
 
     Attributes:
-        observations: The policy reads them. A table does not.
+        observations: The policy reads observations. A table or a named policy does not.
         masks: The policy takes action masks.
-        problem: The environment's own starts and parameters are scored, so must not be changed.
-        check: Layers that are not known are to be checked for changes to the problem.
+        problem: The environment's own problem is scored, so its starts and parameters matter.
+        check: The user's ``check``. False trusts the wrappers to leave the problem unchanged.
     """
 
     observations: bool
@@ -74,7 +74,7 @@ class Needs(NamedTuple):
 
 
 def layers_of(env: Any) -> list[Any]:
-    """The wrappers, outermost first, and last an environment or a vector of separate ones."""
+    """The wrappers, outermost first, and then the environment or vector that they wrap."""
     if (inner := wrapped_by(env)) is not None:
         return [env, *layers_of(inner)]
     if isinstance(env, HasProblem) or holds_envs(env):
@@ -86,20 +86,20 @@ def layers_of(env: Any) -> list[Any]:
 
 
 def wrapped_by(layer: Any) -> Any:
-    """The layer beneath a wrapper; None beneath anything else."""
+    """The layer directly inside a wrapper, or None if this is not a wrapper."""
     if isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper):
         return layer.env
     return getattr(layer, "__dict__", {}).get("venv")
 
 
 def holds_envs(base: Any) -> bool:
-    """Whether this is a vector of single environments, in this process or in others."""
+    """Whether this is a vector of sub-environments, such as ``DummyVecEnv``, and not our own."""
     attributes = getattr(base, "__dict__", {})
     return "num_envs" in attributes and ("envs" in attributes or "processes" in attributes)
 
 
 def library_class(layer: Any) -> type:
-    """The nearest class of a layer that is not the user's subclass."""
+    """The layer's class, or for a user's subclass, the library class that it derives from."""
     return next(kind for kind in type(layer).__mro__ if kind.__module__.startswith(_LIBRARIES))
 
 
@@ -111,12 +111,12 @@ def methods_of(kind: type) -> dict[str, FunctionType]:
 
 
 def role(layer: Any) -> Role:
-    """Judge a layer by the classes that its methods come from."""
+    """Classify a layer by the classes that define its step, reset and observation methods."""
     if isinstance(layer, HasProblem):
         kind: type = type(layer)
         untouched = kind is library_class(layer) and not vars(layer).keys() & methods_of(kind)
         return Role.PASSES if untouched else Role.UNKNOWN
-    stepping, observing = _sources(layer, STEPPING), _sources(layer, OBSERVING)
+    stepping, observing = _defined_by(layer, STEP_METHODS), _defined_by(layer, OBSERVATION_METHODS)
     if stepping <= _PASSING:
         return Role.RECORDS if stepping & _RECORDING else Role.PASSES
     if stepping <= _PASSING | _CONVERTING:
@@ -125,18 +125,18 @@ def role(layer: Any) -> Role:
 
 
 def has_observation_function(layer: Any) -> bool:
-    """Whether a layer says what it does to an observation, in a method."""
+    """Whether a layer has a method that maps observations, as an ``ObservationWrapper`` does."""
     kinds = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
     return isinstance(layer, kinds) or hasattr(type(layer), "normalize_obs")
 
 
 def has_own_reset(layer: Any) -> bool:
-    """Whether a reset of an unknown layer runs code of its own."""
-    return isinstance(layer, HasProblem) or not _sources(layer, ("reset",)) <= _PASSING
+    """Whether resetting an ``UNKNOWN`` layer may run code other than a library's plain reset."""
+    return isinstance(layer, HasProblem) or not _defined_by(layer, ("reset",)) <= _PASSING
 
 
-def changes_space_without_function(layers: Sequence[Any]) -> bool:
-    """Whether the first layer has a space of its own, and no function that leads to it."""
+def changes_space_opaquely(layers: Sequence[Any]) -> bool:
+    """Whether the outermost layer changes the observation space, with no observation function."""
     layer, *inner = layers
     if inner:
         return (
@@ -161,8 +161,8 @@ def check_no_stray_parameter(layers: Sequence[Any], problem: Problem) -> None:
                 )
 
 
-def _sources(layer: Any, methods: tuple[str, ...]) -> set[str]:
-    """The library classes that define a layer's methods, with "own" for any other source."""
+def _defined_by(layer: Any, methods: tuple[str, ...]) -> set[str]:
+    """The names of the library classes that define these methods, with "own" for a user's code."""
     owners = [
         next(kind for kind in type(layer).__mro__ if name in vars(kind))
         for name in methods

@@ -1,4 +1,4 @@
-"""Turning a batch of raw observations into what a policy would see."""
+"""Applies observation wrappers and normalisers to a batch of raw observations."""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -17,13 +17,14 @@ from collab_env.baselines.scoring.wrapper_checks.layers import (
     role,
 )
 
-# How to find what the layers show at a state, the quickest first: by each one's own function of an
-# observation; by those, with the environment placed at the state; or by a step onto the state.
+# Ways to get the wrapped observation at a state, fastest first. "functions" calls each wrapper's
+# observation function. "placing" first puts the environment in that state, for functions that read
+# it. "steps" calls step(), and makes the step land on that state.
 Conversion = Literal["functions", "placing", "steps"]
 
 
 class Normaliser(NamedTuple):
-    """The statistics of one normalising layer. A dict's are joined, key after key."""
+    """A normaliser's running statistics. For dict observations, the keys' are concatenated."""
 
     name: str
     mean: np.ndarray
@@ -32,7 +33,7 @@ class Normaliser(NamedTuple):
     samples: float
 
     def matches(self, other: "Normaliser") -> bool:
-        """Whether the two do the same to every observation."""
+        """Whether the two have the same statistics and clipping, up to rounding."""
         pairs = (self.mean, other.mean), (self.deviation, other.deviation)
         return self.clip == other.clip and all(batches.alike(*pair) for pair in pairs)
 
@@ -59,21 +60,21 @@ def normalisers(layers: Sequence[Any]) -> list[Normaliser]:
 def convert(
     layers: Sequence[Any], raw: Any, method: Conversion, masked: bool, skipped: Sequence[Any] = ()
 ) -> tuple[Any, np.ndarray | None]:
-    """What the layers make of a batch of observations, and if ``masked`` the action masks there.
+    """Return the layers' observations for a raw batch, and their action masks if ``masked``.
 
-    Only a known formula is applied to the layers themselves. All else is run on a copy.
+    Library normalisers alone are read directly. Any other code is run on a copy of the layers.
     """
     own_function = any(
         has_observation_function(each) and role(each) > Role.NORMALISES for each in layers
     )
     if method == "functions" and not own_function:
-        return _apply(layers, raw), None
+        return _by_functions(layers, raw), None
     copy = EnvCopy(layers, skipped)
     with copy.running() as copies:
         if method == "functions":
-            return _apply(copies, raw), None
+            return _by_functions(copies, raw), None
         seen, masks = [], []
-        for observation in (_stepped if method == "steps" else _placed)(copies, raw):
+        for observation in (_by_steps if method == "steps" else _by_placing)(copies, raw):
             seen.append(batches.copied(observation))
             if masked:
                 masks.append(copy.action_mask())
@@ -81,7 +82,7 @@ def convert(
 
 
 def is_masked(layers: Sequence[Any], needs: Needs) -> bool:
-    """Whether the policy takes action masks, and the layers give them. A vector's may not."""
+    """Whether the policy takes action masks and the layers give them. Refuse a vector's masks."""
     if not needs.masks:
         return False
     if isinstance(layers[0], gym.Env):
@@ -95,22 +96,22 @@ def is_masked(layers: Sequence[Any], needs: Needs) -> bool:
     return False
 
 
-def stored(base: Any, observations: Any) -> Any:
-    """The cast that a vector makes as it puts its environments' observations in one buffer."""
+def cast_like_vector(base: Any, observations: Any) -> Any:
+    """Cast to the space's dtype, as a vector does when it copies observations into its buffer."""
     space = getattr(base, "single_observation_space", base.observation_space)
     if isinstance(space, gym.spaces.Box) and "remotes" not in vars(base):
         return observations.astype(space.dtype, copy=False)
     return observations
 
 
-def _placed(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
+def _by_placing(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
     observing = [layer for layer in reversed(layers) if isinstance(layer, gym.ObservationWrapper)]
     for observation in raw.copy():
         layers[-1].place(observation)
         yield reduce(lambda seen, layer: layer.observation(seen), observing, observation)
 
 
-def _stepped(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
+def _by_steps(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
     env, core, target = layers[0], layers[-1], raw[0]
     arrive = core._arrive
 
@@ -126,7 +127,7 @@ def _stepped(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
         yield env.reset()[0] if ended or truncated else observation
 
 
-def _apply(layers: Sequence[Any], observations: Any) -> Any:
+def _by_functions(layers: Sequence[Any], observations: Any) -> Any:
     for layer in reversed(layers):
         if hasattr(type(layer), "normalize_obs"):
             observations = layer.normalize_obs(observations)
@@ -148,7 +149,7 @@ def _one_by_one(layer: Any, observations: Any) -> Any:
 
 
 def _vector_by_vector(layer: Any, observations: Any) -> Any:
-    """A vector wrapper may take no other size of batch than its own."""
+    """Call a vector wrapper on ``num_envs`` rows at a time, as it may accept no other size."""
     count, size = batches.length(observations), layer.num_envs
     groups = np.resize(np.arange(count), (-(-count // size), size))
     parts = [batches.copied(layer.observations(batches.take(observations, g))) for g in groups]

@@ -1,4 +1,4 @@
-"""``check=False``: the user vouches for the problem. What the policy sees must still be found."""
+"""The lighter check for ``check=False``, which only finds out what the policy would observe."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,11 +11,11 @@ from collab_env.baselines.scoring.wrapper_checks.check_result import (
     unchecked_warning,
 )
 from collab_env.baselines.scoring.wrapper_checks.layers import (
-    OTHER_SPACE,
+    SPACE_CHANGED,
     LayerFault,
     Needs,
     Role,
-    changes_space_without_function,
+    changes_space_opaquely,
     has_observation_function,
     has_own_reset,
     role,
@@ -23,36 +23,36 @@ from collab_env.baselines.scoring.wrapper_checks.layers import (
 from collab_env.baselines.scoring.wrapper_checks.observations import Conversion
 from collab_env.baselines.scoring.wrapper_checks.side_by_side import SideBySideRun
 
-_OWN_RESETS = 1 / 30  # of the usual states, so 16: a logger's reset has real effects
+_OWN_RESETS = 1 / 30  # about 16 resets: few, since a logger's reset may have real side effects
 
 
 class ObservationRun(SideBySideRun):
-    """Runs a copy of a single environment alone, and keeps what it shows, whatever else it does."""
+    """Runs only the copy of a single environment, to record its observations and masks."""
 
     def _reset(self) -> None:
         seen = self._env.reset()[0]
-        self._record(self._theirs.latest, seen)
+        self._record(self._copy_watch.latest, seen)
 
     def _step(self, actions: np.ndarray, targets: np.ndarray | None) -> None:
-        self._theirs.targets = targets
+        self._copy_watch.targets = targets
         seen, _, ended, truncated, _ = self._env.step(actions[0])
         if not ended:
-            self._record(self._theirs.latest, seen)
+            self._record(self._copy_watch.latest, seen)
         if ended or truncated:
             self._reset()
 
-    def _expect(self, aspect: str, value: Any) -> None:
+    def _compare_event(self, aspect: str, value: Any) -> None:
         return None
 
 
-def without_stepping(
+def check_without_stepping(
     layers: Sequence[Any], needs: Needs, compare: Callable[..., SideBySideRun]
 ) -> CheckResult | None:
-    """The result, if resets of a copy show that the layers' functions alone make an observation.
+    """Use resets of a copy to see whether observation functions alone give the policy's input.
 
-    Otherwise None: a layer's own stepping takes part, and the copy must be stepped after all.
+    Return None if they may not. The caller must then step the copy after all.
     """
-    refuse_hidden_changes(layers)
+    refuse_space_changes(layers)
     unknown = {
         n: each for n, each in reversed(list(enumerate(layers))) if role(each) is Role.UNKNOWN
     }
@@ -66,16 +66,16 @@ def without_stepping(
         return None
     methods: list[Conversion] = ["functions", "placing"] if found.single else ["functions"]
     for method in () if found.stopped else methods:
-        if all(each.follows_from(method) for each in {found, own} if each.raw):
-            notes = tuple(
+        if all(each.reproduced_by(method) for each in {found, own} if each.raw):
+            notes = (
                 unchecked_warning(each, own.stopped, needs) for each in resetting if own.stopped
             )
-            return CheckResult(method, False, tuple(unknown), notes)
+            return CheckResult(method, False, tuple(unknown), tuple(notes))
     return None
 
 
-def refuse_hidden_changes(layers: Sequence[Any]) -> None:
-    """Refuse a layer that is not to be stepped, if its space shows that it changes observations."""
+def refuse_space_changes(layers: Sequence[Any]) -> None:
+    """Refuse a layer that changes the observation space, if only stepping it would show how."""
     for n, layer in enumerate(layers):
-        if changes_space_without_function(layers[n:]):
-            raise refusal_error([layer], OTHER_SPACE)
+        if changes_space_opaquely(layers[n:]):
+            raise refusal_error([layer], SPACE_CHANGED)

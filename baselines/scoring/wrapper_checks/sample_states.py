@@ -1,4 +1,4 @@
-"""Plain environments, and raw observations from all over their problems."""
+"""Samples of a problem's raw observations, on which to try wrappers and models."""
 
 import math
 from contextlib import suppress
@@ -11,16 +11,16 @@ from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.model.problem import Problem
 from collab_env.tick_env import CollabClearingTickEnv
 
-_STATES = 480  # a small problem has no more decisions than this
-_LISTED = 10**5  # decisions: the most to list, for a sample of them
+_STATES = 480  # the size of a sample; a problem with no more decisions is covered in full
+_MAX_LISTED = 10**5  # a problem with more decisions is sampled by resets alone
 
 
 @lru_cache(maxsize=4)
 def spread_states(problem: Problem, paired: bool) -> np.ndarray:
-    """A few hundred raw observations from all over a problem, in no order."""
+    """A few hundred raw observations, spread over the problem's states and shuffled."""
     source = np.random.default_rng(0)
-    states = _listed(problem, paired)
-    if not 0 < len(states) <= _STATES:  # some of those, and starts at short queues and at long
+    states = _all_decisions(problem, paired)
+    if not 0 < len(states) <= _STATES:  # mix decisions with starts at many queue lengths
         count, queue = _STATES // 4, problem.sizes.queue
         lengths = [
             1,
@@ -47,16 +47,16 @@ def first_observations(problem: Problem) -> np.ndarray:
 
 
 def plain_env(problem: Problem, paired: bool) -> Any:
-    """A new environment with no wrapper: if ``paired``, the one that steps by ticks."""
+    """A new, unwrapped environment of the problem: the tick environment if ``paired``."""
     return CollabClearingTickEnv(**problem.arguments()) if paired else problem.make_env().unwrapped
 
 
-def _listed(problem: Problem, paired: bool) -> np.ndarray:
-    """Every state at which a policy is asked; or none, if they are too many."""
+def _all_decisions(problem: Problem, paired: bool) -> np.ndarray:
+    """Every state at which a policy is asked, or an empty array if there are too many."""
     with suppress(ValueError):  # a problem past the limits of scoring
-        if math.prod(scorer_for(problem).table_shape) <= _LISTED:
+        if math.prod(scorer_for(problem).table_shape) <= _MAX_LISTED:
             states = problem.decisions()
-            if paired:  # one completion earlier, at either station
+            if paired:  # a pair is chosen one completion before the decision, at either station
                 earlier = states + np.array([[[1, 1, 0]], [[1, 0, 1]]], np.float32)
                 states = np.unique(np.vstack(earlier), axis=0)
             return states

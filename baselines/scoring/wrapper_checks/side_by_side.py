@@ -1,4 +1,4 @@
-"""Stepping a copy of some layers beside a plain environment, on the same seed and actions."""
+"""Steps a copy of the user's wrappers beside a plain environment, with one seed and actions."""
 
 import math
 from collections import deque
@@ -18,29 +18,30 @@ from collab_env.baselines.scoring.wrapper_checks.sample_states import plain_env,
 from collab_env.baselines.scoring.wrapper_checks.side_effects import CannotRun
 from collab_env.baselines.scoring.wrapper_checks.watching import Watcher
 
-_PROBABILITIES = np.repeat([0.5, 0.9, 0.1, 0.5, 1.0, 0.0, 0.7, 0.3], 110)  # of collaborating
+# The probability of collaborating at each step of random play. It varies, to reach more states.
+_PROBABILITIES = np.repeat([0.5, 0.9, 0.1, 0.5, 1.0, 0.0, 0.7, 0.3], 110)
 _FEWEST_STEPS, _RESETS = 64, 160
-_PASSES = 6  # through all the moves, for layers that draw random numbers
+_PASSES = 6  # a full check is made this many times if the layers draw random numbers
 _OUT_OF_STEP = "changes the dynamics, by skipping or repeating steps or resets"
 
 
 class SideBySideRun:
-    """Making one runs it, and raises ``LayerFault`` at the first difference that matters.
+    """Runs when it is made, and raises ``LayerFault`` if the layers change the problem.
 
     Args:
-        layers: Of a single environment, or of a vector, for which "plain" is the vector unwrapped.
-        needs: What the score needs of them.
-        skipped: As for a ``EnvCopy``.
-        share: The part of the usual number of moves to make.
-        steps: False only resets, onto states from all over the problem.
+        layers: Those of a single environment or a vector. A vector is run beside itself, unwrapped.
+        needs: What the score depends on.
+        skipped: Layers whose own ``step`` and ``reset`` are bypassed.
+        share: The fraction of a full check's steps and resets to make.
+        steps: If False, never step: only reset, each time to a different state.
 
     Attributes:
         single: Whether the layers are those of a single environment.
-        raw: The plain environment's observations, if they are needed.
-        seen: What the layers showed for each.
-        masks: The action mask at each, if there are masks.
-        rewards: For each step, the plain reward and that of the layers.
-        stopped: Why it ended early, if it did.
+        raw: The plain environment's observations, if the policy reads observations.
+        seen: The layers' observation for each of those.
+        masks: The action mask for each of those, if there are masks.
+        rewards: For each step, the plain environment's reward and the layers' reward.
+        stopped: Why the copy could not be run to the end, or None if it could.
     """
 
     def __init__(
@@ -61,37 +62,39 @@ class SideBySideRun:
             self._plain = EnvCopy([base], [*skipped, base]).layers[0]
         self._manual_resets = getattr(base, "autoreset_mode", None) is AutoresetMode.DISABLED
         self._expected: deque[tuple[str, Any]] = deque()
-        self._ours = Watcher(self._plain, lambda *each: self._expected.append(each), needs.problem)
-        self._theirs = Watcher(copy.layers[-1], self._expect, needs.problem)
-        self._problems = self._theirs.problems()
-        self._run(self._play if steps else self._restart, share)
+        self._plain_watch = Watcher(
+            self._plain, lambda *each: self._expected.append(each), needs.problem
+        )
+        self._copy_watch = Watcher(copy.layers[-1], self._compare_event, needs.problem)
+        self._problems = self._copy_watch.problems()
+        self._run(self._play if steps else self._reset_only, share)
 
     def shows_the_same(self, other: "SideBySideRun") -> bool:
-        """Whether two runs gave the same observations and masks, as far as both went."""
+        """Whether two runs gave the same observations and masks, until the shorter one ended."""
         pairs = (
             *zip(self.seen, other.seen, strict=False),
             *zip(self.masks, other.masks, strict=False),
         )
         return all(batches.alike(*pair) for pair in pairs)
 
-    def repeat(self, method: Conversion) -> tuple[bool, bool]:
-        """Whether a conversion, in another order, gives the same observations; and the masks."""
+    def reconvert(self, method: Conversion) -> tuple[bool, bool]:
+        """Convert ``raw`` again, shuffled. Return whether ``seen`` and ``masks`` each match."""
         raw, seen = map(batches.stack if self.single else batches.join, (self.raw, self.seen))
         raw, places = batches.distinct(raw)
         again, masks = convert(self._layers, raw, method, self._masked, self._skipped)
         same_masks = masks is None or np.array_equal(self.masks, masks[places])
         return batches.alike(seen, batches.take(again, places)), same_masks
 
-    def follows_from(self, method: Conversion) -> bool:
-        """Whether a conversion that steps nothing gives all that was seen. It gives no mask."""
+    def reproduced_by(self, method: Conversion) -> bool:
+        """Whether a conversion that takes no steps reproduces ``seen``. False if masked."""
         try:
-            return not self._masked and self.repeat(method)[0]
+            return not self._masked and self.reconvert(method)[0]
         except Exception:  # a function may need a running episode; the caller then tries steps
             return False
 
     def _run(self, moves: Callable[..., None], share: float) -> None:
         copy = self._copy
-        states = spread_states(self._problems[0], self._ours.paired)
+        states = spread_states(self._problems[0], self._plain_watch.paired)
         source, generators = np.random.default_rng(0), copy.generator_states()
         try:
             with copy.running():
@@ -104,8 +107,8 @@ class SideBySideRun:
             self._compare_parameters()
 
     def _play(self, states: np.ndarray, share: float, source: np.random.Generator) -> None:
-        """Play for a while, then try each action at states all over the problem, then restart."""
-        size, paired = len(self._problems), self._ours.paired
+        """Play at random, then try each action at each of ``states``, then reset many times."""
+        size, paired = len(self._problems), self._plain_watch.paired
         self._reset()
         probabilities = _PROBABILITIES[: max(int(share * len(_PROBABILITIES)), _FEWEST_STEPS)]
         first, second = source.random((2, len(probabilities), size)) < probabilities[:, None]
@@ -121,11 +124,11 @@ class SideBySideRun:
         for _ in range(math.ceil(share * _RESETS)):
             self._reset()
 
-    def _restart(self, states: np.ndarray, share: float, source: np.random.Generator) -> None:
-        """Only reset. Each episode begins at another state."""
+    def _reset_only(self, states: np.ndarray, share: float, source: np.random.Generator) -> None:
+        """Reset repeatedly, and start each episode at another of ``states``."""
         shape = max(math.ceil(share * len(states)), 2), len(self._problems)
         for rows in np.resize(source.permutation(len(states)), shape):
-            self._ours.targets = self._theirs.targets = states[rows]
+            self._plain_watch.targets = self._copy_watch.targets = states[rows]
             self._reset()
 
     def _reset(self) -> None:
@@ -135,13 +138,13 @@ class SideBySideRun:
         self._compare_parameters()
         if self._expected:
             raise LayerFault("changes how episodes start")
-        seeds = self._theirs.seeds
+        seeds = self._copy_watch.seeds
         if self.single and self._needs.problem and len(set(seeds)) < len(seeds):
             raise LayerFault("gives every episode the same seed")
         self._record(raw, seen)
 
     def _step(self, actions: np.ndarray, targets: np.ndarray | None) -> None:
-        self._ours.targets = self._theirs.targets = targets
+        self._plain_watch.targets = self._copy_watch.targets = targets
         raw, reward, ended, *_ = self._plain.step(actions[0] if self.single else actions)
         given = actions[0] if self.single else actions.copy()
         seen, their_reward, *flags, _ = self._env.step(given)
@@ -156,10 +159,10 @@ class SideBySideRun:
         if needs_reset:
             self._reset()
 
-    def _expect(self, aspect: str, value: Any) -> None:
-        """Compare at once, as the layers may be stopped before they finish their step."""
+    def _compare_event(self, aspect: str, value: Any) -> None:
+        """Compare an event in the copy with the plain one now, as the step may never finish."""
         if self.single and not (self._expected or self._plain._running):
-            self._plain.reset()  # as they have done, by themselves
+            self._plain.reset()  # the wrappers have reset automatically, so keep up
         if not self._expected or self._expected[0][0] != aspect:
             raise LayerFault(_OUT_OF_STEP)
         if type(value) is Placeholder or self._expected.popleft()[1] != value:
@@ -167,7 +170,7 @@ class SideBySideRun:
             raise LayerFault(f"changes {aspect}")
 
     def _compare_parameters(self) -> None:
-        if self._theirs.problems() != self._problems:
+        if self._copy_watch.problems() != self._problems:
             raise LayerFault("changes the parameters as it runs")
 
     def _record(self, raw: Any, seen: Any) -> None:

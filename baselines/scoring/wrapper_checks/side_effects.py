@@ -1,4 +1,4 @@
-"""Stopping code just before it writes, removes or renames a file, or reaches out of the process."""
+"""Stops a copied wrapper before it changes a file, connects, or starts a process or thread."""
 
 import os
 import sys
@@ -26,16 +26,16 @@ _STOPS: ContextVar[list[str] | None] = ContextVar("stops", default=None)
 
 
 class CannotRun(Exception):
-    """Why a copy could not be run to the end, as the rest of "it ..."."""
+    """A copy could not be run to the end. The message completes "it ..."."""
 
 
 class _Stop(BaseException):
-    """Passes through the ``except Exception`` of the code that it stops."""
+    """Not an ``Exception``, so that a wrapper's ``except Exception`` does not swallow it."""
 
 
 @contextmanager
 def side_effects_blocked() -> Iterator[None]:
-    """Raise ``CannotRun`` in place of any such effect in this thread. Other threads are free."""
+    """Stop the block at its first side effect, and raise ``CannotRun``. Only in this thread."""
     _add_hook()
     stops: list[str] = []
     token = _STOPS.set(stops)
@@ -62,16 +62,16 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "open" and not arguments[2] & _WRITING:
         return
     target = str(arguments[0]) if arguments and isinstance(arguments[0], str | os.PathLike) else ""
-    if target in (os.devnull, ":memory:") or _caches_code(event, target):
+    if target in (os.devnull, ":memory:") or _writes_bytecode(event, target):
         return
-    if event == "open" and isinstance(arguments[0], int):  # allowed when the file was opened
+    if event == "open" and isinstance(arguments[0], int):  # a descriptor: the file is already open
         return
     stops.append(_EVENTS[event])
     raise _Stop
 
 
-def _caches_code(event: str, target: str) -> bool:
-    """Whether this is an import at work: beside the source, or under ``PYTHONPYCACHEPREFIX``."""
+def _writes_bytecode(event: str, target: str) -> bool:
+    """Whether an import is caching bytecode, in ``__pycache__`` or ``PYTHONPYCACHEPREFIX``."""
     path = PurePath(target)
     if "__pycache__" in path.parts:
         return True

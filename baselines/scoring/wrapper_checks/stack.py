@@ -1,4 +1,4 @@
-"""Reading any environment, single or vector: its problem, and what a policy sees in it."""
+"""The entry point: an environment's problem, and what a policy would observe through it."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -23,8 +23,8 @@ from collab_env.baselines.scoring.wrapper_checks.sample_states import spread_sta
 from collab_env.baselines.scoring.wrapper_checks.sub_environments import run_on_each
 from collab_env.model.problem import Problem
 
-_LEAST_SHARE = 1 / 8  # of a check's steps, for each environment of a vector after the first
-_REMEMBERED = 16  # checks: a learner may make a new environment for every episode
+_LEAST_SHARE = 1 / 8  # each sub-environment after the first gets at least this much of a check
+_CACHE_SIZE = 16  # bounded, since a learner may make a new environment for every episode
 _DIFFER = (
     "the environments in this vector differ in their wrappers or in their normalisers' "
     "statistics; put one normaliser round the whole vector, or pass the one environment to score "
@@ -48,10 +48,10 @@ def _problem(layers: list[Any]) -> Problem:
 
 
 class CheckCache:
-    """Kept by a caller between scores, so that each check is made, and each warning given, once.
+    """Lets a caller that scores repeatedly run each check, and give each warning, only once.
 
     Attributes:
-        consistent_policy: The policy that last passed its check.
+        consistent_policy: The last policy to pass ``ConsistencyCheck``. Its next check is shorter.
     """
 
     def __init__(self) -> None:
@@ -60,23 +60,23 @@ class CheckCache:
         self._warned: set[str] = set()
 
     def once(self, subject: Any, key: Any, check: Callable[[], Any]) -> Any:
-        """What ``check`` returned, or the ``ValueError`` that it raised, for this very object."""
+        """Run ``check`` once for this object and key, and then replay its result or error."""
         place = id(subject), key
         if place not in self._outcomes:
             try:
                 outcome = check()
             except ValueError as error:
                 outcome = error
-            self._outcomes[place] = subject, outcome  # held, so that its id is not used again
+            self._outcomes[place] = subject, outcome  # keeps its id from being reused
         self._outcomes[place] = _, outcome = self._outcomes.pop(place)
-        if len(self._outcomes) > _REMEMBERED:
+        if len(self._outcomes) > _CACHE_SIZE:
             del self._outcomes[next(iter(self._outcomes))]
         if isinstance(outcome, ValueError):
             raise outcome
         return outcome
 
     def warn(self, messages: Iterable[str], stacklevel: int) -> None:
-        """Give those warnings that have not been given."""
+        """Give each warning, unless this cache has given it before."""
         for message in messages:
             if message not in self._warned:
                 warnings.warn(message, stacklevel=stacklevel + 1)
@@ -84,25 +84,27 @@ class CheckCache:
 
 
 class WrapperStack:
-    """All that lies between a policy and its problem. Making one may raise ``ValueError``.
+    """An environment's wrappers, checked, as a function from raw observations to a policy's input.
+
+    Making one runs the checks, and raises ``ValueError`` if they rule out an exact score.
 
     Args:
         env: The environment, or None for raw observations.
-        needs: What the score needs of it.
-        cache: The checks that have been made. Statistics are read anew in any case.
+        needs: What the score depends on.
+        cache: Earlier checks, to reuse. Normalisers' statistics are always read afresh.
 
     Attributes:
-        problem: That of the first environment; None if there is none.
-        paired: Whether actions are the tick environment's pairs.
-        masked: Whether ``observe`` gives masks.
-        normalisers: The running statistics that observations pass through, innermost first.
-        warnings: What the user should be told of a score through it.
+        problem: The problem of the (first) environment, or None if ``env`` is None.
+        paired: Whether it is the tick environment, whose actions are pairs of choices.
+        masked: Whether ``observe`` returns action masks.
+        normalisers: The statistics of each observation normaliser, innermost first.
+        warnings: Warnings to give the user with the score.
     """
 
     def __init__(self, env: Any, needs: Needs, cache: CheckCache) -> None:
         self._vector = [] if env is None or isinstance(env, gym.Env) else layers_of(env)
         self._base = self._vector[-1] if self._vector else env
-        self._singles, self._above = [CheckResult()], CheckResult()  # within a vector, and round it
+        self._single_results, self._vector_result = [CheckResult()], CheckResult()
         self._env, self.paired = env, False
         self.problem: Problem | None = None
         self.normalisers: list[observations.Normaliser] = []
@@ -111,27 +113,28 @@ class WrapperStack:
         elif self._vector:
             self.problem = self._base.problem
         if self._vector:
-            singles = zip(self._singles, vars(self._base).get("envs", ()), strict=False)
+            singles = zip(self._single_results, vars(self._base).get("envs", ()), strict=False)
             skipped = [each for f, single in singles for each in f.skipped_of(layers_of(single))]
             check = partial(check_layers, self._vector, needs, beneath=skipped)
-            self._above = cache.once(env, ("vector", needs), check)
+            self._vector_result = cache.once(env, ("vector", needs), check)
             self.normalisers += observations.normalisers(self._vector)
-        self.masked = self._singles[0].masked
-        self.warnings = [text for each in (*self._singles, self._above) for text in each.warnings]
+        self.masked = self._single_results[0].masked
+        results = *self._single_results, self._vector_result
+        self.warnings = [text for each in results for text in each.warnings]
 
     @property
     def scales_rewards_only(self) -> bool:
-        """Whether there is a ``VecNormalize`` that leaves observations alone."""
+        """Whether there is a ``VecNormalize`` with ``norm_obs=False``."""
         return any(vars(layer).get("norm_obs") is False for layer in self._vector)
 
     @property
     def converts(self) -> bool:
         """Whether any layer may change an observation."""
-        return bool(self._singles[0].method or self._above.method)
+        return bool(self._single_results[0].method or self._vector_result.method)
 
     @cached_property
     def shows_raw(self) -> bool:
-        """Whether observations from all over the problem come through unchanged."""
+        """Whether the wrappers leave observations unchanged, judging by a sample of states."""
         if self.problem is None or not self.converts:
             return True
         states = spread_states(self.problem, self.paired)
@@ -148,24 +151,24 @@ class WrapperStack:
         return getattr(layer, "single_observation_space" if vector else "observation_space", None)
 
     def observe(self, raw: np.ndarray) -> tuple[Any, np.ndarray | None]:
-        """The policy's input at some raw observations, which it may be itself, and the masks."""
+        """The policy's input and masks for a batch. The input may be ``raw`` itself, uncopied."""
         seen, masks = raw, None
-        if self._singles[0].method:
-            ((seen, masks),) = self._convert(self._singles[:1], raw)
-            seen = observations.stored(self._base, seen) if self._vector else seen
-        return self._above.convert(self._vector, seen)[0], masks
+        if self._single_results[0].method:
+            ((seen, masks),) = self._convert(self._single_results[:1], raw)
+            seen = observations.cast_like_vector(self._base, seen) if self._vector else seen
+        return self._vector_result.convert(self._vector, seen)[0], masks
 
     def _convert(self, results: list[CheckResult], raw: np.ndarray) -> list[Any]:
         return run_on_each(self._base, [partial(each.convert, raw=raw) for each in results])
 
     def _check_singles(self, needs: Needs, cache: CheckCache) -> None:
         base, count = self._base, self._base.num_envs if self._vector else 1
-        facts = run_on_each(base, [_describe] * count)  # first, as a closed vector is refused
+        facts = run_on_each(base, [_describe] * count)  # first, to refuse a closed vector
         problem, self.paired, self.normalisers = facts[0]
         self.problem = problem
         shares = [1.0] + [max(1 / count, _LEAST_SHARE)] * (count - 1)
         checks = [partial(check_layers, needs=needs, share=share) for share in shares]
-        found = self._singles = cache.once(base, needs, partial(run_on_each, base, checks))
+        found = self._single_results = cache.once(base, needs, partial(run_on_each, base, checks))
         if len({(fact[1], each.masked) for fact, each in zip(facts, found, strict=True)}) > 1:
             raise WrapperError(_DIFFER)
         if count > 1 and any(each.method for each in found):

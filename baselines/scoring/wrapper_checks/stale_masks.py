@@ -1,4 +1,8 @@
-"""What goes out of date in a copy when a layer's own stepping is left out."""
+"""Refuses an action mask that reads an attribute which a skipped wrapper may have to update.
+
+A skipped wrapper's ``step`` never runs, so a mask that read ``self.last_observation``, say, would
+be that of another state. Such attributes are found by their names in the wrapper's bytecode.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -7,8 +11,8 @@ from types import CodeType
 from typing import Any
 
 from collab_env.baselines.scoring.wrapper_checks.layers import (
-    OBSERVING,
-    STEPPING,
+    OBSERVATION_METHODS,
+    STEP_METHODS,
     LayerFault,
     library_class,
     methods_of,
@@ -17,17 +21,17 @@ from collab_env.baselines.scoring.wrapper_checks.layers import (
 
 
 class StaleMask(LayerFault):
-    """An action mask read something that a skipped layer may have had to keep up to date."""
+    """An action mask read an attribute that may be out of date."""
 
 
 def stale_attributes(layers: Sequence[Any], skipped: Sequence[Any]) -> list[frozenset[str]]:
-    """For each layer, the attributes that the stepping of the skipped ones may have had to keep.
+    """For each layer, the names of the attributes that may be out of date.
 
-    A layer that is run keeps those that its own code mentions.
+    They are those that skipped layers use in step or reset, less those that it uses when it is run.
     """
-    stale = frozenset[str]().union(*(_mentioned(each, STEPPING) for each in skipped))
+    stale = frozenset[str]().union(*(_attributes_used(each, STEP_METHODS) for each in skipped))
     return [
-        stale - _mentioned(layer, STEPPING + OBSERVING)
+        stale - _attributes_used(layer, STEP_METHODS + OBSERVATION_METHODS)
         if stale and not any(layer is each for each in skipped)
         else stale
         for layer in layers
@@ -36,18 +40,20 @@ def stale_attributes(layers: Sequence[Any], skipped: Sequence[Any]) -> list[froz
 
 @contextmanager
 def stale_reads_refused(layers: Sequence[Any], names: Sequence[frozenset[str]]) -> Iterator[None]:
-    """Make these attributes of each copied layer raise ``StaleMask``, but for a library's."""
+    """Within the block, using one of these attributes of a copied layer raises ``StaleMask``."""
     with ExitStack() as undo:
         for layer, stale in zip(layers, names, strict=True):
             if stale:
                 kind: type = type(layer)
                 undo.callback(object.__setattr__, layer, "__class__", kind)
-                object.__setattr__(layer, "__class__", _hiding(kind, library_class(layer), stale))
+                object.__setattr__(
+                    layer, "__class__", _refusing_subclass(kind, library_class(layer), stale)
+                )
         yield
 
 
-def _mentioned(layer: Any, methods: tuple[str, ...]) -> frozenset[str]:
-    """Every attribute that these methods of a layer's own name, or the others that they call."""
+def _attributes_used(layer: Any, methods: tuple[str, ...]) -> frozenset[str]:
+    """The names used by the user's code in these methods, and in the methods that they call."""
     kind: type = type(layer)
     library = methods_of(library_class(layer))
     own = {
@@ -68,7 +74,7 @@ def _names(code: CodeType) -> set[str]:
 
 
 @lru_cache(maxsize=64)
-def _hiding(kind: type, library: type, names: frozenset[str]) -> type:
+def _refusing_subclass(kind: type, library: type, names: frozenset[str]) -> type:
     def stale(name: str) -> property:
         def read(*_: object) -> None:
             raise StaleMask(
