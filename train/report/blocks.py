@@ -28,11 +28,17 @@ class Drawing(NamedTuple):
 
 
 class Exported(NamedTuple):
-    """A table that is also written as Markdown and LaTeX. With a title, the page folds it away."""
+    """A table that is also written as Markdown and LaTeX. With a title, the page folds it away.
+
+    ``latex`` is the text of its LaTeX file, where a plain ``tabular`` will not do. Else ``scope``,
+    if there is one, says in both files what the numbers are over.
+    """
 
     name: str
     table: Table
     title: str = ""
+    latex: str = ""
+    scope: str = ""
 
 
 class Folded(NamedTuple):

@@ -27,23 +27,48 @@ def _defuse(value: Any) -> Any:
     return re.sub(r"(^|[;\t])(?=[\s\"]*[=+@-])", r"\1'", value) if isinstance(value, str) else value
 
 
-def to_markdown(table: Table) -> str:
-    """A pipe table."""
-    rule = [":--" if n < table.labels else "--:" for n in range(len(table.header))]
-    header, *rows = (
-        [re.sub(r"([\\`*_\[\]>|&~$]|<(?![\d.]+%))", r"\\\1", cell) for cell in row]
-        for row in (table.header, *table.rows)
+def without_repeats(table: Table) -> tuple[Table, str]:
+    """A table without the columns that hold one value in every row, and a sentence that has them.
+
+    If only the labels differ, the rows become one.
+    """
+    columns = [list(dict.fromkeys(column)) for column in zip(*table.rows, strict=True)]
+    kept = [n for n, values in enumerate(columns) if len(values) > 1]
+    if len(table.rows) < 2:
+        return table, ""
+    if all(n < table.labels for n in kept):
+        return table._replace(rows=[tuple(map(", ".join, columns))]), ""
+    header, *rows = (tuple(row[n] for n in kept) for row in (table.header, *table.rows))
+    pairs = zip(table.header, columns, strict=True)
+    same = "; ".join(
+        f"{name} = {value}" for name, (value, *others) in pairs if value and not others
     )
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+    return Table(
+        header, rows, sum(n < table.labels for n in kept)
+    ), same and f"In every row: {same}."
 
 
-def to_latex(table: Table) -> str:
-    """A ``tabular`` for the booktabs package."""
+def to_markdown(table: Table, note: str = "") -> str:
+    """A pipe table, with a note below it."""
+    rule = [":--" if n < table.labels else "--:" for n in range(len(table.header))]
+    header, *rows = ([*map(_markdown, row)] for row in (table.header, *table.rows))
+    text = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+    return text + f"\n{_markdown(note)}\n" * bool(note)
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]>|&~$]|<(?![\d.]+%))", r"\\\1", text)
+
+
+def to_latex(table: Table, note: str = "") -> str:
+    """A ``tabular`` for the booktabs package, with a note in small type as its last row."""
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.header, *table.rows))
     opening = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}"]
     opening += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
-    return "\n".join([*opening, *rows, r"\bottomrule", r"\end{tabular}", ""])
+    # In a box of no width, the note cannot stretch the columns.
+    box = rf"\makebox[0pt][l]{{\parbox[t]{{0.9\linewidth}}{{\scriptsize {escape(note)}}}}} \\"
+    return "\n".join([*opening, *rows, r"\bottomrule", *[box] * bool(note), r"\end{tabular}", ""])
 
 
 def step_count(steps: int) -> str:

@@ -21,7 +21,9 @@ def note(suite: Suite) -> str:
     regimes = " A regime says what collaborating is, beside working alone."
     return (
         "Each number is a score on those systems, except the worst gap, which is that of one run "
-        "at the largest budget." + regimes * any(case.regime for case in suite.cases())
+        "at the largest budget. The count of systems is in brackets."
+        + regimes
+        * any(case.regime for case in suite.cases())
     )
 
 

@@ -4,16 +4,21 @@ from collections.abc import Iterator
 
 from collab_env.baselines.explaining.wording import percent
 from collab_env.train.experiments.suites import Suite
-from collab_env.train.leaderboard.knowledge import INFORMED, division_of_run
-from collab_env.train.report import curves, groups, standings, statistics, suite_figures, tables
+from collab_env.train.leaderboard.knowledge import RULE_NOTES
+from collab_env.train.leaderboard.standings import ENTRY
+from collab_env.train.report import (
+    curves,
+    glossary,
+    groups,
+    standings,
+    structure,
+    suite_figures,
+    tables,
+)
 from collab_env.train.report.blocks import Block, Drawing, Exported, Findings, Heading
 from collab_env.train.report.formats import step_count
+from collab_env.train.report.leaderboard_tex import leaderboard_tex
 from collab_env.train.report.results import Results, ScenarioResults
-
-_RULES = (
-    "π′ is the paper's heuristic. Of its fixed rules, π1 never collaborates, π2 switches at a "
-    "queue of 10, π3 always collaborates, and π4 does when a specialist is free."
-)
 
 
 def overview(results: Results) -> Iterator[Block]:
@@ -25,39 +30,41 @@ def overview(results: Results) -> Iterator[Block]:
         for part in standings.division_tables(suite, lines):
             yield Heading(part) if isinstance(part, str) else part
         whole = standings.standings_table(suite, lines)
-        yield Exported("leaderboard", whole, "Both divisions in one order")
-        yield " ".join(standings.notes(suite, lines))
+        yield Exported(
+            "leaderboard",
+            whole,
+            "Both divisions in one order",
+            leaderboard_tex(suite, lines),
+            standings.scope(suite),
+        )
+        notes = standings.notes(suite, lines)  # the page explains each rule where it first appears
+        yield " ".join(note for note in notes if note not in RULE_NOTES.values())
+        if entries := [line.learner for line in lines if line.kind == ENTRY]:
+            yield f"The other entries come with collab-env. {glossary.explain_entries(entries)}"
         figure = suite_figures.score_figure(suite, lines, results.learners)
         yield Drawing("scores", figure, "The score at each budget.")
     yield from _by_group(suite, results) if suite and suite.drawn else _by_scenario(results)
+    if suite and (table := structure.suite_table(results)).rows:
+        yield Heading(structure.TITLE)
+        yield Exported("structure", table, scope=standings.scope(suite))
+        yield structure.NOTE
 
 
 def _by_scenario(results: Results) -> Iterator[Block]:
     caption = "The final gap at each budget: the median over seeds, and a small mark for each seed."
     if not all(scenario.has_budgets for scenario in results.scenarios):
         caption += (
-            " A dotted line in a learner's colour is its median gap on the way there. A smaller "
-            "budget can do far better than that: to see, list budgets, as in --steps 1e3,1e4."
+            " A dotted line in a learner's colour is its median gap on the way there. A run with a "
+            "smaller budget can do far better than that."
         )
     yield Heading("Gap against budget")
     yield Drawing("gaps", curves.gap_figure(results), caption)
-    divisions = {run.record["learner"]: division_of_run(run.record) for run in results.outcomes}
-    informed = [learner for learner, division in divisions.items() if division == INFORMED]
-    if 0 < len(informed) < len(divisions):
-        yield (
-            f"Not all start level. These are told something of the model: {', '.join(informed)}. "
-            "The others have only their samples."
-        )
     yield Exported("table", tables.main_table(results))
-    yield (
-        f"{_RULES} IQM is the interquartile mean over seeds. Its interval is a percentile "
-        f"bootstrap of {statistics.RESAMPLES:,} resamples, which with 5 to 10 seeds covers only "
-        "about 84–90% of the time: read it beside the worst seed."
-    )
+    yield tables.main_note(results)
 
 
 def _by_group(suite: Suite, results: Results) -> Iterator[Block]:
-    lines, learners = results.standings, results.learners
+    lines, learners, scope = results.standings, results.learners, standings.scope(suite)
     yield Heading("The share of systems within each gap")
     yield Drawing(
         "profile",
@@ -71,9 +78,9 @@ def _by_group(suite: Suite, results: Results) -> Iterator[Block]:
         suite_figures.group_figure(suite, lines, learners),
         "The score on each kind of system, and a small mark for each run.",
     )
-    yield Exported("groups", groups.group_table(suite, lines))
-    yield f"{groups.note(suite)} {_RULES}"
-    yield Exported("table", tables.budget_table(results), "Every system's gaps")
+    yield Exported("groups", groups.group_table(suite, lines), scope=scope)
+    yield groups.note(suite)
+    yield Exported("table", tables.budget_table(results), "Every system's gaps", scope=scope)
 
 
 def featured(results: Results) -> list[tuple[ScenarioResults, str]]:

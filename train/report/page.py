@@ -1,22 +1,21 @@
-"""Writing the report: the page, its figures, and the tables in their other formats."""
+"""Writing the report: what goes on the page, and in what order."""
 
-import base64
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from collab_env.baselines.explaining import plotting
-from collab_env.baselines.explaining.wording import describe_problem
 from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
-from collab_env.train.report import curves, formats, structure, tables
+from collab_env.train.report import curves, formats, glossary, structure, tables
 from collab_env.train.report.axes import Style, learner_styles
-from collab_env.train.report.blocks import Block, Drawing, Exported, Folded, Heading
+from collab_env.train.report.blocks import Block, Drawing, Heading
+from collab_env.train.report.opening import opening
 from collab_env.train.report.overview import featured, overview
 from collab_env.train.report.problems import section_for
+from collab_env.train.report.publishing import Publisher
 from collab_env.train.report.results import FINISHED, Results, ScenarioResults
 
 PAGE = "report.html"
@@ -26,17 +25,25 @@ def write_report(results: Results, folder: Path) -> Path:
     """Write all but ``summary.csv`` into ``folder``, and return the page's path."""
     if thresholds := list(structure.threshold_rows(results)):
         write_atomically(folder / "thresholds.csv", formats.to_csv(thresholds))
-    styles = learner_styles(results.learners)
+    styles, publisher = learner_styles(results.learners), Publisher(folder)
+    described = {run.record["learner"]: run.record for run in results.outcomes}.values()
+    learners = list(map(glossary.explain_learner, described))
     finished = [outcome for outcome in results.outcomes if outcome.status == FINISHED]
     templates = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     page = templates.from_string(_resource("page.html")).render(
         style=_resource("page.css"),
+        opening=opening(results),
+        problems=dict.fromkeys(glossary.PROBLEMS[each.problem.name] for each in results.scenarios),
+        learners=learners,
+        terms=glossary.explain_terms(learners),
+        has_thresholds=bool(thresholds),
         incomplete=_notes(results, finished=False),
         notes=_notes(results, finished=True),
-        overview=_publish(overview(results), folder, ""),
-        sections=[_section(each, why, styles, folder) for each, why in featured(results)],
+        overview=publisher.publish(overview(results), ""),
+        sections=[_section(each, why, styles, publisher) for each, why in featured(results)],
+        older=publisher.older_figures(),
         versions=sorted({_listing(outcome.record["versions"]) for outcome in finished}),
     )
     write_atomically(folder / PAGE, page)
@@ -60,13 +67,13 @@ def _notes(results: Results, finished: bool) -> list[str]:
 
 
 def _section(
-    scenario: ScenarioResults, why: str, styles: dict[str, Style], folder: Path
+    scenario: ScenarioResults, why: str, styles: dict[str, Style], publisher: Publisher
 ) -> dict[str, Any]:
     return {
         "name": scenario.name,
         "anchor": slug(scenario.name),
         "why": why,
-        "blocks": _publish(_blocks(scenario, styles), folder, f"{slug(scenario.name)}-"),
+        "blocks": publisher.publish(_blocks(scenario, styles), f"{slug(scenario.name)}-"),
         "settings": [
             (scenario.label(group), _listing(group.outcomes[0].record["settings"]))
             for group in scenario.groups
@@ -75,8 +82,9 @@ def _section(
 
 
 def _blocks(scenario: ScenarioResults, styles: dict[str, Style]) -> Iterator[Block]:
-    yield describe_problem(scenario.problem)
+    yield glossary.explain_problem(scenario.problem)
     yield tables.cost_table(scenario)
+    yield "Costs are exact expected values. A learner's cost and gap are medians over its seeds."
     if not scenario.scored:
         return
     yield Heading("Learning")
@@ -95,24 +103,6 @@ def _blocks(scenario: ScenarioResults, styles: dict[str, Style]) -> Iterator[Blo
         "counts as infinitely slow. Seconds leave out the exact scoring."
     )
     yield from section_for(scenario).blocks(styles)
-
-
-def _publish(blocks: Iterable[Block], folder: Path, prefix: str) -> list[tuple[str, Any]]:
-    """Each block with its kind. A figure is saved as PNG and PDF, and goes into the page itself."""
-    published: list[tuple[str, Any]] = []
-    for block in blocks:
-        if isinstance(block, Exported):
-            write_atomically(folder / f"{block.name}.md", formats.to_markdown(block.table))
-            write_atomically(folder / f"{block.name}.tex", formats.to_latex(block.table))
-            block = Folded(block.title, block.table, open=False) if block.title else block.table
-        shown: Any = block
-        if isinstance(block, Drawing):
-            stem, picture = prefix + block.name, plotting.render(block.figure, "png")
-            write_atomically(folder / "figures" / f"{stem}.png", picture)
-            plotting.save(block.figure, folder / "figures" / f"{stem}.pdf")
-            shown = {"png": base64.b64encode(picture).decode(), "caption": block.caption}
-        published.append((type(block).__name__, shown))
-    return published
 
 
 def _listing(values: dict[str, Any]) -> str:

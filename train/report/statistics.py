@@ -4,32 +4,19 @@ This is plain NumPy, since importing ``scipy.stats`` would add a third to the ti
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 LEVELS = (0.01, 0.001)
 RESAMPLES = 10_000
-MIN_SEEDS = 3  # for an interval
+MIN_SEEDS = 5  # with fewer, the interval would be the range of the seeds
 
 
-class Summary(NamedTuple):
-    """The final gaps of one learner on one scenario."""
-
-    median: float
-    iqm: float
-    interval: tuple[float, float] | None
-    worst: float
-
-
-def summarise(gaps: np.ndarray) -> Summary:
-    """Median, interquartile mean with a 95% percentile bootstrap interval, and the worst."""
-    interval = None
-    if len(gaps) >= MIN_SEEDS:
-        picks = np.random.default_rng(0).integers(len(gaps), size=(RESAMPLES, len(gaps)))
-        low, high = np.percentile(_iqm(gaps[picks]), [2.5, 97.5])
-        interval = float(low), float(high)
-    return Summary(float(np.median(gaps)), float(_iqm(gaps)), interval, float(gaps.max()))
+def iqm_and_interval(gaps: np.ndarray) -> tuple[float, float, float]:
+    """The interquartile mean, and the two ends of its 95% percentile bootstrap interval."""
+    picks = np.random.default_rng(0).integers(len(gaps), size=(RESAMPLES, len(gaps)))
+    low, high = np.percentile(_iqm(gaps[picks]), [2.5, 97.5])
+    return float(_iqm(gaps)), float(low), float(high)
 
 
 def _iqm(gaps: np.ndarray) -> np.ndarray:

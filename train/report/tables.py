@@ -12,40 +12,75 @@ from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.train.experiments import records
 from collab_env.train.report.formats import NONE, step_count
 from collab_env.train.report.results import FINISHED, Group, Outcome, Results, ScenarioResults
-from collab_env.train.report.statistics import LEVELS, settling, summarise
+from collab_env.train.report.statistics import (
+    LEVELS,
+    MIN_SEEDS,
+    RESAMPLES,
+    iqm_and_interval,
+    settling,
+)
 
 
 def main_table(results: Results) -> Table:
     """Each learner's gap over seeds, beside the reference policies."""
     scenarios = results.scenarios
     named = (name for each in scenarios for name in each.references[None] if name != "optimal")
-    names, budgets = list(dict.fromkeys(named)), any(each.has_budgets for each in scenarios)
-    rows = []
+    names, rows = list(dict.fromkeys(named)), []
+    statistics = _statistics(results)
     for scenario in scenarios:
         scores = scenario.references[None]
         rules = [percent(scores[name].gap) if name in scores else NONE for name in names]
         for group in scenario.groups:
-            budget = [step_count(group.budget)] * budgets
-            rows.append((scenario.name, group.learner, *budget, *_over_seeds(group), *rules))
-    header = ["Scenario", "Learner", *["Budget"] * budgets, "Seeds", "Median", "IQM"]
-    header += ["95% interval", "Worst", *(PAPER_POLICIES.get(name, name) for name in names)]
-    return Table(tuple(header), rows, 2)
+            cells = _over_seeds(group)
+            over_seeds = (cells.get(name, NONE) for name in statistics)
+            rows.append(
+                (scenario.name, group.learner, step_count(group.budget), *over_seeds, *rules)
+            )
+    header = ["Scenario", "Learner", "Budget", *statistics]
+    return Table((*header, *(PAPER_POLICIES.get(name, name) for name in names)), rows, 3)
 
 
-def _over_seeds(group: Group) -> tuple[str, ...]:
-    done, planned = len(group.finished), len(group.outcomes)
-    seeds = str(done) if done == planned else f"{done} of {planned}"
-    if not done:
-        return seeds, *[NONE] * 4
-    median, iqm, interval, worst = summarise(group.gaps())
-    between = " to ".join(map(percent, interval)) if interval else NONE
-    return seeds, percent(median), percent(iqm), between, percent(worst)
+def _statistics(results: Results) -> list[str]:
+    """The columns that the seeds are enough for."""
+    most = _most_seeds(results)
+    spread = ["Median", "Mean", "Best", "Worst"] if most > 1 else ["Gap"]
+    return ["Seeds", *spread, *["IQM", "Interval of the IQM"] * (most >= MIN_SEEDS)]
+
+
+def _most_seeds(results: Results) -> int:
+    return max(len(group.finished) for each in results.scenarios for group in each.groups)
+
+
+def main_note(results: Results) -> str:
+    """What the statistics of ``main_table`` are."""
+    note = "The numbers are final gaps. Each is exact, so only the seeds are a sample."
+    if _most_seeds(results) < MIN_SEEDS:
+        return f"{note} With fewer than {MIN_SEEDS} seeds, no interval is given here."
+    return (
+        f"{note} IQM is the interquartile mean: the mean without the best and worst quarter of the "
+        f"seeds, rounded down. Its interval is a 95% percentile bootstrap of {RESAMPLES:,} "
+        "resamples, which with 5 to 10 seeds covers only about 84–90% of the time: read it beside "
+        "the worst seed."
+    )
+
+
+def _over_seeds(group: Group) -> dict[str, str]:
+    gaps, planned = group.gaps(), len(group.outcomes)
+    cells = {"Seeds": str(planned) if len(gaps) == planned else f"{len(gaps)} of {planned}"}
+    if len(gaps):
+        spread = {"Median": np.median, "Mean": np.mean, "Best": np.min, "Worst": np.max}
+        cells |= {name: percent(float(of(gaps))) for name, of in spread.items()}
+        cells["Gap"] = cells["Median"]
+    if len(gaps) >= MIN_SEEDS:
+        iqm, *ends = map(percent, iqm_and_interval(gaps))
+        cells |= {"IQM": iqm, "Interval of the IQM": " to ".join(ends)}
+    return cells
 
 
 def budget_table(results: Results) -> Table:
     """The median gaps, with a column for each budget."""
     medians: dict[tuple[str, str], dict[int, str]] = {}
-    for scenario in results.scenarios:
+    for scenario in results.asked:
         for group in scenario.groups:
             median = percent(float(np.median(group.gaps()))) if group.finished else NONE
             medians.setdefault((scenario.name, group.learner), {})[group.budget] = median

@@ -15,7 +15,7 @@ from collab_env.train.report.blocks import Drawing
 from collab_env.train.report.formats import to_csv
 from collab_env.train.report.problems import section_for
 from collab_env.train.report.results import load_results
-from collab_env.train.report.statistics import settling, summarise
+from collab_env.train.report.statistics import iqm_and_interval, settling
 from tests.commands import python, run
 from tests.train.folders import contents
 
@@ -58,7 +58,9 @@ def test_a_name_stays_text_and_stays_inside(awkward):
     assert "<b>" not in page
     latex = r"\textless{}b\textgreater{}=1+1\textless{}/b\textgreater{} ../ü\_\%"
     assert latex in (out / "table.tex").read_text("utf-8")
-    assert r"| \<b\>=1+1\</b\> ../ü\_% | =\$x^\$ |" in (out / "table.md").read_text("utf-8")
+    markdown = (out / "table.md").read_text("utf-8")
+    assert r"| =\$x^\$ |" in markdown
+    assert r"Scenario = \<b\>=1+1\</b\> ../ü\_%;" in markdown
     assert f"{NAME},'=$x^$," in (out / "summary.csv").read_text("utf-8")
     assert sorted(path.name for path in out.parent.iterdir()) == ["experiment.toml", "results"]
     assert len(list(out.glob("runs/*/*/seed-0"))) == 2
@@ -102,7 +104,7 @@ def test_the_report_is_rebuilt_from_format_1_without_torch_or_the_models(stored)
     }
     links = re.findall(r'(?:src|href)="([^"]*)', (stored / "report.html").read_text("utf-8"))
     assert sum(link.startswith("data:image/png") for link in links) == 4
-    assert all(link.startswith(("data:", "#")) for link in links)
+    assert all(link.startswith(("data:", "#")) or (stored / link).is_file() for link in links)
 
 
 def test_seeds_that_were_scored_at_different_steps_share_a_curve(stored):
@@ -120,21 +122,19 @@ def test_seeds_that_were_scored_at_different_steps_share_a_curve(stored):
 
 
 def test_statistics_over_seeds():
-    summary = summarise(np.array([0, 1, 2, 3, 4, 9, 10, 100.0]))
-    assert (summary.median, summary.iqm, summary.worst) == (3.5, 4.5, 100)
-    assert summary.interval[0] < 4.5 < summary.interval[1]
-    assert summarise(np.zeros(5)).interval == (0, 0)
-    assert summarise(np.zeros(2)).interval is None
+    iqm, low, high = iqm_and_interval(np.array([0, 1, 2, 3, 4, 9, 10, 100.0]))
+    assert low < iqm == 4.5 < high
+    assert iqm_and_interval(np.zeros(5)) == (0, 0, 0)
 
 
-@pytest.mark.parametrize("seeds", [3, 5, 10])
+@pytest.mark.parametrize("seeds", [5, 10])
 def test_the_interval_is_scipys_percentile_bootstrap(seeds):
     def iqm(gaps, axis):
         return stats.trim_mean(gaps, 0.25, axis)
 
     gaps, rng = np.random.default_rng(1).random(seeds), np.random.default_rng(0)
     theirs = stats.bootstrap((gaps,), iqm, n_resamples=10_000, method="percentile", rng=rng)
-    assert summarise(gaps).interval == pytest.approx(tuple(theirs.confidence_interval))
+    assert iqm_and_interval(gaps)[1:] == pytest.approx(tuple(theirs.confidence_interval))
 
 
 @pytest.mark.parametrize(
