@@ -1,4 +1,4 @@
-"""Which wrappers a stable-baselines3 model is scored through, and how it samples."""
+"""Choosing the wrappers to score a stable-baselines3 model through, and reading how it samples."""
 
 from typing import Any
 
@@ -23,11 +23,11 @@ def stack_for(
     cache: CheckCache,
     problem: Problem | None = None,
 ) -> WrapperStack:
-    """The wrappers of ``env``; or, if they show raw counts, those that the model trained under.
+    """The wrappers to score through: those of ``env``, or if it is plain, the model's own.
 
     ``sample`` holds the raw observations of an episode's first steps. The ``problem`` to be scored
-    is by default that of ``env``. All that leaves in doubt what the policy should see, or be
-    allowed, raises ``ValueError`` or is among the stack's warnings.
+    is by default that of ``env``. If the policy is shown to need other observations or masks, this
+    raises ``ValueError``. If it only may, the stack's ``warnings`` say so.
     """
     problem = problem or problem_of(env)
     stack = WrapperStack(env, needs, cache)
@@ -42,7 +42,7 @@ def stack_for(
             _go_on_without(error, policy, stack, problem, needs)
         else:
             stack = _choose(stack, own)
-    _check_fitted(stack.normalisers, policy if own else None)
+    _check_fitted(stack, policy if own else None)
     traces.check(policy, stack, problem, sample, own)
     if needs.masks and not stack.masked and (_is_trained(policy) or (own and own.masked)):
         if own is None:
@@ -80,13 +80,13 @@ def check_can_sample(model: Any) -> None:
 
 
 def _choose(given: WrapperStack, own: WrapperStack) -> WrapperStack:
-    """The model's ``own`` wrappers, unless the ``given`` ones make observations or masks."""
+    """Prefer the model's ``own`` wrappers, unless the ``given`` ones mask or change its inputs."""
     plain = given.shows_raw and not given.masked and own.paired == given.paired
     if plain and (not given.converts or own.masked or not own.shows_raw):
         own.warnings += given.warnings
         return own
     if not _same(given.normalisers, own.normalisers):
-        _check_fitted(given.normalisers, None)
+        _check_fitted(given, None)
         raise ValueError(
             "this environment's normaliser is not the one that the model is trained under; "
             f"pass model.get_env(), or copy its statistics. {AS_IT_IS}"
@@ -113,7 +113,7 @@ def _show_the_same(given: WrapperStack, own: WrapperStack) -> bool:
 def _go_on_without(
     error: ValueError, model: Any, stack: WrapperStack, problem: Problem, needs: Needs
 ) -> None:
-    """The model's own wrappers were refused. Refuse too if they plainly mattered, or else warn."""
+    """Warn that the model's own wrappers cannot be used, or refuse if it is shown to need them."""
     cause = str(error).partition(". Pass an")[0]
     lacks_masks = needs.masks and not stack.masked and _is_trained(model)
     if lacks_masks or (stack.shows_raw and traces.saw_other_observations(model, stack, problem)):
@@ -141,16 +141,21 @@ def _check_actions(policy: Any, stack: WrapperStack) -> None:
         raise ValueError(f"the policy acts in {space}, but the environment in Discrete({actions})")
 
 
-def _check_fitted(normalisers: list[Normaliser], owner: Any) -> None:
-    """Refuse statistics that have seen nothing, unless their ``owner`` trains under just those."""
+def _check_fitted(stack: WrapperStack, owner: Any) -> None:
+    """Refuse a normaliser that has seen nothing, and warn of one that has seen too little.
+
+    ``owner`` is the model that holds this environment, if any. Unless it was loaded onto the
+    environment, it trains under these very statistics, so they need no check.
+    """
     steps = getattr(owner, "num_timesteps", None)
     if steps == 0 or getattr(owner, "_last_obs", None) is not None:
         return
-    for each in normalisers:
-        untouched = not each.mean.any() and np.allclose(each.deviation, 1)
-        if (each.samples < 1 and untouched) or 1 <= each.samples < min(steps or 0, 1000) / 2:
-            raise ValueError(
-                f"{each.name} is an unfitted normaliser: it has seen {each.samples:.0f} "
-                "observations. Pass the environment that the policy was trained in, or load its "
-                "statistics"
-            )
+    for each in stack.normalisers:
+        advice = (
+            f"it has seen {each.samples:.0f} observations. Pass the environment that the policy "
+            "was trained in, or load its statistics"
+        )
+        if each.samples < 1 and not each.mean.any() and np.allclose(each.deviation, 1):
+            raise ValueError(f"{each.name} is an unfitted normaliser: {advice}")
+        if 1 <= each.samples < min(steps or 0, 1000) / 2:
+            stack.warnings.append(f"{each.name} may be an unfitted normaliser: {advice}")

@@ -1,6 +1,7 @@
-"""What a model keeps of its training, its space and its last observations, held against a stack.
+"""Checking that a model is scored on the kind of observations that it was trained on.
 
-Once it has been saved and loaded, these are all that shows the wrappers that it had.
+A loaded model has lost its environment. Only its observation space and its last observations
+still show which wrappers it had.
 """
 
 from typing import Any
@@ -19,18 +20,18 @@ _SAME_STATISTICS = (
     "score it in an environment with the same wrappers or VecNormalize statistics "
     "(VecNormalize.load, or --vec-normalize)"
 )
-_ROWS = 16  # of the last observations, to look for among the jobs
+_ROWS = 16  # how many of the last observations are looked up in the table of jobs
 
 
 def check(
     policy: Any, stack: WrapperStack, problem: Problem, sample: np.ndarray, own: WrapperStack | None
 ) -> None:
-    """Refuse a stack that plainly lacks the policy's wrappers, and warn of one that may.
+    """Refuse a ``stack`` that is shown to lack the policy's wrappers, and warn of one that may.
 
-    ``own`` holds the wrappers that it trains under, if those are known.
+    ``own`` holds the wrappers that the policy trains under, if those are known.
     """
     space, here = getattr(policy, "observation_space", None), stack.observation_space
-    if own and own.problem:  # the wrappers have been compared, which leaves the sizes
+    if own and own.problem:  # the caller has compared the wrappers, so compare only the sizes
         space, here = own.problem.observation_space(), None
     here = problem.observation_space() if here is None else here
     other_space = isinstance(space, gym.Space) and not _same_space(space, here)
@@ -38,10 +39,11 @@ def check(
     strays = False
     if getattr(policy, "_last_obs", None) is None:  # loading a model onto an environment drops it
         has_one = stack.normalisers or stack.scales_rewards_only
-        if not has_one and _had_vec_normalize(policy, sample):
-            raise ValueError(
-                "this model was trained under VecNormalize, and the environment has no "
-                f"normaliser; {_SAME_STATISTICS}. {AS_IT_IS}"
+        if not has_one and _may_need_normaliser(policy):
+            stack.warnings.append(
+                "this model was trained under VecNormalize, and the environment has no normaliser. "
+                f"If more than its rewards were normalised, {_SAME_STATISTICS}. To have that "
+                "checked, load the model without env"
             )
     elif not (understood and stack.normalisers) and (last := _last_raw(policy, stack, sample)):
         strays = not _are_shown(*last, (own and own.problem) or problem, stack.paired)
@@ -67,7 +69,7 @@ def check(
 
 
 def saw_other_observations(model: Any, stack: WrapperStack, problem: Problem) -> bool:
-    """Whether the model saw other than raw observations, of this problem or a resized one."""
+    """Whether wrappers changed what the model saw in training. Other sizes do not count."""
     sizes = sizes_of(getattr(model, "observation_space", None))
     if sizes is None or (last := _last_raw(model, stack, None)) is None:
         return sizes is None
@@ -76,18 +78,18 @@ def saw_other_observations(model: Any, stack: WrapperStack, problem: Problem) ->
 
 
 def sizes_of(space: Any) -> str | None:
-    """The sizes that a space of raw observations shows; None if no environment has such a space."""
+    """The sizes that an observation space implies, as text; None if it is not one of ours."""
     if not (isinstance(space, gym.spaces.Box) and len(space.shape) == 1 and space.shape[0] >= 3):
         return None
     queue, k, ell = space.high[:3]
     if not space.is_bounded() or space.low[:3].any() or k != ell or queue % 1 or k % 1:
         return None
-    of_a_family = np.array_equal(space.high[1:5], [MAX_SERVERS] * 4)  # which bounds no c1
+    of_a_family = np.array_equal(space.high[1:5], [MAX_SERVERS] * 4)  # then c1 is unknown
     return f"queue={queue:.0f}" + ("" if of_a_family else f" and c1={k:.0f}")
 
 
 def _same_space(first: Any, second: Any) -> bool:
-    """Gymnasium's own comparison lets a queue of a million and one pass for a million."""
+    """Compare bounds exactly. Gymnasium's tolerance takes a queue of 1,000,001 for 1,000,000."""
     if isinstance(first, gym.spaces.Box) and isinstance(second, gym.spaces.Box):
         return np.array_equal((first.low, first.high), (second.low, second.high))
     return bool(first == second)
@@ -109,9 +111,9 @@ def _other_space(space: Any, here: Any) -> str:
 def _last_raw(
     model: Any, stack: WrapperStack, sample: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """What the stack would make the last observations from, and by how much each may be off.
+    """The model's last observations with the stack's normaliser undone, and their error bounds.
 
-    None if it cannot be undone, as it does more than apply one normaliser.
+    None if the model kept none, or if the stack does more than apply one normaliser.
     """
     last = getattr(model, "_last_obs", None)
     if not (isinstance(last, np.ndarray) and last.ndim == 2):
@@ -133,11 +135,12 @@ def _last_raw(
 
 
 def _are_counts(raw: np.ndarray, slack: np.ndarray) -> bool:
+    """Whether the first three columns are whole and not negative, to within ``slack``."""
     return bool(np.all((np.abs(raw - np.maximum(raw.round(), 0)) <= slack)[:, :3]))
 
 
 def _are_shown(raw: np.ndarray, slack: np.ndarray, problem: Problem, paired: bool) -> bool:
-    """Whether an environment of the problem could have given each of these."""
+    """Whether an environment of the problem could have given every row of ``raw``."""
     if raw.shape[1] != len(problem.columns) or not _are_counts(raw, slack):
         return False
     space = problem.observation_space()
@@ -158,13 +161,12 @@ def _are_shown(raw: np.ndarray, slack: np.ndarray, problem: Problem, paired: boo
     )
 
 
-def _had_vec_normalize(model: Any, sample: np.ndarray) -> bool:
-    original = getattr(model, "_last_original_obs", None)
-    if not hasattr(model, "replay_buffer") or not isinstance(original, np.ndarray):
-        return original is not None
-    # An off-policy model keeps this in any case, but one step behind unless it had a normaliser.
-    # Where the queue counts down a job a step, the number of steps tells which.
-    queue = sample[0, 0] + 1
-    counts_down = queue > 2 and np.array_equal(sample[:3, 0], queue - np.arange(1, 4))
-    now = queue - 1 - model.num_timesteps // len(original) % queue
-    return bool(counts_down and model.action_space.n == 2 and np.all(original[..., 0] == now))
+def _may_need_normaliser(model: Any) -> bool:
+    """Whether the model was trained under ``VecNormalize``, of observations or only of rewards.
+
+    An on-policy model has ``_last_original_obs`` only then. An off-policy one always has it.
+    """
+    if getattr(model, "_last_original_obs", None) is None or hasattr(model, "replay_buffer"):
+        return False
+    extractor = getattr(getattr(model, "policy", None), "features_extractor", None)
+    return not getattr(extractor, "takes_raw_observations", False)

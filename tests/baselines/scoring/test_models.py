@@ -241,7 +241,6 @@ def test_a_normaliser_that_is_missing_unfitted_or_another_is_refused(trained):
         other.step(np.zeros(4, int))
     for policy, env, cause in (
         (reloaded(model), make(), "rescaled observations"),
-        (reloaded(model, env=make()), make(), "has no normaliser"),
         (model, fresh, "unfitted"),
         (no_wait, fresh, "unfitted"),
         (no_wait, gym.wrappers.NormalizeObservation(make()), "unfitted"),
@@ -255,14 +254,27 @@ def test_a_normaliser_that_is_missing_unfitted_or_another_is_refused(trained):
     assert cost("no-wait", fresh) == NO_WAIT
 
 
-def test_an_off_policy_model_is_refused_only_if_it_had_a_normaliser():
-    plain, normalised = (
-        DQN("MlpPolicy", envs, buffer_size=200, seed=0).learn(100)
-        for envs in (make(), VecNormalize(make_vec_env()))
-    )
-    assert cost(reloaded(plain, env=make())) == cost(plain)
-    with pytest.raises(ValueError, match="has no normaliser"):
-        cost(reloaded(normalised, env=make()))
+@pytest.mark.parametrize("norm_obs", [True, False])
+def test_a_normaliser_that_may_be_missing_is_warned_of(norm_obs):
+    model = PPO("MlpPolicy", VecNormalize(make_vec_env(), norm_obs=norm_obs), **QUICK).learn(64)
+    with pytest.warns(UserWarning, match="has no normaliser"):
+        assert cost(reloaded(model, env=make())) == cost(model.policy)
+
+
+def test_a_normaliser_that_was_frozen_early_is_warned_of():
+    envs = VecNormalize(make_vec_env(4, seed=0, stagger=True))
+    envs.reset()
+    envs.training = False
+    model = PPO("MlpPolicy", envs, **QUICK).learn(64)
+    with pytest.warns(UserWarning, match="may be an unfitted normaliser: it has seen 4 "):
+        assert cost(reloaded(model, env=envs), envs) == cost(model, envs)
+
+
+def test_a_resumed_off_policy_model_is_scored_whatever_its_step_count():
+    model = DQN("MlpPolicy", make(queue=21), buffer_size=200, seed=0).learn(20)
+    model = reloaded(model, env=make(queue=21)).learn(20, reset_num_timesteps=False)
+    loaded = reloaded(model, env=make(queue=21))
+    assert cost(loaded, make(queue=21)) == cost(model.policy, make(queue=21))
 
 
 def test_normalised_rewards_need_no_statistics():
