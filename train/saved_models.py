@@ -15,6 +15,10 @@ from collab_env.model.problem import Problem
 from collab_env.train.learners.networks import RampFeatures
 
 _PAIRS = gym.spaces.Discrete(4)
+# Scoring needs no schedule. One that was saved as bytecode can crash another version of Python.
+_UNREAD = dict.fromkeys(
+    ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
+)
 _WRAPPERS = "if it was trained behind wrappers, score it from Python with evaluate(model, env)"
 
 
@@ -34,9 +38,9 @@ class SavedModel:
             raise ValueError(f"{path} is truncated, or is not a zip file")
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about schedules, which scoring does not need
+                warnings.simplefilter("ignore")  # about entries that scoring does not need
                 warnings.filterwarnings("always", ".* _last_")  # these show if it had wrappers
-                data, parameters, _ = load_from_zip_file(path, device="cpu")
+                data, parameters, _ = load_from_zip_file(path, custom_objects=_UNREAD, device="cpu")
             if data is None:
                 raise ValueError("it has no entry named data")
             self.observation_space, self.action_space = (

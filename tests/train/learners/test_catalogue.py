@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pytest
@@ -23,11 +24,15 @@ class Example:
     bonus: float = amount(1.0, or_zero=True)
     loss: str = choice("squared", ("squared", "huber"))
     centre: bool = True
+    net_arch: Sequence[int] = count([4, 4])
+    label: str = "unchecked"
 
 
 def test_values_at_the_limits_are_accepted_in_their_own_types():
     changes = {"steps": 1e12, "batch": 8.0, "gamma": 1, "bonus": 0, "loss": "huber"}
-    assert repr(override(Example(), changes)) == repr(Example(10**12, 8, 1.0, 0.0, "huber"))
+    changes |= {"net_arch": (8.0,), "label": "any"}
+    expected = Example(10**12, 8, 1.0, 0.0, "huber", True, [8], "any")
+    assert repr(override(Example(), changes)) == repr(expected)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +45,8 @@ def test_values_at_the_limits_are_accepted_in_their_own_types():
         ("bonus", float("nan"), "bonus must be a finite number"),
         ("loss", "hubert", "did you mean 'huber'"),
         ("centre", 1, "centre must be true or false"),
+        ("net_arch", 64, "net_arch must be a list"),
+        ("net_arch", [64, 0], "each of net_arch must be a whole number"),
         ("gama", 1, "unknown setting 'gama'"),
     ],
 )

@@ -2,12 +2,15 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common import env_util
+from stable_baselines3.common.evaluation import evaluate_policy
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from collab_env.baselines import evaluate
@@ -112,6 +115,59 @@ def test_the_warm_up_is_paid_for_and_a_constant_column_stays_finite():
     features = layer(torch.tensor([[i, 0.0, 0.0] for i in range(30)]))
     assert features[:, [0, 3]].std(0).numpy() == pytest.approx(1, abs=0.1)
     assert not features[:, [1, 2, 4, 5]].any()
+
+
+def learn_on(name, env, steps, **settings):
+    """The model of a learner that is given another environment than ours."""
+    models = []
+    np.random.seed(0)
+    trial = SimpleNamespace(steps=steps, seed=0, settings=settings, continuing=False)
+    trial.make_sb3_vec = lambda n, **_: env_util.make_vec_env(env, n, seed=0)
+    trial.watch = models.append
+    catalogue.module(name).learn(trial)
+    return models[0]
+
+
+class Bandit(gym.Env):
+    """Only action 4 pays."""
+
+    def __init__(self, actions=None, observations=None):
+        self.action_space = gym.spaces.Discrete(5) if actions is None else actions
+        self.observation_space = observations or gym.spaces.Box(0, 1, (1,), np.float64)
+
+    def reset(self, *, seed=None, options=None):
+        return np.zeros(1), {}
+
+    def step(self, action):
+        return np.zeros(1), float(action == 4), True, False, {}
+
+
+@pytest.mark.slow
+@each_learner
+def test_it_learns_to_balance_a_pole(name):
+    model = learn_on(name, "CartPole-v1", 10_000, centre=False, gamma=0.99)
+    assert evaluate_policy(model, env_util.make_vec_env("CartPole-v1", 3, seed=9), 3)[0] > 100
+
+
+@each_learner
+def test_it_finds_the_best_of_five_actions(name):
+    model = learn_on(name, Bandit, 200)
+    assert model.predict(np.zeros(1), deterministic=True)[0] == 4
+
+
+@pytest.mark.parametrize(
+    ("spaces", "cause"),
+    [
+        ({"actions": gym.spaces.Box(-1, 1, (1,))}, "Discrete actions from 0, got Box"),
+        ({"actions": gym.spaces.MultiDiscrete([2, 2])}, "got MultiDiscrete"),
+        ({"actions": gym.spaces.Discrete(3, start=-1)}, "start=-1"),
+        ({"observations": gym.spaces.Discrete(3)}, "FlattenObservation"),
+    ],
+)
+@each_learner
+def test_other_spaces_are_refused_by_cause(name, spaces, cause):
+    with pytest.raises(ValueError, match=cause):
+        learn_on(name, lambda: Bandit(**spaces), 200)
 
 
 @pytest.mark.slow
