@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import gymnasium as gym
 import numpy as np
 import torch
+from gymnasium.vector import VectorEnv
 from torch import Tensor, nn
 from torch.distributions import Categorical
 
@@ -64,7 +65,7 @@ def train(bug: str = "none", seed: int = 0, updates: int = 60) -> Iterator[dict[
             advantages = (advantages - advantages.mean()) / advantages.std()
 
         objective = (agent.policy(seen).log_prob(actions) * advantages).mean()
-        yield {"steps": update * STEPS * COPIES, **diagnose(agent, envs, objective)}
+        yield {"steps": update * STEPS * COPIES, **diagnose(agent, envs, seen, objective)}
 
         for _ in range(EPOCHS):
             for indices in torch.randperm(STEPS * COPIES).split(MINIBATCH):
@@ -80,11 +81,16 @@ def train(bug: str = "none", seed: int = 0, updates: int = 60) -> Iterator[dict[
                 optimiser.step()
 
 
-def diagnose(agent: Agent, envs: gym.vector.VectorEnv, objective: Tensor) -> dict[str, float]:
+def diagnose(agent: Agent, envs: VectorEnv, seen: Tensor, objective: Tensor) -> dict[str, float]:
     """The greedy policy's gap; and the critic and the gradient of `objective`, beside the truth."""
     found = policy_values(lambda batch: agent.policy(batch).probs, envs, gamma=GAMMA)
-    error = agent.value(found.observations).detach().numpy() - found.v
-    size = found.visits @ np.abs(found.v)
+
+    # Judge the critic where it trains, at the raw observations `seen`. The long run's
+    # `found.visits` can lie on a queue that no episode has time to reach.
+    row_of = {tuple(decision): row for row, decision in enumerate(found.decisions.tolist())}
+    rows = [row_of[tuple(observation)] for observation in seen.flatten(0, 1).tolist()]
+    error = (agent.value(found.observations).detach().numpy() - found.v)[rows]
+    size = np.abs(found.v[rows]).mean()
 
     # The exact gradient in the probabilities. The chain rule takes it on to the weights.
     slopes = found.discounted_visits * (found.q[:, 1] - found.q[:, 0])
@@ -93,8 +99,8 @@ def diagnose(agent: Agent, envs: gym.vector.VectorEnv, objective: Tensor) -> dic
     first, second = map(nn.utils.parameters_to_vector, gradients)
     return {
         "gap": evaluate(lambda batch: agent.policy(batch).mode, envs).gap,
-        "bias": found.visits @ error / size,
-        "error": np.sqrt(found.visits @ error**2) / size,
+        "bias": error.mean() / size,
+        "error": np.sqrt(np.mean(error**2)) / size,
         "cosine": torch.cosine_similarity(first, second, dim=0).item(),
     }
 
