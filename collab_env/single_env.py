@@ -7,6 +7,7 @@ generator.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -27,6 +28,7 @@ _FLOAT32 = np.dtype(np.float32)  # NumPy takes this faster than the scalar type
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 # Each environment lists this among its direct bases, which is where skrl looks for Gymnasium.
 GymEnv = gym.Env[Observation, Any]
+_STAGES = {"reset": "_draw_episode", "step": "_check_step", "result": "_arrive", "set": "_assign"}
 
 
 @dataclass(slots=True)
@@ -102,11 +104,26 @@ class SingleEnv(HasProblem, GymEnv):
         return np.array(self._whole_returns)
 
     def place(self, observation: Any) -> None:
-        """Go on from a raw observation, as if an episode had just come to it."""
+        """Put the simulation in the state that a raw observation shows, ready for a step."""
         observation = np.asarray(observation, _FLOAT32)
         self._enter(self._problem.chain_at(observation))
         i, k, ell = map(int, observation[:3])
         self._state, self._running, self._whole = (i, k, ell), True, False
+
+    def intercept(self, stage: str, hook: Callable[..., Any]) -> None:
+        """Have ``hook(proceed, *arguments)`` run in place of one stage of this environment.
+
+        ``proceed`` runs the stage itself. Scoring uses this on its own copies, to see what wrappers
+        and subclasses pass down to the simulation. With no hook, a step pays nothing for it.
+
+        Args:
+            stage: ``"reset"`` begins a reset, given the seed and the options. ``"step"`` begins a
+                step, given the action. ``"result"`` ends both, and returns the five values of a
+                step. ``"set"`` assigns a parameter, given its name and value.
+            hook: Returns what ``proceed`` would.
+        """
+        name = _STAGES[stage]
+        setattr(self, name, partial(hook, getattr(self, name)))
 
     def _draw_episode(self, seed: int | None, options: dict[str, Any] | None) -> Episode:
         """Check the options, seed the generator and draw the episode's system."""

@@ -45,6 +45,9 @@ class Steps(NamedTuple):
 class Batch:
     """Many copies of a problem, stepped by one compiled call.
 
+    To check a wrapper, scoring replaces ``step``, ``plan``, ``set_streams`` and ``assign`` on a
+    copy of the batch. So the environments must go through those four.
+
     Attributes:
         problems: The problem that each copy will have from its next reset.
         step_counter: None, or a function that is told of the steps to come, and may refuse them.

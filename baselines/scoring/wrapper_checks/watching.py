@@ -1,4 +1,4 @@
-"""Watching and steering the simulation beneath all wrappers and subclasses."""
+"""Hooks beneath all wrappers and subclasses, which show what really reaches the simulation."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,17 +11,22 @@ from collab_env.model.problem import Problem
 
 
 class Watcher:
-    """Reports what reaches a simulation of our own making, which it seeds once and for all.
+    """Reports the actions that reach a simulation, and the states that come of them.
+
+    It changes the environment for good, so give it only a copy. It seeds the simulation once and
+    ignores later seeds, so that two watched copies stay alike while they get the same actions.
 
     Args:
         base: A single environment, a vector of them in this process, or a native vector.
-        report: Is given an aspect of the simulation, such as "actions", and its latest value.
-        fixed: False makes it ignore new parameters and the options of a reset, as of no account.
+        report: Called with what is being reported, such as "actions", and its value.
+        fixed: Whether the problem must stay as it is. If not, a wrapper may set parameters and
+            reset options, and they are ignored.
 
     Attributes:
-        targets: None, or for each environment a raw observation to go on from after each move.
+        targets: None, or a raw observation for each environment, whose state it is moved to after
+            every step or reset.
         latest: The raw observation that a single environment last gave.
-        seeds: Those that resets were given, and ignored.
+        seeds: The seeds that were passed to ``reset``.
     """
 
     def __init__(self, base: Any, report: Callable[[str, Any], None], fixed: bool) -> None:
@@ -39,32 +44,28 @@ class Watcher:
             self._watch_batch(self._batch)
 
     def problems(self) -> list[Problem]:
-        """That of each environment."""
+        """The current problem of each environment."""
         return self._batch.problems if self._batch else [core._problem for core in self._cores]
 
     def _watch_single(self, core: Any, n: int) -> None:
-        """A reset starts in ``_draw_episode``, a step in ``_check_step``; both end in ``_arrive``.
-
-        In between, the simulation draws from a stream that the user's code never meets.
-        """
-        draw_episode, check_step, arrive = core._draw_episode, core._check_step, core._arrive
+        """The simulation gets its own generator, so a wrapper's draws cannot put it out of step."""
         stream, users_stream, aspect = np.random.default_rng(n), core.np_random, ""
 
-        def on_reset(seed: int | None, options: Any) -> Any:
+        def on_reset(proceed: Any, seed: int | None, options: Any) -> Any:
             nonlocal aspect
             core._np_random, aspect = stream, "how episodes start"
             if seed is not None:
                 self.seeds.append(seed)
-            return draw_episode(None, options if self._fixed else None)
+            return proceed(None, options if self._fixed else None)
 
-        def on_step(action: Any) -> Any:
+        def on_step(proceed: Any, action: Any) -> Any:
             nonlocal aspect
             core._np_random, aspect = stream, "the dynamics"
             self._report("actions", action)
-            return check_step(action)
+            return proceed(action)
 
-        def on_arrival(*arguments: Any, **options: Any) -> Any:
-            observation, reward, ended, truncated, info = arrive(*arguments, **options)
+        def on_result(proceed: Any, *arguments: Any, **options: Any) -> Any:
+            observation, reward, ended, truncated, info = proceed(*arguments, **options)
             core._np_random = users_stream
             self._report(aspect, (observation.tobytes(), ended, info["time"]))
             if self.targets is not None and not ended:
@@ -73,14 +74,15 @@ class Watcher:
             self.latest = observation.copy()
             return observation, reward, ended, truncated, info
 
-        core._draw_episode, core._check_step, core._arrive = on_reset, on_step, on_arrival
+        for stage, hook in {"reset": on_reset, "step": on_step, "result": on_result}.items():
+            core.intercept(stage, hook)
         if not self._fixed:
-            core._assign = _ignore
+            core.intercept("set", _ignore)
 
     def _watch_batch(self, batch: Any) -> None:
         step, plan = batch.step, batch.plan
         batch.seed(range(batch.size), np.random.default_rng(0))
-        plan(range(batch.size), None)()  # numba compiles and caches now, outside the guard
+        plan(range(batch.size), None)()  # numba writes its cache now, before files are blocked
         step(np.zeros(batch.size, np.int64))
 
         def on_step(actions: Any) -> Any:
