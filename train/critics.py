@@ -1,7 +1,7 @@
 """A stable-baselines3 model's critic, in the environment's own units, beside the exact values."""
 
-import warnings
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,55 +12,66 @@ from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.problems.base import BATCH
 from collab_env.baselines.scoring.values import find_values
 from collab_env.baselines.scoring.wrapper_checks import CheckCache, problem_of
+from collab_env.batch.core import Batched
+from collab_env.live import APPLY
+from collab_env.train.reward_scaling import RewardScaling
 
-SETTLING = 10  # steps, in which VecNormalize has no scale to speak of, and so clips
-MOST_CLIPPED = 0.01  # of all the rewards since
+FEWEST_STEPS = 256  # of each copy, whose states weight the errors; A2C's rollout has only 5
+
+
+class CriticPoint(NamedTuple):
+    """The mean and the root mean square of the critic less the exact values, after some steps."""
+
+    steps: int
+    bias: float
+    error: float
 
 
 class CriticCheck:
-    """Measures a critic's error, and watches that it learns from the environment's own rewards."""
+    """Measures a critic against the exact values on ``env``, as the model trains."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, env: Any) -> None:
         if not isinstance(model, OnPolicyAlgorithm | DQN):
             raise ValueError(
                 f"values=True reads the critic of PPO, A2C or DQN, not of {type(model).__name__}; "
                 "set its critic beside policy_values(model, env, gamma=model.gamma) yourself"
             )
-        self._model, self._steps, self._warned = model, 0, False
-        self._paid = self._clipped = 0.0
-
-    def watch(self, rewards: np.ndarray, infos: list[dict[str, Any]]) -> None:
-        """Refuse a step whose rewards are not minus its costs, as ``VecNormalize`` scales them."""
-        if not all("cost" in info for info in infos):
-            raise _cannot_undo("a wrapper drops info['cost'], so the rewards cannot be checked")
-        paid, (scale, limit) = -np.array([info["cost"] for info in infos]), self._scaling()
-        expected = np.clip(paid / scale, -limit, limit)
-        if not np.all(right := np.abs(rewards - expected) <= 1e-5 * np.abs(expected)):
-            n = right.argmin()
-            raise _cannot_undo(
-                f"the model was given a reward of {rewards[n]:g} in place of {expected[n]:g}"
-            )
-        self._steps += 1
-        if self._steps > SETTLING:
-            self._paid += np.abs(paid).sum()
-            self._clipped += scale * np.abs(paid / scale - expected).sum()
-
-    def errors(self, env: Any, check: bool, cache: CheckCache) -> tuple[float, float]:
-        """The mean and the root mean square of the critic less the truth, weighted by visits."""
-        model, greedy = self._model, isinstance(self._model, DQN)
-        if model.gamma == 1 and problem_of(env).continuing:
+        self._model, self._env, self._rewards = model, env, RewardScaling(model)
+        self._recent = _RecentStates(model) if problem_of(env).continuing else None
+        if self._recent and model.gamma == 1:
             raise ValueError(
                 "values=True needs a gamma below 1 with arrivals: episodes never end, so with no "
                 "discount the critic's targets grow for ever"
             )
-        self._check_clipping()
-        found = find_values(model, env, model.gamma, greedy, check, cache)
-        visited = np.flatnonzero(found.visits)
-        parts = np.split(visited, range(BATCH, len(visited), BATCH))
+
+    def watch(self, rewards: np.ndarray, infos: list[dict[str, Any]]) -> None:
+        """Take in the step that the training environments have just made."""
+        self._rewards.watch(rewards, infos)
+        if self._recent:
+            self._recent.record()
+
+    def measure(self, check: bool, cache: CheckCache) -> CriticPoint | None:
+        """The critic's errors now; None if it is too early to tell how the rewards are changed.
+
+        If each reward r becomes scale * r + shift, a perfect critic is
+
+            scale * v(s) + shift * (1 + gamma + ... + gamma^(n - 1))
+
+        where n steps are left: i + 1 in a backlog, and no end of them with arrivals.
+        """
+        if (line := self._rewards.line()) is None:
+            return None
+        model, gamma, (scale, shift) = self._model, self._model.gamma, line
+        found = find_values(model, self._env, gamma, isinstance(model, DQN), check, cache)
+        weights = self._recent.visits(problem_of(self._env)) if self._recent else found.visits
+        rows = np.flatnonzero(weights)
+        parts = np.split(rows, range(BATCH, len(rows), BATCH))
         critic = np.concatenate([self._ask(batches.take(found.observations, p)) for p in parts])
-        error, weights = critic * self._scaling()[0] - found.v[visited], found.visits[visited]
-        bias, square = np.average([error, error**2], axis=1, weights=weights)
-        return float(bias), float(np.sqrt(square))
+        n = np.inf if self._recent else found.decisions[rows, 0].astype(np.float64) + 1
+        discounted_steps = n if gamma == 1 else (1 - gamma**n) / (1 - gamma)
+        error = (critic - shift * discounted_steps) / scale - found.v[rows]
+        bias, square = np.average([error, error**2], axis=1, weights=weights[rows])
+        return CriticPoint(model.num_timesteps, float(bias), float(np.sqrt(square)))
 
     def _ask(self, observations: Any) -> np.ndarray:
         """The critic's values: for DQN, of the greedy action."""
@@ -76,28 +87,29 @@ class CriticCheck:
             for part, training in modes:
                 part.training = training
 
-    def _scaling(self) -> tuple[float, float]:
-        """What ``VecNormalize`` now divides a reward by, and where it clips the result."""
-        layer = self._model.get_vec_normalize_env()
-        if layer is None or not layer.norm_reward:
-            return 1.0, np.inf
-        return float(np.sqrt(layer.ret_rms.var + layer.epsilon)), layer.clip_reward
 
-    def _check_clipping(self) -> None:
-        if not self._clipped:
-            return
-        share = self._clipped / self._paid
-        cause = f"VecNormalize has clipped away {100 * share:.2g}% of the rewards"
-        if share > MOST_CLIPPED:
-            raise ValueError(f"values=True cannot undo clipping, and {cause}; raise clip_reward")
-        if not self._warned:
-            message = f"{cause}, which shows in exact/value_bias; raise clip_reward"
-            warnings.warn(message, stacklevel=2)
-            self._warned = True
+class _RecentStates:
+    """The raw ``(i, k, l)`` of the steps that a model's rollout or replay buffer holds.
 
+    With arrivals these weight the errors. A policy's long run would not do: it can lie on a full
+    queue, which no episode has time to reach.
+    """
 
-def _cannot_undo(cause: str) -> ValueError:
-    return ValueError(
-        f"values=True cannot undo a change to the rewards: {cause}. Train on the environment's "
-        "own rewards, or scale them with one VecNormalize"
-    )
+    def __init__(self, model: Any) -> None:
+        buffer = model.replay_buffer if isinstance(model, DQN) else model.rollout_buffer
+        self._ring = np.zeros((max(buffer.buffer_size, FEWEST_STEPS), model.n_envs, 3), np.int32)
+        self._envs, self._steps = model.get_env().unwrapped, 0
+        self.record()
+
+    def record(self) -> None:
+        envs, newest = self._envs, self._ring[self._steps % len(self._ring)]
+        if isinstance(envs, Batched):
+            newest.T[:] = [envs.batch.states[name] for name in ("i", "k", "ell")]
+        else:
+            newest[:] = envs.env_method(APPLY, attrgetter("unwrapped.counts"))
+        self._steps += 1
+
+    def visits(self, problem: Any) -> np.ndarray:
+        """How often each decision of the problem was met, up to the last that was."""
+        states = self._ring[: self._steps].reshape(-1, 3)
+        return np.bincount(problem.locate(states[states[:, 0] < problem.room]))

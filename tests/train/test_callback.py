@@ -3,7 +3,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import (
+    CallbackList,
+    ConvertCallback,
+    EvalCallback,
+    EveryNTimesteps,
+)
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -61,6 +67,51 @@ def test_a_run_checks_its_wrappers_at_most_once(check):
     PPO("MlpPolicy", env, **QUICK).learn(192, callback)
     assert len(callback.history) == 4
     assert len(Noting.stepped - {env}) == check
+
+
+def test_other_callbacks_find_the_logger_as_they_would_without_it():
+    def found(*others):
+        records = []
+
+        def read(now, _):
+            logger = now["self"].logger
+            logger.record_mean("mine/steps", now["self"].num_timesteps, exclude="csv")
+            pending = logger.name_to_value, logger.name_to_count, logger.name_to_excluded
+            records.append(list(map(dict, pending)))
+            return True
+
+        PPO("MlpPolicy", make_vec_env(), **QUICK).learn(128, [ConvertCallback(read), *others])
+        return records
+
+    alone = found()
+    assert "train/value_loss" in alone[-1][0]
+    np.testing.assert_equal(
+        found(ExactEvalCallback(), EveryNTimesteps(50, ExactEvalCallback())), alone
+    )
+
+
+def evaluating(**child):
+    return EvalCallback(make_vec_env(), eval_freq=40, n_eval_episodes=1, verbose=0, **child)
+
+
+@pytest.mark.parametrize("kind", [A2C, DQN])
+@pytest.mark.parametrize(
+    ("nest", "steps"),
+    [
+        (lambda ours: EveryNTimesteps(30, ours), [30, 60]),
+        (lambda ours: EveryNTimesteps(30, CallbackList([CallbackList([ours])])), [30, 60]),
+        (lambda ours: evaluating(callback_after_eval=ours), [40]),
+        (lambda ours: evaluating(callback_on_new_best=ours), [40]),
+    ],
+    ids=["every", "in lists", "after eval", "on new best"],
+)
+def test_inside_another_callback_it_scores_when_called(kind, nest, steps):
+    callback = ExactEvalCallback(values=True)
+    model = kind("MlpPolicy", make_vec_env(), seed=0).learn(60, nest(callback))
+    assert [point.steps for point in callback.history] == steps
+    assert [point.steps for point in callback.critic_history] == steps
+    if kind is DQN:  # which has not begun to learn
+        assert callback.history[-1].gap == evaluate(model, make_vec_env()).gap
 
 
 def test_stacked_frames_are_refused():
