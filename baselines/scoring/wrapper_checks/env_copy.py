@@ -74,8 +74,8 @@ class EnvCopy(Copier):
 
     @contextmanager
     def running(self) -> Iterator[list[Any]]:
-        """Yield the layers. An error or a blocked side effect in the block is ``CannotRun``."""
-        # A wrapper may reach the original through a global, so its counts report the copy's state.
+        """Yield the layers. Turn an error or a side effect in the block into ``CannotRun``."""
+        # In case a wrapper reads the original through a global, give that the copy's counts.
         token = REPORTED_COUNTS.set(lambda env: self.memo.get(id(env), env)._state)
         try:
             with side_effects_blocked():

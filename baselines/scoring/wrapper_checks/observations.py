@@ -24,7 +24,7 @@ Conversion = Literal["functions", "placing", "steps"]
 
 
 class Normaliser(NamedTuple):
-    """A normaliser's running statistics. For dict observations, the keys' are concatenated."""
+    """A normaliser's running statistics. Those of a dict observation are concatenated."""
 
     name: str
     mean: np.ndarray
@@ -62,12 +62,10 @@ def convert(
 ) -> tuple[Any, np.ndarray | None]:
     """Return the layers' observations for a raw batch, and their action masks if ``masked``.
 
-    Library normalisers alone are read directly. Any other code is run on a copy of the layers.
+    This runs a copy of the layers, unless only library normalisers change the observations.
     """
-    own_function = any(
-        has_observation_function(each) and role(each) > Role.NORMALISES for each in layers
-    )
-    if method == "functions" and not own_function:
+    doubtful = (layer for layer in layers if role(layer) > Role.NORMALISES)
+    if method == "functions" and not any(map(has_observation_function, doubtful)):
         return _by_functions(layers, raw), None
     copy = EnvCopy(layers, skipped)
     with copy.running() as copies:

@@ -1,4 +1,4 @@
-"""Steps a copy of the user's wrappers beside a plain environment, with one seed and actions."""
+"""Runs a copy of the wrappers beside a plain environment, on the same seed and actions."""
 
 import math
 from collections import deque
@@ -26,7 +26,7 @@ _OUT_OF_STEP = "changes the dynamics, by skipping or repeating steps or resets"
 
 
 class SideBySideRun:
-    """Runs when it is made, and raises ``LayerFault`` if the layers change the problem.
+    """One such run. The constructor runs it, and raises ``LayerFault`` if the problem is changed.
 
     Args:
         layers: Those of a single environment or a vector. A vector is run beside itself, unwrapped.
@@ -62,9 +62,8 @@ class SideBySideRun:
             self._plain = EnvCopy([base], [*skipped, base]).layers[0]
         self._manual_resets = getattr(base, "autoreset_mode", None) is AutoresetMode.DISABLED
         self._expected: deque[tuple[str, Any]] = deque()
-        self._plain_watch = Watcher(
-            self._plain, lambda *each: self._expected.append(each), needs.problem
-        )
+        events = self._expected  # those of the plain environment that the copy has yet to match
+        self._plain_watch = Watcher(self._plain, lambda *each: events.append(each), needs.problem)
         self._copy_watch = Watcher(copy.layers[-1], self._compare_event, needs.problem)
         self._problems = self._copy_watch.problems()
         self._run(self._play if steps else self._reset_only, share)
@@ -160,7 +159,7 @@ class SideBySideRun:
             self._reset()
 
     def _compare_event(self, aspect: str, value: Any) -> None:
-        """Compare an event in the copy with the plain one now, as the step may never finish."""
+        """Match an event in the copy to the plain one's. Do it now: the step may be cut short."""
         if self.single and not (self._expected or self._plain._running):
             self._plain.reset()  # the wrappers have reset automatically, so keep up
         if not self._expected or self._expected[0][0] != aspect:

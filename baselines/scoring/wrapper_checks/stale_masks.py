@@ -27,7 +27,7 @@ class StaleMask(LayerFault):
 def stale_attributes(layers: Sequence[Any], skipped: Sequence[Any]) -> list[frozenset[str]]:
     """For each layer, the names of the attributes that may be out of date.
 
-    They are those that skipped layers use in step or reset, less those that it uses when it is run.
+    These are the names in skipped layers' step and reset. A layer that runs keeps its own fresh.
     """
     stale = frozenset[str]().union(*(_attributes_used(each, STEP_METHODS) for each in skipped))
     return [
@@ -46,9 +46,8 @@ def stale_reads_refused(layers: Sequence[Any], names: Sequence[frozenset[str]]) 
             if stale:
                 kind: type = type(layer)
                 undo.callback(object.__setattr__, layer, "__class__", kind)
-                object.__setattr__(
-                    layer, "__class__", _refusing_subclass(kind, library_class(layer), stale)
-                )
+                refusing = _refusing_subclass(kind, library_class(layer), stale)
+                object.__setattr__(layer, "__class__", refusing)
         yield
 
 
