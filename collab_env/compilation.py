@@ -19,7 +19,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _SourceKeyedCache(FunctionCache):
-    """numba looks only at a kernel's own file. This looks at its whole folder, and at ``model``."""
+    """A disk cache that goes stale when any file in the kernel's folder or in ``model`` changes.
+
+    numba's own checks only the kernel's file, so it misses an edit to a function that is called.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -50,7 +53,7 @@ def inlined(function: Function) -> Function:
 
 @cache
 def _digest(folder: Path) -> str:
-    """A zipped or frozen install has no files to read; its version is in the key."""
+    """A hash of a folder's source. A zipped install has none, so the key has the version too."""
     sources = (path.read_bytes() for path in sorted(folder.glob("[!.]*.py")))
     return hashlib.sha256(b"".join(sources)).hexdigest()
 

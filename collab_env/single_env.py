@@ -41,8 +41,11 @@ class _SlottedChain:
 class SingleEnv(HasProblem, GymEnv):
     """One copy of a problem.
 
+    Scoring checks wrappers on copies of it, through ``intercept`` and ``place``. It also reads
+    ``_state``, ``_running`` and ``_chain``, and swaps ``_np_random``.
+
     Attributes:
-        step_counter: None, or a function that is told of each step beforehand, and may refuse it.
+        step_counter: None, or a function that is called before each step, and may raise to stop it.
     """
 
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012

@@ -50,7 +50,8 @@ class Batch:
 
     Attributes:
         problems: The problem that each copy will have from its next reset.
-        step_counter: None, or a function that is told of the steps to come, and may refuse them.
+        step_counter: None, or a function that is given the number of steps before they are taken,
+            and may raise to stop them.
         reset_info: The ``info`` of one copy after a reset.
     """
 
@@ -93,7 +94,7 @@ class Batch:
         self._pool, self._plans = make_plans(self.problems, [None] * self.size, self._jobs)
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """All that changes from step to step, to be saved or written to."""
+        """The arrays that hold all the changing state, for a checkpoint to save or restore."""
         return self.states, self.chains, self.system_rngs
 
     def assign(self, chosen: Indices, name: str, values: Iterable[Any]) -> None:
@@ -120,7 +121,7 @@ class Batch:
         self.set_streams(chosen, generator.integers(2**64, size=len(chosen), dtype=np.uint64))
 
     def set_streams(self, chosen: Indices, streams: Any) -> None:
-        """Set the chosen streams. A group draws its systems by the seed of its first copy."""
+        """Set the chosen copies' random streams. The first of a group also seeds its systems."""
         chosen = np.asarray(chosen, np.int64)
         self.states["stream"][chosen] = streams
         leaders = chosen[chosen % self.group == 0]
@@ -138,7 +139,8 @@ class Batch:
     ) -> Callable[[], np.ndarray]:
         """Check a reset of the chosen copies, under one set of options or one for each.
 
-        Returns the function that carries it out, and returns the observations of all.
+        Nothing changes yet, so a caller can check its seed too before either applies. Returns a
+        function that does the reset, and gives the observations of all copies.
         """
         chosen = np.asarray(chosen, np.int64)
         if not self.started and len(chosen) < self.size:
@@ -159,7 +161,7 @@ class Batch:
         return reset
 
     def place(self, observations: np.ndarray) -> None:
-        """Go on from raw observations, as if each episode had just come to its own."""
+        """Put each copy in the state that its raw observation shows, ready for a step."""
         observations = np.asarray(observations, np.float32).reshape(self._shape)
         pairs = list(zip(self.problems, observations, strict=True))
         chains = [tuple(problem.chain_at(seen)) for problem, seen in pairs]
@@ -187,7 +189,7 @@ class Batch:
             self.step_counter is not None
             and kernels.first_fault(states, codes, autoreset) == kernels.NO_FAULT
         ):
-            resets = autoreset == kernels.NEXT_STEP  # where a copy has ended; that is no step
+            resets = autoreset == kernels.NEXT_STEP  # an ended copy only resets, which is free
             self.step_counter(int(np.count_nonzero(states["running"])) if resets else size)
         jobs, empty = self._jobs, np.empty
         steps: tuple[Any, ...] = (
@@ -220,7 +222,7 @@ class Batch:
 
 
 class Batched(HasProblem):
-    """What the two kinds of vector environment take from their ``batch``."""
+    """What the Gymnasium and the stable-baselines3 vector environments share, over a ``batch``."""
 
     batch: Batch
 
@@ -230,7 +232,7 @@ class Batched(HasProblem):
 
     @property
     def step_counter(self) -> Callable[[int], None] | None:
-        """As for a ``Batch``."""
+        """That of the batch, which a trial sets to count steps."""
         return self.batch.step_counter
 
     @step_counter.setter

@@ -88,7 +88,7 @@ def _begin(state: Any, chain: Any, plan: Any, jobs: Any) -> None:
 
 @inlined
 def _observe(state: Any, drawn: Any, features: Any, out: np.ndarray, n: int) -> None:
-    """Write the counts, then the job's features or, where there is room, the chain ``drawn``."""
+    """Write row ``n``: the counts, then a job's features, or in a family the system ``drawn``."""
     out[n, 0], out[n, 1], out[n, 2] = state.i, state.k, state.ell
     if features is not None:
         row = np.uint64(state.first_job + state.job)  # an unsigned index needs no check of its sign

@@ -13,7 +13,9 @@ Options = Mapping[str, Any] | None
 
 
 class Jobs:
-    """The populations of a batch, end to end. Each is followed by a blank job, shown at the end.
+    """All the populations of a batch in one table, for compiled code to draw jobs from.
+
+    Each is followed by a blank row, whose zeros are the features of an episode's last observation.
 
     Attributes:
         first: The row at which each population starts.
@@ -31,7 +33,10 @@ class Jobs:
         self.features = np.concatenate(features) if tables else None
 
     def replaced(self, populations: Iterable[Population | None], states: np.ndarray) -> "Jobs":
-        """These populations and those of the episodes in ``states``, which are pointed to them."""
+        """A new table of these populations, and of any that running episodes still draw from.
+
+        It updates ``states`` to point at the new rows.
+        """
         rows, places = np.unique(states["first_job"], return_inverse=True)
         at_row = {row: each for each, row in self.first.items()}
         kept = [at_row[row] for row in rows.tolist() if row in at_row]

@@ -23,7 +23,7 @@ STATE = np.dtype(
         *((name, np.int32) for name in ("i", "k", "ell", "job")),
         *_POPULATION,
         ("running", np.bool_),
-        ("whole", np.bool_),  # whether the episode began as the automatic ones do
+        ("whole", np.bool_),  # whether the episode began with the usual queue
     ],
     align=True,
 )

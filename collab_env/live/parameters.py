@@ -11,8 +11,8 @@ from collab_env.model.problem import Problem, check_system
 
 PARAMETERS = (*ARGUMENTS, "system", "problem")
 
-# Set while scoring asks about a state that an environment is not in: given the environment, it
-# returns the counts to report. Other threads see the true ones.
+# While scoring runs a copy of an environment, a wrapper may still read the original's ``counts``.
+# This then holds a function from an environment to the counts to report. Other threads see None.
 REPORTED_COUNTS: ContextVar[Callable[[Any], Any] | None] = ContextVar("counts", default=None)
 
 
@@ -22,14 +22,14 @@ def has_parameter(problem: Problem, name: str) -> bool:
 
 
 def read_parameter(problem: Problem, name: str) -> Any:
-    """The value of a parameter that the problem has."""
+    """The current value of a parameter, for which ``has_parameter`` must be true."""
     if name == "problem":
         return problem
     return getattr(problem, name) if hasattr(problem, name) else problem.arguments()[name]
 
 
 def with_parameter(problem: Problem, name: str, value: Any) -> Problem:
-    """The problem after an assignment, if the environment's spaces can stay as they are."""
+    """A problem with one parameter changed. Refuses a change to the observation space."""
     if name == "problem":
         if type(value) is not type(problem):
             raise ValueError(f"problem must be that of a {problem.env_id}, got {value!r}")
@@ -48,7 +48,7 @@ def with_parameter(problem: Problem, name: str, value: Any) -> Problem:
 
 
 def warn_unused(problem: Problem, name: str) -> None:
-    """Say that an assignment which looks like a change of the problem is none."""
+    """Warn if the name is another problem's parameter, or ``scenario``: it changes nothing here."""
     if name in (*PARAMETERS, "scenario"):
         warnings.warn(
             f"assigning {name} does not change a {problem.env_id}; its parameters are "
@@ -70,11 +70,11 @@ class HasProblem:
 
     @property
     def problems(self) -> set[Problem]:
-        """The distinct problems of its copies."""
+        """The distinct problems among its copies: one, unless a vector's were set separately."""
         raise NotImplementedError
 
     def _first_problem(self) -> Problem | None:
-        """The problem of the first copy; None until the environment is made."""
+        """The problem of the first copy; None while ``__init__`` has yet to set one."""
         raise NotImplementedError
 
     def _assign(self, name: str, value: Any) -> None:
@@ -82,19 +82,25 @@ class HasProblem:
         raise NotImplementedError
 
     def _apply_to_outermost(self, function: Callable[[Any], Any]) -> Any:
-        """See ``wrappers.APPLY``."""
+        """``wrappers.APPLY`` for an environment with no wrapper, which is itself the outermost."""
         return function(self)
 
 
 class Attribute:
-    """Sits on the class ``host``, and acts as if it were not there."""
+    """A descriptor on the class ``host`` that behaves like an ordinary attribute.
+
+    A descriptor with ``__set__`` would hide the instance's own value, and whatever a later base
+    class has under the same name. This one looks those up as Python would have, so a subclass of it
+    can handle our parameters and leave every other use of the name as it was.
+    """
 
     def __init__(self, host: type, name: str) -> None:
         self._host, self._name = host, name
 
     def __get__(self, holder: Any, owner: type) -> Any:
         earlier, later = self._others(owner)
-        # With an earlier one, only super() leads here, and that passes over the instance's own.
+        # The instance's own value is skipped in two cases: a later base has a data descriptor, or
+        # an earlier class defines the name, so that we can only have been reached through super().
         passed_over = earlier or (later and inspect.isdatadescriptor(later[0]))
         if holder is not None and self._name in vars(holder) and not passed_over:
             return vars(holder)[self._name]
@@ -117,7 +123,7 @@ class Attribute:
             raise self._missing(type(holder), "{!r} object")
 
     def _others(self, owner: type) -> tuple[list[Any], list[Any]]:
-        """What the classes before the host have under the name, and those after it."""
+        """Other definitions of the name in the MRO of ``owner``: before the host, and after it."""
         found = [vars(each)[self._name] for each in owner.__mro__ if self._name in vars(each)]
         place = next(n for n, each in enumerate(found) if each is self)
         return found[:place], found[place + 1 :]
@@ -127,7 +133,7 @@ class Attribute:
 
 
 class _Parameter(Attribute):
-    """A parameter of an environment's problem, if the problem has one so named."""
+    """Reads and sets a parameter of the environment's problem, if its problem has that one."""
 
     def __get__(self, env: HasProblem | None, owner: type) -> Any:
         problem = None if env is None else env._first_problem()

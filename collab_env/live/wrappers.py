@@ -1,11 +1,12 @@
 """Lets a parameter be read and assigned through Gymnasium's wrappers.
 
 stable-baselines3's ``set_attr`` assigns to the outermost wrapper, where a value would lie unused,
-and an environment cannot see its wrappers. So their two base classes are given a descriptor for
-each name. This is all that we put on another library, and round any other environment it is inert.
+and an environment cannot see its wrappers. So the two wrapper base classes get a descriptor for
+each name, which passes it down to our environment. Round any other environment it behaves like an
+ordinary attribute. This is the only change that we make to another library.
 
-Plain assignment also passes through what ``make_vec_env`` returns, but not through other wrappers
-of stable-baselines3. ``evaluate`` refuses a value that was left on one of those.
+stable-baselines3's vector wrappers are left alone. Plain assignment passes through the one that
+``make_vec_env`` returns, but stops at any other, and ``evaluate`` refuses a value left there.
 """
 
 import dis
@@ -19,13 +20,16 @@ import gymnasium as gym
 
 from collab_env.live.parameters import PARAMETERS, Attribute, HasProblem, has_parameter
 
-# A vector's workers run nothing but a method of their environment. This one calls its argument
-# with the outermost wrapper.
+# The name of a method that calls a given function on the outermost wrapper. Scoring needs it to
+# reach a vector's subprocesses, which can be asked only to call a method of their environment.
 APPLY = "_apply_to_outermost"
 
 
 def is_own(wrapper_class: type, name: str) -> bool:
-    """Whether a name is a wrapper's own: its class defines it, or has ``self.name = ...``."""
+    """Whether a wrapper uses a name for itself, so that it must not be passed down.
+
+    It does if its class or a base defines the name, or has ``self.name = ...`` in a method.
+    """
     return any(name in _own_names(each) for each in wrapper_class.__mro__)
 
 
@@ -42,7 +46,7 @@ def _own_names(kind: type) -> frozenset[str]:
 
 
 def _assigned_to_self(code: Any) -> set[str]:
-    """What Python 3.13 offers as ``__static_attributes__``."""
+    """The names in a method's ``self.name = ...``, like Python 3.13's ``__static_attributes__``."""
     names = set()
     for load, store in pairwise(dis.get_instructions(code)):
         if store.opname == "STORE_ATTR" and ("LOAD_FAST" in load.opname or "DEREF" in load.opname):
@@ -53,14 +57,14 @@ def _assigned_to_self(code: Any) -> set[str]:
 
 
 def _ours(wrapper: Any) -> HasProblem | None:
-    """Our environment beneath a wrapper, if that is what it wraps."""
+    """The environment beneath all the wrappers if it is one of ours; otherwise None."""
     while isinstance(wrapper, gym.Wrapper | gym.vector.VectorWrapper):
         wrapper = vars(wrapper).get("env")
     return wrapper if isinstance(wrapper, HasProblem) else None
 
 
 class _PassedDown(Attribute):
-    """A parameter, as seen through a wrapper."""
+    """Forwards reading and setting a parameter from a wrapper to the layer beneath it."""
 
     def __get__(self, wrapper: Any, owner: type) -> Any:
         core = self._core(wrapper)
@@ -76,6 +80,7 @@ class _PassedDown(Attribute):
             super().__set__(wrapper, value)
 
     def _core(self, wrapper: Any) -> HasProblem | None:
+        """Our environment, if the name is to be forwarded to it; otherwise None."""
         core = _ours(wrapper)
         if core is None or self._name in vars(wrapper) or is_own(type(wrapper), self._name):
             return None
@@ -83,6 +88,8 @@ class _PassedDown(Attribute):
 
 
 class _Apply(Attribute):
+    """The method ``APPLY``, which a wrapper has only round one of our environments."""
+
     def __get__(self, wrapper: Any, owner: type) -> Any:
         if _ours(wrapper) is None:
             return super().__get__(wrapper, owner)
@@ -95,7 +102,7 @@ def _install(host: type, descriptors: dict[str, type[Attribute]]) -> None:
         setattr(host, name, descriptors[name](host, name))
 
     def names(wrapper: Any) -> list[str]:
-        """What ``dir`` lists: ours only where they lead somewhere."""
+        """``__dir__``, without the added names that this wrapper would raise an error for."""
         others = [vars(each) for each in (wrapper, *type(wrapper).__mro__) if each is not host]
         hidden = {name for name in added if not any(name in each for each in others)}
         if _ours(wrapper) is not None:

@@ -148,7 +148,7 @@ def test_it_takes_the_general_learners(learner, monkeypatch):
     settings = {"updates": 200} if kind is DQN else {}
     learner.learn(Trial(make_problem(queue=8), 3000 if kind is DQN else 6000, 0, settings))
     first, last = callback.critic_history
-    assert abs(last.bias) < 0.3  # with the shift counted for ever, it would be about -4
+    assert abs(last.bias) < 0.3  # counting the shift for ever would add several whole units
     assert last.error < 0.5 * first.error
 
 

@@ -1,4 +1,4 @@
-"""What a learner is given."""
+"""The ``Trial`` that a learner is given, and the state behind it that the evaluator reads."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -18,13 +18,20 @@ from collab_env.train.trials.budget import Budget
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-CORES_KEPT = 64  # a learner may make an environment for every episode
-POLICIES_KEPT = 64  # JAX may run this many updates ahead of its steps
+CORES_KEPT = 64  # the latest environments; a learner may make a new one for every episode
+POLICIES_KEPT = 64  # the latest watched; JAX may name this many before their steps have run
 
 
 @dataclass
 class TrialState:
-    """The evaluator's side of a trial: the problem, the count, and what the learner has shown."""
+    """What a trial shares with its evaluator, and keeps from the learner.
+
+    Attributes:
+        seeds: Gives each new environment its random stream.
+        policy: The latest argument of ``watch``; so too ``env`` and ``check``.
+        earlier: The ``(policy, env)`` pairs that were watched before it, newest first.
+        cores: The unwrapped environments that the learner has made.
+    """
 
     problem: Problem
     budget: Budget
@@ -36,7 +43,7 @@ class TrialState:
     cores: deque[Any] = field(default_factory=lambda: deque(maxlen=CORES_KEPT))
 
     def enter(self, env: Any) -> None:
-        """Put a new, unwrapped environment on the budget, and seed it and its spaces."""
+        """Seed a new, unwrapped environment and its spaces, and count its steps in the budget."""
         (seeds,) = self.seeds.spawn(1)
         stream, actions, observations = seeds.generate_state(3, np.uint64).tolist()
         env.action_space.seed(actions)
@@ -49,7 +56,7 @@ class TrialState:
         self.cores.append(env)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Leave the policy behind: a model that refers to its trial must not be saved twice."""
+        """Pickle without the policy, or a model that refers to its trial would be saved twice."""
         return TrialState, (self.problem, self.budget, self.seeds)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TrialState":
@@ -67,12 +74,12 @@ class Trial:
     budget is not taken: it ends the run normally, with the watched policy.
 
     After ``watch(policy, env)``, a returned policy may take raw observations or those of ``env``.
-    It is scored in the way in which it agrees with the watched one, and through ``env`` if it
-    agrees in neither.
+    Both are tried, and it is scored on the kind with which it acts like the watched policy. If it
+    does with neither, it is scored through ``env``.
 
     Attributes:
         steps: The budget, shared by all environments. A step of ``n`` copies counts ``n``,
-            less those that it only resets.
+            less any copies that spend that step on an automatic reset.
         seed: The run's seed. The global generators of Python, NumPy and torch start from it.
         settings: What ``--set`` or the experiment file gave.
         env: The name of the kind of problem, such as ``"clearing"``.
@@ -150,7 +157,7 @@ class Trial:
         return ParameterVecMonitor(envs) if monitor else envs
 
     def watch(self, policy: Any, env: Any = None, *, check: bool = True) -> None:
-        """Name the live policy, to be scored as the steps go by. It may be named again.
+        """Name the policy in training, to be scored as it learns. A later call replaces it.
 
         Its wrappers are checked within the first steps, and again at the end. If they can never be
         scored, the run fails at once. A warning of ``evaluate`` becomes a note of the run.
