@@ -111,14 +111,13 @@ def _by_placing(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
 
 def _by_steps(layers: Sequence[Any], raw: np.ndarray) -> Iterator[Any]:
     env, core, target = layers[0], layers[-1], raw[0]
-    arrive = core._arrive
 
-    def arrive_at_target(*arguments: Any, **options: Any) -> Any:
-        _, reward, _, _, info = arrive(*arguments, **options)
+    def arrive_at_target(proceed: Any, *arguments: Any, **options: Any) -> Any:
+        _, reward, _, _, info = proceed(*arguments, **options)
         core.place(target)
         return target.copy(), reward, False, False, info
 
-    core._arrive = arrive_at_target
+    core.intercept("result", arrive_at_target)
     env.reset()
     for target in raw:  # noqa: B007
         observation, _, ended, truncated, _ = env.step(np.int64(0))
