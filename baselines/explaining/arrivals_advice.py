@@ -1,13 +1,17 @@
 """The advice for a system with arrivals: its long run, its rule, and the clearing rule's cost."""
 
 import math
+from collections.abc import Collection
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from collab_env.baselines.exact.arrivals.chain import check_solvable
 from collab_env.baselines.exact.arrivals.optimum import OVERLOAD, Optimum, describe_overload
-from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice, Caveat, saving
+from collab_env.baselines.exact.arrivals.waiting import Waits, check_events, follow_waits
+from collab_env.baselines.explaining import arrivals_service as service
+from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice, Caveat, Request, saving
 from collab_env.baselines.explaining.arrivals_rule import (
     Band,
     describe_band,
@@ -15,10 +19,11 @@ from collab_env.baselines.explaining.arrivals_rule import (
     follow_bands,
     loads,
 )
+from collab_env.baselines.explaining.desk_scorer import DeskScorer
 from collab_env.baselines.explaining.wording import Table, number, percent
-from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL, ArrivalsScorer
+from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.model.desk import Abandonment, Desk
 from collab_env.model.problem import Sizes
 
 if TYPE_CHECKING:
@@ -32,14 +37,26 @@ class StatedRule(NamedTuple):
     gap: float
 
 
-class ArrivalsAdvice(Advice[ArrivalsProblem]):
+class ArrivalsAdvice(Advice[Desk]):
     """The advice for a room of a given size.
 
     No theorem says what form the optimum has, so the rule that is stated is itself scored.
     """
 
     own_argument = "arrival_rate"
-    scorer: ArrivalsScorer
+    scorer: DeskScorer
+
+    def __init__(self, problem: Desk, request: Request) -> None:
+        super().__init__(problem, request)
+        self.plain = not problem.system.c2  # with no specialist, there is nothing to decide
+        # A table still uses these, for what a first specialist would save.
+        self._unused = {"mu2", "h2"} if self.plain and not request.costs_only else set()
+        self.needed = tuple(name for name in self.needed if name not in self._unused)
+
+    @property
+    def keeps_up(self) -> bool:
+        """Whether any rule has a long run. In a room, every rule does."""
+        return True
 
     @property
     def optimum(self) -> Optimum:
@@ -54,10 +71,35 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
     @cached_property
     def rule(self) -> StatedRule:
         """The optimum as bands, without the turns that it takes near a room that never fills."""
-        return self._fit_rule()
+        if not self.keeps_up:
+            return StatedRule([], math.inf)
+        c1, _, room = self.sizes
+        return StatedRule([Band(1 - c1, room - 1, 0)], 0.0) if self.plain else self._fit_rule()
+
+    @cached_property
+    def best(self) -> Evaluation:
+        desk, (time, target) = self.problem, self._asked
+        level = 0.0 if time is None or not self.keeps_up else self._waits.within(time)
+        found = self.score("optimal")
+        metrics = found.details() | service.NO_LONG_RUN
+        if self.keeps_up:
+            metrics |= service.specialist_metrics(self.optimum.chain, self._chosen)
+        if desk.patience:
+            metrics["abandoned"] = min(metrics["mean_wait"] / desk.patience, 1.0)
+        if time is not None:
+            metrics["service_level"] = level
+        if target:
+            metrics["meets_target"] = level >= target
+        return service.ServiceEvaluation(found.cost, found.optimal_cost, found.gap, metrics=metrics)
+
+    def title(self, without: Collection[str] = ()) -> str:
+        return super().title({*without, *self._unused})
 
     def data(self) -> dict[str, Any]:
-        return super().data() | {
+        data = super().data()
+        for name in Abandonment._fields if self.problem.patience else ():
+            data[name] = data["environment"].pop(name)  # no environment takes it
+        return data | {
             "rule": self._sentences(),
             "bands": [band._asdict() for band in self.rule.bands],
             "rule_gap": self.rule.gap,
@@ -66,7 +108,12 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
     def caveat(self) -> Caveat | None:
         warning = describe_overload(self.best.details()["turned_away"])
         legend = "turns jobs away, so its costs cannot be compared with the others"
+        if self.request.target:
+            legend = "turns jobs away, which lowers its service level but costs it nothing"
         return Caveat("*", legend, warning) if warning else None
+
+    def doubts(self) -> list[str]:
+        return service.describe_stalling(self.problem)
 
     def savings(self, now: Evaluation, then: Evaluation) -> dict[str, float]:
         rates = (each.details()["cost_rate"] for each in (now, then))
@@ -74,19 +121,23 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
 
     def text(self) -> list[str | Table]:
         metrics, payroll = self.scores["optimal"].details(), self.payroll()
+        each = "arrival" if self.problem.patience else "job served"
         lines: list[str | Table] = [
             *self.filled_in(warning=False),
-            f"Optimal long-run cost: {self.best.cost:.10g} for each job served, "
+            f"Optimal long-run cost: {self.best.cost:.10g} for each {each}, "
             f"{metrics['cost_rate']:.7g} for each unit of time",
         ]
         if payroll:
             lines.append("With wages of {:.7g}, that is {:.7g}.".format(*payroll.values()))
+        lines.append(f"Mean wait in the queue: {metrics['mean_wait']:.4g}. {self._room_text()}")
+        lines += service.describe_service(self.problem, metrics, *self._asked)
+        busy = f"Flexible servers are busy {metrics['flexible_busy']:.1%} of the time"
+        if self.plain:
+            return [*lines, f"{busy}. With no specialist, they always work alone."]
         stated = f"As stated, the rule costs {percent(self.rule.gap)} more than the optimum."
         return [
             *lines,
-            f"Mean wait in the queue: {metrics['mean_wait']:.4g}. {self._room_text()}",
-            f"Flexible servers are busy {metrics['flexible_busy']:.1%} of the time, "
-            f"and specialists {metrics['specialists_busy']:.1%}.\n",
+            f"{busy}, and specialists {metrics['specialists_busy']:.1%}.\n",
             "On taking a job, count the jobs at station 2 (l) and those still queueing:",
             *(f"  {sentence}" for sentence in self._sentences()),
             *[stated] * (self.rule.gap > NEGLIGIBLE),
@@ -99,22 +150,52 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         ]
 
     def figure(self) -> "Figure":
-        from collab_env.baselines.explaining.planning_plots import limits_figure
+        from collab_env.baselines.explaining.planning_plots import Answered, limits_figure
 
-        decisions, sizes = self.optimum.decisions, self.sizes
-        clearing = self.scorer.reference(CLEARING_OPTIMAL, self.ties)(decisions)
-        label = f"optimal with no arrivals: costs {percent(self.score(CLEARING_OPTIMAL).gap)} more"
-        rules = {"optimal": self.rule.bands, label: fit_bands(decisions, clearing - 0.5, sizes)}
+        (time, target), metrics = self._asked, self.best.details()
+        answered = Answered(self._waits.within, time, target) if time is not None else None
+        decisions, sizes, rules = self.optimum.decisions, self.sizes, {"optimal": self.rule.bands}
+        if not self.plain:
+            clearing = self.scorer.reference(CLEARING_OPTIMAL, self.ties)(decisions)
+            label = f"optimal with no arrivals: costs {percent(self.score(CLEARING_OPTIMAL).gap)}"
+            rules[f"{label} more"] = fit_bands(decisions, clearing - 0.5, sizes)
         shares = np.bincount(loads(decisions, sizes.c1) + sizes.c1 - 1, self._visits)
-        return limits_figure(rules, shares, sizes, self.title())
+        lost = f"; {percent(metrics['abandoned'])} abandon" if self.problem.patience else ""
+        return limits_figure(rules, shares, sizes, self.title() + lost, answered)
 
     def staffing_metrics(self) -> dict[str, float]:
         metrics = self.best.details()
         each = {} if self.request.wages else {"Cost a job": self.best.cost}
-        return {"Cost rate": metrics["cost_rate"], **each, "Mean wait": metrics["mean_wait"]}
+        met = {name: metrics[key] for name, key in service.HEADINGS.items() if key in metrics}
+        return {"Cost rate": metrics["cost_rate"], **each, "Mean wait": metrics["mean_wait"], **met}
 
     def staffing_note(self) -> str:
         return "The cost rate and the savings are for each unit of time, as a wage is."
+
+    @property
+    def _asked(self) -> tuple[float | None, float | None]:
+        return self.request.answer_within, self.request.target
+
+    @property
+    def _room(self) -> float:
+        return self.problem.room
+
+    @property
+    def _chosen(self) -> np.ndarray:
+        return self.optimum.collaborates(self.ties)
+
+    @cached_property
+    def _waits(self) -> Waits:
+        time = self.request.answer_within or 0.0
+        check_events(self.problem, self._room, time)
+        return follow_waits(self.optimum.chain, self._chosen, time)
+
+    def _make_scorer(self) -> DeskScorer:
+        check_solvable(self.problem.system, self.problem.arrival_rate, self.problem.room)
+        return DeskScorer(self.problem)
+
+    def _policy_names(self) -> tuple[str, ...]:
+        return ("optimal", "independent") if self.plain else super()._policy_names()
 
     @cached_property
     def _visits(self) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""Looking beyond a planner's list, for a roster with fewer people that costs less."""
+"""Looking beyond a planner's list, for a cheaper roster with fewer people or with no specialist."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,16 +19,34 @@ class Roster(NamedTuple):
     total_rate: float
 
 
-def cheaper_with_fewer(start: Roster, total_rate: Callable[[int, int], float]) -> Roster | None:
-    """Step to a cheaper neighbour for as long as there is one, with fewer people than at the start.
+def cheaper_with_fewer(
+    start: Roster, total_rate: Callable[[int, int], float], load: float
+) -> Roster | None:
+    """The search is local, so what it finds is cheaper, but need not be the cheapest of all.
 
-    The search is local, so what it finds is cheaper, but need not be the cheapest of all.
-    ``total_rate`` is infinite for a roster that will not do.
+    ``total_rate`` is infinite for a roster that will not do. ``load`` is ``arrival_rate / mu1``.
     """
+    best = _descend(start, total_rate, lambda c1, c2: c1 + c2 < start.c1 + start.c2)
+    if start.c2:
+        # The last specialist may be worth the most, so the plain desk has a search of its own. It
+        # starts from square-root staffing, or the first roster above that which will do.
+        usual = math.ceil(load + math.sqrt(load))
+        rosters = (Roster(c1, 0, total_rate(c1, 0)) for c1 in range(usual, usual + _MOST_TRIED))
+        if first := next((each for each in rosters if each.total_rate < math.inf), None):
+            plain = _descend(first, total_rate, lambda c1, c2: c2 == 0)
+            if plain.total_rate < best.total_rate * (1 - NEGLIGIBLE):
+                best = plain
+    return None if best is start else best
+
+
+def _descend(
+    start: Roster, total_rate: Callable[[int, int], float], allowed: Callable[[int, int], bool]
+) -> Roster:
+    """Step to a cheaper neighbour for as long as there is one."""
     best, tried = start, {start[:2]}
     while len(tried) < _MOST_TRIED:
         for c1, c2 in ((best.c1 + more1, best.c2 + more2) for more1, more2 in _MOVES):
-            if min(c1, c2) < 1 or c1 + c2 >= start.c1 + start.c2 or (c1, c2) in tried:
+            if c1 < 1 or c2 < 0 or not allowed(c1, c2) or (c1, c2) in tried:
                 continue
             tried.add((c1, c2))
             if (total := total_rate(c1, c2)) < best.total_rate * (1 - NEGLIGIBLE):
@@ -35,4 +54,4 @@ def cheaper_with_fewer(start: Roster, total_rate: Callable[[int, int], float]) -
                 break
         else:
             break
-    return None if best is start else best
+    return best

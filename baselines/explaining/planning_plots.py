@@ -1,6 +1,6 @@
 """Plots for planners: the rules with arrivals and in triage, and several systems side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from collab_env.model.problem import Sizes
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _DASHES = ("-", "--", ":", "-.")
 MOST_LINES = len(_COLOURS) * len(_DASHES)
+_TARGET: dict[str, Any] = {"color": "0.3", "ls": ":", "zorder": 0, "label": "target"}
 _MEANINGS = {
     "c1": "flexible servers",
     "c2": "specialists",
@@ -44,17 +45,30 @@ class Point(NamedTuple):
     cheapest: bool
 
 
+class Answered(NamedTuple):
+    """The service level as a function of the time, which holds up to ``time``, and its target."""
+
+    within: Callable[[float], float]
+    time: float
+    target: float | None
+
+
 def limits_figure(
-    rules: Mapping[str, list[Band]], shares: np.ndarray, sizes: Sizes, title: str
+    rules: Mapping[str, list[Band]],
+    shares: np.ndarray,
+    sizes: Sizes,
+    title: str,
+    answered: Answered | None = None,
 ) -> Figure:
-    """Each rule's limit by load, beside the share of jobs that meet each load."""
+    """Each rule's limit by load, the share of jobs that meet each load, and any service level."""
     c1, c2, room = sizes
-    figure, (left, right) = panels(2, 2, (5.2, 3.6), sharex=True)
+    figure, (left, right, *third) = panels(3 if answered else 2, 3, (5.2, 3.6))
+    right.sharex(left)
     edges = np.arange(1 - c1, room + 1) - 0.5
     for (label, bands), colour, dashes in zip(rules.items(), _COLOURS, _DASHES, strict=False):
         limits = np.repeat([b.limit for b in bands], [b.last - b.first + 1 for b in bands])
         left.stairs(limits, edges, baseline=None, color=colour, ls=dashes, lw=2, label=label)
-    if c2 < c1:
+    if 0 < c2 < c1:
         left.axhline(c2, color="0.6", linewidth=0.8, zorder=0, label="specialists")
     right.stairs(100 * shares, edges, fill=True, color=BLUE)
     met = edges[np.flatnonzero(shares > 1e-6)[-1] + 1]
@@ -69,7 +83,14 @@ def limits_figure(
     for axes in (left, right):
         axes.set(xlabel="jobs queueing; below 0, other servers idle")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    if answered:
+        times = np.linspace(0, answered.time, 101)
+        levels = [100 * answered.within(time) for time in times]
+        third[0].plot(times, levels, color=BLUE, lw=2, marker="o", markevery=[-1])
+        third[0].set(xlabel="time in the queue", ylabel="arrivals taken by then, %", ylim=(0, 102))
+        if answered.target:
+            third[0].axhline(100 * answered.target, **_TARGET)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return _titled(figure, title)
 
 
@@ -110,7 +131,9 @@ def risk_figure(
     return _titled(figure, title)
 
 
-def staffing_figure(lines: Mapping[str, list[Point]], across: str, title: str) -> Figure:
+def staffing_figure(
+    lines: Mapping[str, list[Point]], across: str, title: str, targets: Mapping[str, float]
+) -> Figure:
     """A panel for each metric. A scale is logarithmic if its values differ thirtyfold."""
     points = [point for line in lines.values() for point in line]
     figure, grid = panels(len(points[0].metrics), 2, (5.0, 3.2), sharex=True)
@@ -125,11 +148,13 @@ def staffing_figure(lines: Mapping[str, list[Point]], across: str, title: str) -
                 axes.plot(point.x, value, "k*", ms=15, fillstyle="none", label="cheapest")
             elif point.caveat and np.isfinite(value):
                 axes.plot(point.x, value, "kx", ms=9, label=point.caveat)
-            elif point.caveat:  # off the top of the scale
+            elif point.caveat and not np.isnan(value):  # off the top of the scale
                 top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
                 axes.plot(point.x, 1, "k^", ms=7, label=f"a roster that {point.caveat}", **top)
         values = [point.metrics[name] for point in points if np.isfinite(point.metrics[name])]
-        if values and 0 < 30 * min(values) < max(values):
+        if name in targets:
+            axes.axhline(targets[name], **_TARGET)
+        elif values and 0 < 30 * min(values) < max(values):
             axes.set_yscale("log")
             steps = (1, 2, 5) if max(values) < 1000 * min(values) else (1,)
             axes.yaxis.set(major_locator=LogLocator(subs=steps), major_formatter="{x:g}")
@@ -138,8 +163,8 @@ def staffing_figure(lines: Mapping[str, list[Point]], across: str, title: str) -
         axes.tick_params(labelbottom=True)
         if all(isinstance(point.x, int) for point in points):
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-    handles, labels = grid[0].get_legend_handles_labels()
-    if shown := dict(zip(labels, handles, strict=True)):
+    drawn = [each for axes in grid for each in zip(*axes.get_legend_handles_labels(), strict=True)]
+    if shown := {label: handle for handle, label in drawn}:
         names = [part.split("=")[0] for part in next(iter(lines)).split()]
         options: dict[str, Any] = {"loc": "outside lower center", "ncols": 4, "frameon": False}
         figure.legend(shown.values(), shown, title="; ".join(map(_explain, names)), **options)

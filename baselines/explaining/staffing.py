@@ -8,19 +8,19 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from collab_env.baselines.explaining.advice import SERVERS, Advice, Caveat, Request
-from collab_env.baselines.explaining.catalogue import advise
+from collab_env.baselines.explaining.arrivals_service import ABANDONED, LEVEL, SHARES
+from collab_env.baselines.explaining.catalogue import advise, pose
 from collab_env.baselines.explaining.fewer_people import Roster, cheaper_with_fewer
 from collab_env.baselines.explaining.held_out import describe_verdicts
 from collab_env.baselines.explaining.job_kinds import reading_data
 from collab_env.baselines.explaining.staffing_table import (
     ListedSystem,
-    describe_cheapest,
+    describe_choice,
     legend,
     tabulate,
 )
 from collab_env.baselines.explaining.wording import Table
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.model.catalogue import make_problem
 from collab_env.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -41,15 +41,16 @@ class Staffing:
                 self.lists[name] = list(dict.fromkeys(value))
         if (count := math.prod(map(len, self.lists.values()))) > MAX_ROWS:
             raise ValueError(f"the lists make {count:,} systems, past the limit of {MAX_ROWS:,}")
-        scenario = request.scenario or "default"
         self._problems = [
-            make_problem(scenario, **{**arguments, **dict(zip(self.lists, values, strict=True))})
+            pose({**arguments, **dict(zip(self.lists, values, strict=True))}, request)
             for values in itertools.product(*self.lists.values())
         ]
+        self._doubts: dict[str, None] = {}
         for problem in self._problems:
-            self._advice: Advice[Any] = advise(problem, request)
+            self._advice: Advice[Any] = advise(problem, self.request)
+            self._doubts |= dict.fromkeys(self._advice.doubts())
         self._optima: dict[Problem, Evaluation] = {}
-        self._totals: dict[Problem, float] = {}  # with wages, of those that have no caveat
+        self._totals: dict[Problem, float] = {}  # with wages, of those that will do
 
     def title(self) -> str:
         """What all the systems share."""
@@ -74,7 +75,7 @@ class Staffing:
     def warnings(self) -> list[str]:
         """What belongs on standard error."""
         caveats = [row.warning() for row in self.rows if row.caveat]
-        return [*self._advice.filled_in(warning=True), *caveats]
+        return [*self._advice.filled_in(warning=True), *self._doubts, *caveats]
 
     def data(self) -> dict[str, Any]:
         """The rows, as JSON would hold them."""
@@ -87,8 +88,10 @@ class Staffing:
         notes = [self._advice.staffing_note(), *self._advice.filled_in(warning=False)]
         if judged := [row.data["features_help"] for row in self.rows if row.leading]:
             notes.insert(0, describe_verdicts(judged))
-        cheapest = describe_cheapest(self.rows, self.request.wages) if self.request.wages else []
-        return [*self._advice.reading(), tabulate(self.rows), *notes, *legend(self.rows), *cheapest]
+        notes += legend(self.rows, self.request) + describe_choice(
+            self._rivals(self.rows), self.request
+        )
+        return [*self._advice.reading(), tabulate(self.rows), *notes]
 
     def figure(self) -> "Figure":
         """Each metric against the longest list, with a line for each combination of the rest."""
@@ -108,12 +111,17 @@ class Staffing:
         for row in filter(lambda row: row.metrics, self.rows):
             data = row.data
             metrics = {"Total with wages": data["total_rate"]} if self.request.wages else {}
-            metrics |= row.leading | row.metrics
-            metrics["Best simple rule's gap, %"] = round(100 * data["best_simple_gap"], 4)
+            for name, value in (row.leading | row.metrics).items():
+                metrics |= {f"{name}, %": 100 * value} if name in SHARES else {name: value}
+            if row.shows_simple_rule():
+                metrics["Best simple rule's gap, %"] = round(100 * data["best_simple_gap"], 4)
+            elif {LEVEL, ABANDONED} <= row.metrics.keys():
+                del metrics["Cost rate"]  # six panels are enough, and another has a cost
             caveat = row.caveat.legend.split(",")[0] if row.caveat else None
             point = Point(data[across], metrics, caveat, bool(data.get("cheapest")))
-            lines.setdefault(row.name(but=across), []).append(point)
-        return staffing_figure(lines, across, self.title())
+            lines.setdefault(row.name(across), []).append(point)
+        targets = {f"{LEVEL}, %": 100 * self.request.target} if self.request.target else {}
+        return staffing_figure(lines, across, self.title(), targets)
 
     def _row(self, problem: Problem) -> ListedSystem:
         advice = advise(problem, self.request)
@@ -141,14 +149,14 @@ class Staffing:
 
     def _remember(self, advice: Advice[Any]) -> None:
         self._optima[advice.problem] = advice.best
-        if self.request.wages and not advice.caveat():
+        if self.request.wages and advice.best.details().get("meets_target", not advice.caveat()):
             self._totals[advice.problem] = advice.payroll()["total_rate"]
 
     def _total(self, problem: Problem, c1: int, c2: int) -> float:
-        roster = problem.changed(c1=c1, c2=c2)
         with suppress(ValueError):  # past the solver's limits
-            self._optimum(roster)
-        return self._totals.get(roster, math.inf)
+            self._optimum(roster := problem.changed(c1=c1, c2=c2))
+            return self._totals.get(roster, math.inf)
+        return math.inf
 
     def _track(self, step: str, items: Sequence[Item]) -> Iterator[Item]:
         for done, item in enumerate(items):
@@ -169,16 +177,21 @@ class Staffing:
                 }
                 *_, row.savings[name] = savings.values()
 
-    def _mark_cheapest(self, rows: list[ListedSystem]) -> None:
+    def _rivals(self, rows: list[ListedSystem]) -> list[list[ListedSystem]]:
         """Rosters compete only with those that face the same demand, rates and costs."""
         rivals: dict[tuple[Any, ...], list[ListedSystem]] = {}
         for row in rows:
+            case = tuple(row.data[name] for name in self.lists if name not in SERVERS)
+            rivals.setdefault(case, []).append(row)
+        return list(rivals.values())
+
+    def _mark_cheapest(self, rows: list[ListedSystem]) -> None:
+        for row in rows:
             row.data["cheapest"], row.data["cheaper_with_fewer"] = False, None
-            if not row.caveat:
-                case = tuple(row.data[name] for name in self.lists if name not in SERVERS)
-                rivals.setdefault(case, []).append(row)
-        for group in self._track("Trying fewer people", list(rivals.values())):
+        will_do = [row for row in rows if row.metrics and row.problem in self._totals]
+        for group in self._track("Trying fewer people", self._rivals(will_do)):
             row = min(group, key=lambda row: row.data["total_rate"])
             roster = Roster(*(row.data[key] for key in Roster._fields))
-            fewer = cheaper_with_fewer(roster, partial(self._total, row.problem))
+            load = row.data["arrival_rate"] / row.data["mu1"]
+            fewer = cheaper_with_fewer(roster, partial(self._total, row.problem), load)
             row.data["cheapest"], row.data["cheaper_with_fewer"] = True, fewer and fewer._asdict()

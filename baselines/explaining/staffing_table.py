@@ -5,11 +5,25 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from collab_env.baselines.explaining.advice import Caveat
-from collab_env.baselines.explaining.wording import Table, describe_problem, number, percent
+from collab_env.baselines.explaining.advice import SERVERS, Caveat, Request
+from collab_env.baselines.explaining.arrivals_service import (
+    ABANDONED,
+    HEADINGS,
+    LEAST_COST,
+    LEVEL,
+    SHARES,
+)
+from collab_env.baselines.explaining.wording import (
+    Table,
+    describe_level,
+    describe_problem,
+    describe_target,
+    number,
+    percent,
+)
 from collab_env.model.problem import Problem
 
-_CHEAPEST = "»"
+_CHEAPEST, _MEETS = "»", "✓"
 _NOBODY_IDLES = (
     "One more flexible server can raise the cost, since nobody may idle: it must take a job\n"
     "that was cheaper left in the queue until a specialist is free."
@@ -37,10 +51,14 @@ class ListedSystem:
     leading: dict[str, float] = field(default_factory=dict)
     savings: dict[str, float | None] = field(default_factory=dict)
 
-    def name(self, but: str = "") -> str:
+    def name(self, *but: str) -> str:
         """The listed arguments, which tell it from the other systems."""
         shared = set(self.problem.ARGUMENTS).difference(self.listed)
-        return describe_problem(self.problem, without={*shared, but})
+        return describe_problem(self.problem, without={*shared, *but})
+
+    def shows_simple_rule(self) -> bool:
+        """It gives way to a service level or abandonment, so that a table fits 100 columns."""
+        return not {LEVEL, ABANDONED} & self.metrics.keys()
 
     def warning(self) -> str:
         """Its caveat, as a sentence."""
@@ -55,9 +73,17 @@ def tabulate(rows: list[ListedSystem]) -> Table:
     return Table(header, [[row.get(name, "?") for name in names] for row in cells], labels=0)
 
 
-def legend(rows: list[ListedSystem]) -> list[str]:
+def legend(rows: list[ListedSystem], request: Request) -> list[str]:
     """What the marks and the surprises in the table mean."""
-    notes = list(dict.fromkeys(f"{r.caveat.mark}: {r.caveat.legend}." for r in rows if r.caveat))
+    notes = []
+    if (time := request.answer_within) is not None:
+        notes += [
+            f"The service level is the share of all arrivals taken within {time:.4g}.",
+            LEAST_COST,
+        ]
+    if request.target and any(row.data["meets_target"] for row in rows):
+        notes.append(f"{_MEETS}: meets {describe_target(request.target)}.")
+    notes += dict.fromkeys(f"{r.caveat.mark}: {r.caveat.legend}." for r in rows if r.caveat)
     if any(None in row.savings.values() for row in rows):
         notes.append("?: with that server, the system is past the solver's limits.")
     if any((row.savings.get("c1") or 0) < 0 for row in rows):
@@ -65,21 +91,49 @@ def legend(rows: list[ListedSystem]) -> list[str]:
     return notes
 
 
-def describe_cheapest(rows: list[ListedSystem], wages: dict[str, float]) -> list[str]:
-    """The cheapest roster for each demand, and whether more or fewer people would cost less."""
+def describe_choice(groups: list[list[ListedSystem]], request: Request) -> list[str]:
+    """For each group of rival rosters, the cheapest, or that none meets the target."""
     lines = []
-    for row in filter(lambda row: row.data["cheapest"], rows):
-        total = number(row.data["total_rate"], 5)
-        lines.append(f"{_CHEAPEST} Cheapest: {row.name()}, at {total} with wages.")
-        for name, wage in wages.items():
-            if (row.savings[name] or 0) > wage:
-                lines[-1] += f" One more {name} would be cheaper still."
-        if fewer := row.data["cheaper_with_fewer"]:
-            lines.append(
-                f"  Fewer people would be cheaper still: c1={fewer['c1']} c2={fewer['c2']}, "
-                f"which is not listed, at {number(fewer['total_rate'], 5)}."
-            )
-    return lines or ["No roster serves every job, so none is marked as the cheapest."]
+    for group in groups:
+        if cheapest := [row for row in group if row.data.get("cheapest")]:
+            lines += _describe_cheapest(cheapest[0], request)
+        elif request.target and not any(row.data["meets_target"] for row in group):
+            lines.append(_describe_miss(group, request.target))
+    if request.wages:
+        return lines or ["No roster serves every job, so none is marked as the cheapest."]
+    if request.target and len(lines) < len(groups):
+        lines.append("Give --c1-wage and --c2-wage to mark the cheapest that meets the target.")
+    return lines
+
+
+def _describe_cheapest(row: ListedSystem, request: Request) -> list[str]:
+    """The roster, and whether more or fewer people would cost less."""
+    data, among = row.data, " that meets the target" if request.target else ""
+    total = number(data["total_rate"], 5)
+    lines = [f"{_CHEAPEST} Cheapest{among}: {row.name()}, at {total} with wages."]
+    for name, wage in (request.wages or {}).items():
+        if (row.savings[name] or 0) > wage and data["one_more"][name].get("meets_target", True):
+            lines[-1] += f" One more {name} would be cheaper still."
+    if row.caveat:
+        lines.append(f"  That leaves out the {percent(data['turned_away'])} of jobs turned away.")
+    if other := data["cheaper_with_fewer"]:
+        fewer = other["c1"] + other["c2"] < data["c1"] + data["c2"]
+        lines.append(
+            f"  {'Fewer people' if fewer else 'No specialist'} would be cheaper still: "
+            f"c1={other['c1']} c2={other['c2']}, which is not listed, at "
+            f"{number(other['total_rate'], 5)}."
+        )
+    return lines
+
+
+def _describe_miss(group: list[ListedSystem], target: float) -> str:
+    solved, case = [row for row in group if row.metrics], group[0].name(*SERVERS)
+    line = f"With {case}, no roster" if case else "No roster"
+    line += " in the list" if len(solved) == len(group) else " that could be solved"
+    line += f" meets {describe_target(target)}."
+    if level := max((row.metrics[LEVEL] for row in solved), default=0):
+        line += f" The highest level is {describe_level(level)}."
+    return line
 
 
 def _cells(row: ListedSystem) -> dict[str, str]:
@@ -95,13 +149,26 @@ def _cells(row: ListedSystem) -> dict[str, str]:
         mark = f"{_CHEAPEST} " if data["cheapest"] else mark
         cells["Wages"] = number(data["wage_rate"], 5)
         cells["Total"] = mark + number(data["total_rate"], 5)
-    cells |= {name: number(value, 4) for name, value in others}
+    cells |= {name: _metric(name, value) for name, value in others}
+    if data.get("meets_target"):
+        cells[LEVEL] = f"{_MEETS} {cells[LEVEL]}"
     for name, saved in row.savings.items():
         cells[f"+1 {name} saves"] = _saving(saved)
-    rule = data["best_simple_rule"]
-    cells["Best simple rule"] = rule or (row.caveat.instead if row.caveat else "?")
-    cells["Its gap"] = percent(data["best_simple_gap"]) if rule else ""
+    if row.shows_simple_rule():
+        rule = data["best_simple_rule"]
+        cells["Best simple rule"] = rule or (row.caveat.instead if row.caveat else "?")
+        cells["Its gap"] = percent(data["best_simple_gap"]) if rule else ""
     return cells
+
+
+def _metric(name: str, value: float) -> str:
+    if name not in HEADINGS:
+        return number(value, 4)
+    if math.isnan(value):  # the roster cannot keep up
+        return ""
+    if name == LEVEL:
+        return describe_level(value)
+    return f"{value:.1%}" if name in SHARES else number(value, 3)
 
 
 def _saving(saved: float | None) -> str:

@@ -19,10 +19,12 @@ from collab_env.baselines.exact.arrivals.unlimited import (
 from collab_env.baselines.explaining.advice import Caveat, Request
 from collab_env.baselines.explaining.arrivals_advice import ArrivalsAdvice, StatedRule
 from collab_env.baselines.explaining.arrivals_rule import Band, follow_bands
-from collab_env.baselines.explaining.wording import Table, number
-from collab_env.baselines.scoring.problems.arrivals import ArrivalsEvaluation, ArrivalsScorer
+from collab_env.baselines.explaining.desk_scorer import DeskScorer
+from collab_env.baselines.explaining.wording import Table, describe_target, number
+from collab_env.baselines.scoring.problems.arrivals import ArrivalsEvaluation
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
+from collab_env.model.desk import Desk
 from collab_env.model.limits import check_range
 from collab_env.model.problem import Sizes
 
@@ -35,7 +37,8 @@ _ROOM_FOR_COSTS = 25  # a rule must also cover long queues that are all but neve
 
 def advise_on_arrivals(problem: ArrivalsProblem, request: Request) -> ArrivalsAdvice:
     """The problem's room counts only if the planner gave it."""
-    return (ArrivalsAdvice if "room" in request.given else UnlimitedAdvice)(problem, request)
+    desk = problem if isinstance(problem, Desk) else Desk.of(problem)
+    return (ArrivalsAdvice if "room" in request.given else UnlimitedAdvice)(desk, request)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,25 +56,17 @@ class UnlimitedEvaluation(ArrivalsEvaluation):
     room: int | None
 
 
-class _ReferencePolicies(ArrivalsScorer):
-    """It only names and makes the rules that need no room, so it takes a system of any size."""
-
-    def __init__(self, problem: ArrivalsProblem) -> None:
-        self.problem = problem
-
-
 class UnlimitedAdvice(ArrivalsAdvice):
     """Each rule is followed in a room as large as it needs."""
 
     @cached_property
     def queue(self) -> UnlimitedQueue:
         """The system."""
-        room = _ROOM_FOR_COSTS if self.request.costs_only else DEFAULT_ROOM
-        return UnlimitedQueue(self.problem.system, self.problem.arrival_rate, room)
+        desk, room = self.problem, _ROOM_FOR_COSTS if self.request.costs_only else DEFAULT_ROOM
+        return UnlimitedQueue(desk.system, desk.arrival_rate, room, desk.abandonment)
 
     @property
     def keeps_up(self) -> bool:
-        """Whether any rule does."""
         return self.queue.keeps_up(self.queue.capacity)
 
     @property
@@ -81,10 +76,6 @@ class UnlimitedAdvice(ArrivalsAdvice):
     @property
     def sizes(self) -> Sizes:
         return self.problem.sizes._replace(queue=self.queue.optimum[1])
-
-    @cached_property
-    def rule(self) -> StatedRule:
-        return self._fit_rule() if self.keeps_up else StatedRule([], math.inf)
 
     def title(self, without: Collection[str] = ()) -> str:
         return super().title({*without, "room"})
@@ -138,11 +129,14 @@ class UnlimitedAdvice(ArrivalsAdvice):
     def text(self) -> list[str | Table]:
         if self.keeps_up:
             return super().text()
+        time, target = self._asked
+        missed = f", which misses {describe_target(target)}" if target else ""
         return [
             *self.filled_in(warning=False),
             f"Under every rule, this roster {_BEHIND}.",
             f"It can serve at most {self.queue.capacity:.7g} jobs in a unit of time, and needs to "
             f"serve more than {self.problem.arrival_rate:.7g}.",
+            *[f"In the long run its service level is 0%{missed}."] * (time is not None),
             "Add servers, or give --room if jobs are turned away once that many are queueing.",
         ]
 
@@ -152,23 +146,36 @@ class UnlimitedAdvice(ArrivalsAdvice):
         if self.keeps_up:
             return super().figure()
         system = self.problem.system
-        rates = [service_rate(system, ell) for ell in range(system.c1 + 1)]
+        rates = [service_rate(system, ell) for ell in range(1 if self.plain else system.c1 + 1)]
         return capacity_figure(rates, self.problem.arrival_rate, self.title())
 
     def staffing_note(self) -> str:
         return f"{super().staffing_note()} The queue has no limit."
 
-    def _make_scorer(self) -> ArrivalsScorer:
+    @property
+    def _room(self) -> float:
+        return math.inf
+
+    def _make_scorer(self) -> DeskScorer:
         check_range(self.problem.system)
-        return _ReferencePolicies(self.problem)
+        return DeskScorer(self.problem)
 
     def _state(self, bands: list[Band]) -> StatedRule:
-        """Near a full room the optimum slows down, so the rule ends with its fastest band."""
+        """Near a full room the optimum slows down, so the rule ends with its fastest band.
+
+        Where jobs give up, it may be right to slow down for a long queue too.
+        """
         system = self.problem.system
         last = max(reversed(bands), key=lambda b: (b.last >= 0, service_rate(system, b.limit)))
-        kept = [*bands[: bands.index(last)], last._replace(last=bands[-1].last)]
-        gap = self._follow(lambda decisions: follow_bands(kept, decisions, system.c1)).gap
-        return StatedRule(kept, math.inf if math.isnan(gap) else gap)
+        rule = self._as_stated([*bands[: bands.index(last)], last._replace(last=bands[-1].last)])
+        if self.problem.patience and rule.gap:
+            return min(rule, self._as_stated(bands), key=lambda rule: rule.gap)
+        return rule
+
+    def _as_stated(self, bands: list[Band]) -> StatedRule:
+        c1 = self.problem.system.c1
+        gap = self._follow(lambda decisions: follow_bands(bands, decisions, c1)).gap
+        return StatedRule(bands, math.inf if math.isnan(gap) else gap)
 
     def _follow(self, rule: Rule, ceiling: float = math.inf) -> Evaluation:
         capacity, settled = self.queue.capacity_of(rule), None

@@ -20,7 +20,7 @@ _RANGE = " In a family, the range LOW,HIGH of its ratio to {}."
 _HELP = {
     "env": f"The problem: {', '.join(PROBLEMS)}, or an environment's id. Default: clearing.",
     "c1": "Flexible servers.",
-    "c2": "Specialists.",
+    "c2": "Specialists. With arrivals, solve also takes 0.",
     "mu1": "Service rate alone, at station 1.",
     "mu2": "Service rate with a specialist, at station 2." + _RANGE.format("mu1"),
     "h0": "Cost per unit time of a job in the queue." + _RANGE.format("h1"),
@@ -122,13 +122,14 @@ def _check_one_problem(typed: Collection[str], env: str | None) -> None:
     chosen = {env: f"--env {env}"} if env else {}
     for kind in PROBLEMS.values():
         for name in filter(typed.__contains__, kind.IMPLIED_BY):
-            chosen.setdefault(kind.name, f"{_flag(name)}, which is for {kind.name},")
+            chosen.setdefault(kind.name, f"{flag_name(name)}, which is for {kind.name},")
     if len(chosen) > 1:
         first, second, *_ = chosen.values()
         raise ValueError(f"{second} cannot be given with {first.rstrip(',')}; drop one of them")
 
 
-def _flag(name: str) -> str:
+def flag_name(name: str) -> str:
+    """The flag that sets an argument."""
     return f"--{name.replace('_', '-')}"
 
 
@@ -137,7 +138,7 @@ def read_flag(name: str, text: str, is_range: bool = False) -> Any:
     try:
         return _value(name, text, is_range)
     except ValueError as error:
-        raise ValueError(f"{_flag(name)}: {error}") from None
+        raise ValueError(f"{flag_name(name)}: {error}") from None
 
 
 def _population(text: str) -> Any:
@@ -163,6 +164,6 @@ def _value(name: str, text: str, is_range: bool) -> Any:
     several = is_range or bool(two_whole and name == "arrival_rate")
     numbers = parse_numbers(text, whole=name in _COUNTS, several=several)
     may_be_two = re.fullmatch(r"[1-9][\d./]*,[\d./]+", text.strip())
-    if may_be_two and len(numbers) == 1 and name not in _COUNTS:
+    if may_be_two and len(numbers) == 1 and (name == "c2" or name not in _COUNTS):
         note(f"read {name} = {text} as {numbers[0]}; for a list of two, end it with a comma")
     return numbers if len(numbers) > 1 else numbers[0]

@@ -73,7 +73,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
         table.add_row(*row)
     screen = console()
     needed = screen.measure(table, options=screen.options.update_width(10_000)).maximum
-    table.collapse_padding = needed > screen.width
+    table.collapse_padding = needed > min(screen.width, 100)  # piped text is read too
     with screen.capture() as captured:
         screen.print(table)
     print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from collab_env.checks import positive_number
+from collab_env.cli import service_flags
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, read_flag
 from collab_env.cli.output import progress, say, show, show_json, warn
 from collab_env.job_tables.reading import JobTable
-from collab_env.model.catalogue import implied_env, make_problem, problem_class
+from collab_env.model.catalogue import implied_env, problem_class
 from collab_env.model.population import pool
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ def solve(
     scenario: Scenario = None,
     c1_wage: Annotated[str | None, _wage_option("flexible server")] = None,
     c2_wage: Annotated[str | None, _wage_option("specialist")] = None,
+    answer_within: service_flags.AnswerWithin = None,
+    service_level: service_flags.ServiceLevel = None,
+    patience: service_flags.Patience = None,
+    abandon_cost: service_flags.AbandonCost = None,
     ties: Ties = "collaborate",
     plot: Annotated[
         Path | None, typer.Option(help="Save a plot of the answer here, as .png, .pdf or .svg.")
@@ -39,7 +44,8 @@ def solve(
     """Give the optimal rule, and what simpler rules would cost.
 
     With lists, such as --c1 4-6 --c2 1,2, give a row for each combination: its optimal cost, and
-    what one more server would save. With wages too, mark the cheapest roster.
+    what one more server would save. With wages too, mark the cheapest roster, among those that
+    meet any --service-level.
     """
     from collab_env.baselines.exact.arrivals.optimum import OverloadWarning
     from collab_env.baselines.explaining import advice, catalogue, staffing
@@ -50,6 +56,15 @@ def solve(
             f"solve advises on one system at a time, so env cannot be {kind.name}; to compare "
             "systems, give lists such as --c1 4,5,6"
         )
+    asked = service_flags.read(
+        kind.name,
+        answer_within=answer_within,
+        service_level=service_level,
+        patience=patience,
+        abandon_cost=abandon_cost,
+    )
+    time, target = asked.pop("answer_within", None), asked.pop("service_level", None)
+    environment |= asked
     table = None
     if isinstance(environment.get("population"), JobTable):
         table = environment["population"]
@@ -60,11 +75,11 @@ def solve(
         warnings.simplefilter("ignore", OverloadWarning)  # the answer's own warnings have them all
         request = advice.Request(
             scenario, environment.keys(), ties, wages, table=table, progress=report
-        )
+        )._replace(answer_within=time, target=target)
         if any(isinstance(value, list | tuple) for value in environment.values()):
             answer = staffing.Staffing(environment, request)
         else:
-            answer = catalogue.advise(make_problem(scenario or "default", **environment), request)
+            answer = catalogue.advise(catalogue.pose(environment, request), request)
         if plot:
             from collab_env.baselines.explaining import plotting
 

@@ -36,10 +36,10 @@ CLEARING = (
     Event("station 1 finishes", lambda p, i, k, ell: k * p.mu1, (0, -1, 0)),
     Event("station 2 finishes", lambda p, i, k, ell: np.minimum(ell, p.c2) * p.mu2, (0, 0, -1)),
 )
-ARRIVALS = (
-    Event("a job is let in", lambda p, i, k, ell: (i < p.room) * p.arrival_rate, (1, 0, 0)),
-    *CLEARING,
-)
+LET_IN = Event("a job is let in", lambda p, i, k, ell: (i < p.room) * p.arrival_rate, (1, 0, 0))
+ARRIVALS = (LET_IN, *CLEARING)
+GIVES_UP = Event("a job gives up", lambda p, i, k, ell: i / p.patience, (-1, 0, 0))
+WITH_PATIENCE = (*ARRIVALS, GIVES_UP)  # for ``solve``: no environment has it
 # A job that is being screened is still one of the i, so it is taken when its screening ends.
 TRIAGE = (
     Event(

@@ -41,9 +41,12 @@ class System:
     h1: float
     h2: float
 
+    _FEWEST_SPECIALISTS = 1
+
     def __post_init__(self) -> None:
-        for name in ("c1", "c2"):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, MAX_SERVERS))
+        for name, fewest in (("c1", 1), ("c2", self._FEWEST_SPECIALISTS)):
+            count = whole_number(name, getattr(self, name), fewest, MAX_SERVERS)
+            object.__setattr__(self, name, count)
         for name in ("mu1", "mu2", "h0", "h1", "h2"):
             number = positive_number(name, getattr(self, name), or_zero=name == "h0")
             object.__setattr__(self, name, number)

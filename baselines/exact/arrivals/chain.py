@@ -3,10 +3,14 @@
 In state ``(i, k, l)`` there are ``n = i + k + l`` jobs, and ``(n, l)`` names it. The jumps come
 from the table of events. One that puts a job in hand leads through a decision, and so to one of two
 states.
+
+A cost is for each job served. Where jobs give up it is for each arrival, since a policy then has a
+say in how many are served, and the least cost for each would not be the least for each hour.
 """
 
 import hashlib
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +19,9 @@ from scipy.sparse.csgraph import connected_components
 
 from collab_env.baselines.exact.arrivals.long_run import LongRun, among
 from collab_env.model.arrivals import DEFAULT_ROOM
+from collab_env.model.desk import Abandonment
 from collab_env.model.dynamics import Chain
-from collab_env.model.events import ARRIVALS, outcomes
+from collab_env.model.events import ARRIVALS, WITH_PATIENCE, Event, outcomes
 from collab_env.model.limits import MAX_RATIO, check_range
 from collab_env.model.system import System, holding_cost
 
@@ -38,10 +43,11 @@ class Metrics:
 
 
 class Followed(NamedTuple):
-    """What comes of a policy: its metrics, and the share of the jobs that meet each decision."""
+    """A policy's metrics, its share of the jobs at each decision, and of time in each state."""
 
     metrics: Metrics
     visits: np.ndarray
+    shares: np.ndarray
 
 
 def check_solvable(system: System, arrival_rate: float, room: int) -> None:
@@ -52,10 +58,10 @@ def check_solvable(system: System, arrival_rate: float, room: int) -> None:
             f"arrival_rate/mu1 must be from {1 / MAX_RATIO:g} to {MAX_RATIO:g} to solve, "
             f"got {load:g}"
         )
-    c1 = system.c1
-    if (states := count_states(c1, room)) > MAX_STATES:
-        remedy = f"lower room to {largest_room(c1)} or less"
-        if not largest_room(c1):
+    c1, plain = system.c1, not system.c2
+    if (states := count_states(c1, room, plain)) > MAX_STATES:
+        remedy = f"lower room to {largest_room(c1, plain)} or less"
+        if not largest_room(c1, plain):
             usual = min(room, DEFAULT_ROOM)
             most = next(n for n in range(c1, 0, -1) if largest_room(n) >= usual)
             remedy = f"no room fits: lower c1 to {most} or less, with room={usual}"
@@ -65,52 +71,72 @@ def check_solvable(system: System, arrival_rate: float, room: int) -> None:
         )
 
 
-def count_states(c1: int, room: int) -> int:
-    """Those with no queue, and those with one."""
-    return (c1 + 1) * (c1 + 2) // 2 + room * (c1 + 1)
+def count_states(c1: int, room: int, plain: bool = False) -> int:
+    """Those with no queue, and those with one. A ``plain`` desk has no specialist."""
+    return c1 + 1 + room if plain else (c1 + 1) * (c1 + 2) // 2 + room * (c1 + 1)
 
 
-def largest_room(c1: int) -> int:
+def largest_room(c1: int, plain: bool = False) -> int:
     """The largest room that can be solved with this many flexible servers; 0 if none can."""
-    return max((MAX_STATES - count_states(c1, 0)) // (c1 + 1), 0)
+    return max((MAX_STATES - count_states(c1, 0, plain)) // (1 if plain else c1 + 1), 0)
 
 
 class ArrivalsChain:
-    """Every state and event. A policy is its probability of collaborating at ``decisions``."""
+    """Every state and event. A policy is its probability of collaborating at ``decisions``.
+
+    Attributes:
+        counts: ``i``, ``k`` and ``l`` in each state.
+        rates: The rate at which each state is left.
+    """
 
     def __init__(
-        self, system: System, arrival_rate: float, room: int, decisions: np.ndarray
+        self,
+        system: System,
+        arrival_rate: float,
+        room: int,
+        decisions: np.ndarray,
+        abandonment: Abandonment | None = None,
     ) -> None:
         self.system, self.arrival_rate, c1 = system, arrival_rate, system.c1
+        sends = int(system.c2 > 0)  # with no specialist, to collaborate is to work alone
+        levels = c1 * sends + 1
         n: Any
         ell: Any
-        n, ell = np.nonzero(np.arange(c1 + room + 1)[:, None] >= np.arange(c1 + 1))
+        n, ell = np.nonzero(np.arange(c1 + room + 1)[:, None] >= np.arange(levels))
         order = np.argsort(_dissect(n, ell), kind="stable")
         n, ell = n[order], ell[order]
-        state = np.zeros((c1 + room + 1, c1 + 1), np.int32)
+        state = np.zeros((c1 + room + 1, levels), np.int32)
         state[n, ell] = np.arange(len(n))
         self._empty = int(state[0, 0])
         self._i, self._ell, self._full = np.maximum(n - c1, 0), ell, n == c1 + room
         self._k = n - self._i - ell
+        self.counts = self._i, self._k, ell
 
         # Rates and costs are in units where mu1 = h1 = 1, which keeps them within a double.
         mu2, h0, h2 = system.mu2 / system.mu1, system.h0 / system.h1, system.h2 / system.h1
         load, self.unit = arrival_rate / system.mu1, system.h1 / system.mu1
-        scaled = Chain(c1, system.c2, 1.0, mu2, h0, 1.0, h2, arrival_rate=load, room=room)
-        after = outcomes(ARRIVALS, scaled, self._i, self._k, ell)
+        scaled: Any = Chain(c1, system.c2, 1.0, mu2, h0, 1.0, h2, arrival_rate=load, room=room)
+        self._table: tuple[Event, ...] = WITH_PATIENCE if abandonment else ARRIVALS
+        if abandonment:
+            scaled = SimpleNamespace(**scaled._asdict(), patience=abandonment.patience * system.mu1)
+            scaled.h0 += abandonment.abandon_cost / self.unit / scaled.patience
+        after = outcomes(self._table, scaled, self._i, self._k, ell)
         self._stay = 1 / after.rate.sum(axis=1)  # the mean time of a visit
         self._events = np.multiply(after.rate, self._stay[:, None], order="C")  # which is next
-        self._served = self._events @ np.array([float(event.serves) for event in ARRIVALS])
+        self.rates = system.mu1 / self._stay
+        served = self._events @ np.array([float(event.serves) for event in self._table])
+        self._jobs = load * self._stay if abandonment else served  # those that a cost is for
         self._cost = holding_cost(scaled, self._i, self._k, ell) * self._stay
 
         # Each event has two targets: where working alone leads, and where collaborating does.
         # If it puts no job in hand they are the same, and its decision is ``_none``.
         jobs, flat = after.i + after.k + after.ell + after.in_hand, state.ravel()
-        cell = jobs * (c1 + 1) + after.ell
+        cell = jobs * levels + after.ell
         self._targets = np.empty((*cell.shape, 2), np.int32)
-        self._targets[..., 0], self._targets[..., 1] = flat[cell], flat[cell + after.in_hand]
+        self._targets[..., 0] = flat[cell]
+        self._targets[..., 1] = flat[cell + (after.in_hand if sends else 0)]
         i, k, ell = decisions.astype(np.int64).T
-        self._alone, self._together = state[i + k + ell + 1, ell], state[i + k + ell + 1, ell + 1]
+        self._alone, self._together = (state[i + k + ell + 1, to] for to in (ell, ell + sends))
         self._none = len(decisions)
         leading_to = np.full(len(n), self._none)
         leading_to[self._alone] = np.arange(len(decisions))
@@ -138,17 +164,33 @@ class ArrivalsChain:
         visits = np.zeros(len(self._stay))
         visits[reached] = run.visits
         flows = np.bincount(self._decision.ravel(), (visits[:, None] * self._events).ravel())
-        return Followed(self._metrics(visits), flows[: self._none] / (visits @ self._served))
+        shares = visits * self._stay / (visits @ self._stay)
+        met = flows[: self._none] / (visits @ self._jobs)
+        return Followed(self._metrics(visits, shares), met, shares)
 
     def savings(self, collaborate: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """A policy's ``g`` and ``D``, in units of ``unit``, and the size of the terms of ``D``."""
         jumps = self._jumps(collaborate)
         # Class by class the matrix is triangular, so states that are never met again add no fill.
         order = np.argsort(-connected_components(jumps, connection="strong")[1], kind="stable")
-        place, cost, served = np.argsort(order), self._cost[order], self._served[order]
+        place, cost, jobs = np.argsort(order), self._cost[order], self._jobs[order]
         run = LongRun(among(jumps, order))
-        g = (run.visits @ cost) / (run.visits @ served)
-        return g, *run.differences(cost - g * served, place[self._alone], place[self._together])
+        g = (run.visits @ cost) / (run.visits @ jobs)
+        return g, *run.differences(cost - g * jobs, place[self._alone], place[self._together])
+
+    def moves(self, collaborate: np.ndarray, states: np.ndarray) -> dict[Event, csr_array]:
+        """For each event, its rate from each of these states (a column) to each of them (a row)."""
+        size, moves = len(states), {}
+        place = np.full(len(self._stay), -1)
+        place[states] = np.arange(size)
+        together = np.append(collaborate, 0.0)[self._decision[states]]
+        rates = self._events[states] * self.rates[states, None]
+        either = np.stack([rates * (1 - together), rates * together], axis=2)
+        for n, event in enumerate(self._table):
+            targets = place[self._targets[states, n]]
+            kept = np.nonzero((targets >= 0) & (either[:, n] > 0))
+            moves[event] = csr_array((either[:, n][kept], (targets[kept], kept[0])), (size, size))
+        return moves
 
     def _jumps(self, collaborate: np.ndarray) -> csr_array:
         together = np.append(collaborate, 0.0)[self._decision]
@@ -160,16 +202,16 @@ class ArrivalsChain:
         jumps.sum_duplicates()
         return jumps
 
-    def _metrics(self, visits: np.ndarray) -> Metrics:
-        system, time = self.system, visits @ self._stay
-        shares, served = visits * self._stay / time, visits @ self._served
-        cost, throughput = self.unit * (visits @ self._cost) / served, system.mu1 * served / time
+    def _metrics(self, visits: np.ndarray, shares: np.ndarray) -> Metrics:
+        system, time, jobs = self.system, visits @ self._stay, visits @ self._jobs
+        cost, throughput = self.unit * (visits @ self._cost) / jobs, system.mu1 * jobs / time
+        helping = float(shares @ np.minimum(self._ell, system.c2))
         return Metrics(
             cost=float(cost),
             cost_rate=float(cost * throughput),
             mean_wait=float(shares @ self._i / throughput),  # Little's law
             flexible_busy=min(float(shares @ (self._k + self._ell)) / system.c1, 1.0),
-            specialists_busy=min(float(shares @ np.minimum(self._ell, system.c2)) / system.c2, 1.0),
+            specialists_busy=min(helping / max(system.c2, 1), 1.0),
             turned_away=min(float(shares[self._full].sum()), 1.0),
         )
 

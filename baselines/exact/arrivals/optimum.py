@@ -8,6 +8,8 @@ A policy's cost ``g`` is its long-run holding cost for each job served. With ``Q
 and collaborating at a decision saves ``D = h(i, k+1, l) - h(i, k, l+1)``. A policy is optimal if it
 follows the sign of its own ``D``. Any other costs more by the sum, over the decisions where it does
 not, of ``|D|`` times the share of jobs that meet the decision. No term is negative.
+
+Where jobs give up, ``c`` includes them and ``d`` is the arrival rate, so ``g`` is for each arrival.
 """
 
 import warnings
@@ -18,7 +20,7 @@ import numpy as np
 
 from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, Metrics, check_solvable
 from collab_env.baselines.exact.sign_changes import tie_collaborates
-from collab_env.model.arrivals import ArrivalsProblem
+from collab_env.model.desk import Abandonment, Desk
 from collab_env.model.system import System
 
 OVERLOAD = 1e-6  # the share turned away, past which the room's size shapes the answer
@@ -70,7 +72,7 @@ class Optimum:
 
     @property
     def cost(self) -> float:
-        """The least long-run cost for each job served."""
+        """The least long-run cost for each job."""
         return self.metrics.cost
 
     def warn_of_overload(self) -> None:
@@ -83,7 +85,7 @@ class Optimum:
 
         The excess gives the policy's cost a second way, and the two must agree.
         """
-        metrics, visits = self.chain.follow(collaborate)
+        metrics, visits, _ = self.chain.follow(collaborate)
         saved = self.difference
         excess = visits * np.where(saved > 0, saved * (1 - collaborate), abs(saved) * collaborate)
         if not abs(self.cost + excess.sum() - metrics.cost) <= _AGREEMENT * metrics.cost:
@@ -91,16 +93,20 @@ class Optimum:
         return metrics, visits, excess
 
 
-def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
+def solve_arrivals(
+    system: System, arrival_rate: float, room: int, abandonment: Abandonment | None = None
+) -> Optimum:
     """Solve a system exactly.
 
     Raises:
         ValueError: It is past the limits of size, or a double cannot hold its answer.
     """
-    problem = ArrivalsProblem(system, arrival_rate, room)
+    problem = Desk(system, arrival_rate, room)
     check_solvable(system, problem.arrival_rate, problem.room)
     decisions = problem.decisions().astype(np.int64)
-    chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions)
+    chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions, abandonment)
+    if not system.c2:  # there is nothing to decide
+        return Optimum(decisions, np.zeros(len(decisions)), chain)
     # From a poor start, an improvement may spread by only one length of the queue in each round.
     starts = [decisions[:, 2] < limit for limit in (system.c2, 0, system.c1)]
     collaborate = min(starts, key=lambda start: chain.follow(start).metrics.cost)

@@ -10,9 +10,12 @@ Under a rule that keeps up, the probability of ``i`` jobs queueing falls as ``rh
 ``p·R / (1 - rho)`` from the mean queue, and less from every other metric. Each room that we try is
 above ``1 / (1 - rho)``, so ``p·R²`` is more than that. We double the room until it is below 10⁻¹⁰
 of the mean queue.
+
+Where jobs give up, every rule keeps up, since ``rho = λ / (capacity + i / patience)`` tends to 0.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -27,7 +30,8 @@ from collab_env.baselines.exact.arrivals.chain import (
     largest_room,
 )
 from collab_env.baselines.exact.arrivals.optimum import OVERLOAD, Optimum, solve_arrivals
-from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
+from collab_env.model.arrivals import DEFAULT_ROOM
+from collab_env.model.desk import Abandonment, Desk
 from collab_env.model.dynamics import make_chain
 from collab_env.model.problem import MAX_QUEUE
 from collab_env.model.system import System, service_rates
@@ -52,6 +56,21 @@ def service_rate(system: System, ell: int) -> float:
     return float(sum(service_rates(system, system.c1 - ell, ell)))
 
 
+def longest_queue(arrival_rate: float, capacity: float, patience: float | None) -> float:
+    """A length that is ``exp(-_TAIL)`` times as likely as the usual one, or less."""
+    if not patience:
+        keeps_up = capacity / arrival_rate > 1
+        return math.ceil(_TAIL / math.log(capacity / arrival_rate)) if keeps_up else math.inf
+    usual = max(arrival_rate - capacity, 0) * patience
+
+    def fall(i: int) -> float:
+        """The sum of ``-log(rho)`` from the usual length on. It is concave, so this is too low."""
+        ends = (math.log((capacity + n / patience) / arrival_rate) for n in (usual, i))
+        return max(i - usual, 0) * sum(ends) / 2
+
+    return bisect_left(range(MAX_QUEUE), _TAIL, key=fall)
+
+
 class UnlimitedQueue:
     """A system under arrivals, of which none is turned away.
 
@@ -60,13 +79,19 @@ class UnlimitedQueue:
         least_room: No smaller room is tried. The optimum says nothing of longer queues.
     """
 
-    def __init__(self, system: System, arrival_rate: float, least_room: int = DEFAULT_ROOM) -> None:
+    def __init__(
+        self,
+        system: System,
+        arrival_rate: float,
+        least_room: int = DEFAULT_ROOM,
+        abandonment: Abandonment | None = None,
+    ) -> None:
         self.system, self.arrival_rate, self.least_room = system, arrival_rate, least_room
-        self.capacity = make_chain(system).tick_rate
+        self.capacity, self.abandonment = make_chain(system).tick_rate, abandonment
 
     def keeps_up(self, capacity: float) -> bool:
         """Whether a rule of this capacity keeps the mean queue finite."""
-        return self.arrival_rate < capacity * (1 - _ROUNDING)
+        return bool(self.abandonment) or self.arrival_rate < capacity * (1 - _ROUNDING)
 
     def capacity_of(self, rule: Rule, queue: int | None = None) -> float:
         """The rate at which a rule serves a queue of this length, or else a very long one."""
@@ -85,11 +110,12 @@ class UnlimitedQueue:
         """
         shares = []  # turned away
         for room in self._rooms(self._first_room(self.capacity)):
-            optimum = solve_arrivals(self.system, self.arrival_rate, room)
+            optimum = solve_arrivals(self.system, self.arrival_rate, room, self.abandonment)
             if self._has_settled(optimum.metrics, room):
                 return optimum, room
             shares.append(optimum.metrics.turned_away)
-            if not self.system.h0 and len(shares) > 1 and shares[-1] > 0.9 * shares[-2]:
+            free = not (self.system.h0 or self.abandonment)
+            if free and len(shares) > 1 and shares[-1] > 0.9 * shares[-2]:
                 break  # a longer queue costs no more, so a larger room would fill too
         if shares and shares[-1] > OVERLOAD:
             raise ValueError(
@@ -115,18 +141,21 @@ class UnlimitedQueue:
                 continue  # it speeds up only when the queue is longer than this
             decisions, chain = optimum.decisions, optimum.chain
             if room != least:
-                decisions = ArrivalsProblem(self.system, self.arrival_rate, room).decisions()
-                chain = ArrivalsChain(self.system, self.arrival_rate, room, decisions)
+                decisions = Desk(self.system, self.arrival_rate, room).decisions()
+                chain = ArrivalsChain(
+                    self.system, self.arrival_rate, room, decisions, self.abandonment
+                )
             metrics = chain.follow(rule(decisions)).metrics
             if self._has_settled(metrics, room):
                 return Settled(metrics, room)
         return None
 
     def _first_room(self, capacity: float) -> int:
-        return max(math.ceil(_TAIL / math.log(capacity / self.arrival_rate)), self.least_room)
+        patience = self.abandonment.patience if self.abandonment else None
+        return max(int(longest_queue(self.arrival_rate, capacity, patience)), self.least_room)
 
     def _rooms(self, room: int) -> Iterator[int]:
-        largest = largest_room(self.system.c1)
+        largest = largest_room(self.system.c1, plain=not self.system.c2)
         if room <= largest:
             while room < largest:
                 yield room
@@ -138,7 +167,7 @@ class UnlimitedQueue:
 
     def _describe_size(self) -> str:
         c1, c2, room = self.system.c1, self.system.c2, self._first_room(self.capacity)
-        largest, remedies = largest_room(c1), []
+        largest, remedies = largest_room(c1, plain=not c2), []
         if largest:
             remedies.append(f"give --room {largest} or less, and heed the share turned away")
         if room > largest and count_states(1, room) <= MAX_STATES / 4:

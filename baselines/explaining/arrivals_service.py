@@ -1,0 +1,84 @@
+"""The service that jobs get from the optimum: its level, abandonment, and the specialists' part."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from collab_env.baselines.exact.arrivals.chain import ArrivalsChain
+from collab_env.baselines.explaining.wording import describe_level, describe_target, percent
+from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.desk import Desk
+from collab_env.model.system import service_rates
+
+LEAST_COST = "It is that of the least-cost rule; a dearer rule may answer more jobs in time."
+# Each key of the JSON, by its heading in a table and a plot. All but the last are shares.
+LEVEL, ABANDONED, SENT = SHARES = "Service level", "Abandoned", "Sent"
+HEADINGS = {
+    LEVEL: "service_level",
+    ABANDONED: "abandoned",
+    SENT: "sent",
+    "Specialist wait": "specialist_wait",
+}
+NO_LONG_RUN = {"sent": math.nan, "specialist_wait": math.nan}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceEvaluation(Evaluation):
+    """The optimum's score. Which ``metrics`` it has depends on what the planner asked."""
+
+    metrics: dict[str, Any]
+
+    def details(self) -> dict[str, Any]:
+        return self.metrics
+
+
+def specialist_metrics(chain: ArrivalsChain, collaborate: np.ndarray) -> dict[str, float]:
+    """The share of served jobs that go to station 2, and by Little's law the mean wait there."""
+    system, shares, (_, k, ell) = chain.system, chain.follow(collaborate).shares, chain.counts
+    helped = np.minimum(ell, system.c2)
+    alone, together = service_rates(system, shares @ k, shares @ helped)
+    return {
+        "sent": float(together / (alone + together)),
+        "specialist_wait": float(shares @ (ell - helped) / (alone + together)),
+    }
+
+
+def describe_service(
+    desk: Desk, metrics: dict[str, Any], time: float | None, target: float | None
+) -> list[str]:
+    """A sentence for each of the metrics that is there."""
+    lines = []
+    if desk.system.c2:
+        lines.append(
+            f"Sent to a specialist: {percent(metrics['sent'])} of the jobs served. The wait for "
+            f"one adds {metrics['specialist_wait']:.4g} to the mean served job."
+        )
+    if desk.patience:
+        lines.append(f"Abandoned: {percent(metrics['abandoned'])} of all arrivals.")
+    if time is not None:
+        level = describe_level(metrics["service_level"])
+        lines.append(f"Service level: {level} of all arrivals are taken within {time:.4g}")
+        if target:
+            verdict = "meets" if metrics["meets_target"] else "misses"
+            lines[-1] += f", which {verdict} {describe_target(target)}"
+        lines[-1] += "."
+        lines += [LEAST_COST] * bool(desk.system.c2)
+    return lines
+
+
+def describe_stalling(desk: Desk) -> list[str]:
+    """A warning, if a server that takes a job costs more than one that leaves it in the queue."""
+    if not desk.abandonment:
+        return []
+    (patience, abandon_cost), system = desk.abandonment, desk.system
+    waiting, serving = system.h0 * patience, system.h1 / system.mu1
+    if waiting + abandon_cost >= serving * (1 - 1e-12):
+        return []
+    return [
+        f"losing a job is cheaper than serving it alone, at {waiting + abandon_cost:.6g} "
+        f"(abandon_cost + h0 × patience) against {serving:.6g} (h1 / mu1), so the optimum stalls "
+        "where it can to let jobs leave, and too few servers look cheap; raise --abandon-cost to "
+        f"{serving - waiting:.6g} or more"
+    ]
