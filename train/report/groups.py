@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from collab_env.baselines.explaining.wording import Table, percent
-from collab_env.train.experiments.suites import Case, Suite
+from collab_env.train.experiments.suites import Case, DrawnSuite, Suite
 from collab_env.train.leaderboard.scores import geometric_score
 from collab_env.train.leaderboard.standings import REFERENCE, YOURS, Standing
 from collab_env.train.report.formats import NONE, step_count
@@ -18,10 +18,12 @@ def title(suite: Suite) -> str:
 
 def note(suite: Suite) -> str:
     """How to read the table."""
-    regimes = " A regime says what collaborating is, beside working alone."
+    assert isinstance(suite, DrawnSuite)
+    sizes = ", ".join(f"{name} {size.c1}" for name, (size, _) in suite.design.sizes.items())
+    regimes = " A regime says how collaborating compares with working alone, in cost and speed."
     return (
         "Each number is a score on those systems, except the worst gap, which is that of one run "
-        "at the largest budget. The count of systems is in brackets."
+        f"at the largest budget. The count of systems is in brackets. Servers by size: {sizes}."
         + regimes
         * any(case.regime for case in suite.cases())
     )

@@ -7,8 +7,9 @@ import numpy as np
 from collab_env.baselines.explaining.wording import percent
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.knowledge import GENERAL, INFORMED, division_of_run
+from collab_env.train.leaderboard.references import HEURISTIC
 from collab_env.train.leaderboard.scores import paired_ratio
-from collab_env.train.leaderboard.standings import YOURS
+from collab_env.train.leaderboard.standings import REFERENCE, YOURS
 from collab_env.train.report.formats import step_count
 from collab_env.train.report.results import FINISHED, Group, Results
 from collab_env.train.report.standings import ratio_sentence, scope
@@ -31,9 +32,11 @@ def _on_suite(results: Results, suite: Suite) -> tuple[list[str], dict[str, np.n
     lines = [line for line in results.standings if line.kind == YOURS]
     budgets = "" if suite.whole else f", for {_listed(map(step_count, suite.budgets))} steps"
     scores = {line.learner: line.overall.score for line in lines if line.overall}
+    rules = {line.learner: line.overall for line in results.standings if line.kind == REFERENCE}
+    beside = _heuristic(rule.score) if (rule := rules.get(HEURISTIC)) else ""
     said = [
         f"We trained {_named(results.learners, 'learners')} on {scope(suite)}{budgets}.",
-        f"The score, a geometric mean of the cost above the exact optimum, is {_ranked(scores)}."
+        f"The score (a geometric mean of the cost above the optimum) is {_ranked(scores)}{beside}."
         if scores
         else "There is no score, since runs are missing, failed or over their budget.",
     ]
@@ -66,8 +69,8 @@ def _on_scenarios(results: Results) -> tuple[list[str], dict[str, np.ndarray]]:
     where = " at the largest budget" * any(each.has_budgets for each in shared)
     where += " on the scenarios that all have" * (len(shared) < len(scenarios))
     said.append(
-        f"The median gap (the cost above the exact optimum){where} is {_ranked(medians)}; a "
-        f"published heuristic has {percent(float(heuristic))}."
+        f"The median gap (the cost above the exact optimum){where} is {_ranked(medians)}"
+        f"{_heuristic(float(heuristic))}."
     )
     if any(run.status != FINISHED for run in results.outcomes):
         return said, {}  # the runs that did finish may be the better ones
@@ -105,7 +108,11 @@ def _verdict(results: Results, gaps: dict[str, np.ndarray]) -> str:
     divisions = {run.record["learner"]: division_of_run(run.record) for run in results.outcomes}
     unfair = divisions[best] == INFORMED and GENERAL in divisions.values()
     edge = " (though it is told something of the model)" * unfair
-    return f"On these {samples} {best} wins{edge}, as {said}."
+    return f"Of those trained, {best} wins on these {samples}{edge}, as {said}."
+
+
+def _heuristic(gap: float) -> str:
+    return f"; a published heuristic, which is given the rates and costs, has {percent(gap)}"
 
 
 def _ranked(values: dict[str, float]) -> str:

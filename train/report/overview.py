@@ -20,12 +20,16 @@ from collab_env.train.report.formats import step_count
 from collab_env.train.report.leaderboard_tex import leaderboard_tex
 from collab_env.train.report.results import Results, ScenarioResults
 
+_SUITE = "A suite fixes the systems, budgets and seeds, so that learners can be ranked."
+_DRAW = " A draw is one numbered set of its random systems, each with one seed."
+
 
 def overview(results: Results) -> Iterator[Block]:
     """The leaderboard, if there is a suite, and then all the runs at a glance."""
     suite, lines = results.suite, results.standings
     if suite:
         yield Heading(standings.title(suite))
+        yield _SUITE + _DRAW * suite.drawn
         yield Findings(list(standings.conclusions(suite, lines)))
         for part in standings.division_tables(suite, lines):
             yield Heading(part) if isinstance(part, str) else part

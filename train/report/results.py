@@ -11,7 +11,6 @@ import numpy as np
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.explaining.learned_thresholds import Structure, read_structure
-from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem
@@ -50,8 +49,9 @@ class Outcome:
         """The thresholds of its stored policy table, if it is a finished run on clearing."""
         if self.status != FINISHED or not isinstance(self.problem, ClearingProblem):
             return None
-        table = load_policy_table(self.folder / records.POLICY, self.problem)
-        return structure_of(table, self.problem)
+        # Its checksum shows the rows to be in our order, so the slower general reader is spared.
+        actions = np.loadtxt(self.folder / records.POLICY, delimiter=",", skiprows=1, usecols=-1)
+        return structure_of(actions.reshape(self.problem.queue, -1), self.problem)
 
     def curve(self, name: str) -> np.ndarray:
         """One column of the learning curve: steps, seconds, cost or gap."""

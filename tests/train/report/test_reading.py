@@ -106,7 +106,8 @@ def test_the_opening_says_what_was_compared_and_what_came_out(tmp_path):
     assert opening(results_of(tmp_path, a=[BAD] * 3, b=[GOOD] * 3)) == (
         "We trained a and b on the scenario default (clearing), for 10³ steps with 3 seeds. "
         "The median gap (the cost above the exact optimum) is 0% for b and 6.15% for a; a "
-        "published heuristic has 0%. On these seeds b wins, as it is ahead of a: the ratio of "
+        "published heuristic, which is given the rates and costs, has 0%. "
+        "Of those trained, b wins on these seeds, as it is ahead of a: the ratio of "
         "their shifted geometric mean gaps is 0.14 (paired 95% interval 0.14 to 0.14)."  # 1 / 7.15
     )
 

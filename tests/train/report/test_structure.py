@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from collab_env.baselines.explaining.learned_thresholds import MEASURES, read_structure
+from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.model.catalogue import make_problem
 from collab_env.train.report.problems import section_for
-from collab_env.train.report.results import load_results
+from collab_env.train.report.results import load_results, structure_of
 from collab_env.train.report.structure import threshold_rows
 from collab_env.train.report.summary import summarise_folder
 from tests.commands import python
@@ -105,6 +106,16 @@ def test_thresholds_and_measures_are_shown_over_all_seeds(folder):
     learned = [row[-1] for row in thresholds.rows]
     assert learned == ["∞", "∞ (28–∞)", "12* (10–13)", "11* (11*–15), 1 mixed"]
     assert measures.rows == [("mine", "2 of 3", "1 of 3", "1.83")]
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_the_tables_of_every_format_are_read_as_the_general_reader_does(number):
+    runs = load_results(STORED.with_name(f"format-{number}") / "results").outcomes
+    clearing = [run for run in runs if run.record["env"] == "clearing"]
+    assert clearing == [run for run in runs if run.structure] != []
+    for run in clearing:
+        stored = load_policy_table(run.folder / "policy.csv", run.problem)
+        assert run.structure == structure_of(stored, run.problem)
 
 
 @pytest.mark.slow
