@@ -21,7 +21,7 @@ from collab_env.baselines.scoring.reference_policies import POLICY_NAMES
 from collab_env.baselines.scoring.regret import ExactRegret
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.baselines.scoring.triage_optimum import solve_triage
-from collab_env.baselines.scoring.values import policy_values
+from collab_env.baselines.scoring.values import optimal_values, policy_values, tabular_mdp
 
 __all__ = [
     "POLICY_NAMES",
@@ -35,10 +35,12 @@ __all__ = [
     "TriageOptimum",
     "evaluate",
     "make_policy",
+    "optimal_values",
     "policy_values",
     "read_policy_table",
     "solve",
     "solve_triage",
+    "tabular_mdp",
     "thresholds",
     "write_policy_table",
 ]

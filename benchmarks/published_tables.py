@@ -8,10 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import ablation
+from benchmarks import ablation, discounts
 from benchmarks.leaderboard import EXPERIMENTS
-from collab_env import SCENARIOS
-from collab_env.baselines.exact.discounting import discounted_policy
 from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.evaluation import score
 from collab_env.model.catalogue import make_problem
@@ -27,7 +25,6 @@ from collab_env.train.report.standings import DIVISIONS, standings_table
 DATA = Path(__file__).parents[1] / "docs" / "results"
 TUNED = ("ppo", "dqn")
 BUDGETS = (10**4, 10**5)
-GAMMAS = (0.9, 0.99, 0.999)
 
 Runs = list[dict[str, str]]
 
@@ -117,13 +114,17 @@ def _general_ingredients() -> Table:
 
 
 def _discounting() -> Table:
+    """A perfect learner's score at each discount, and its gap on the worst system."""
     rows = []
-    for name, scenario in SCENARIOS.items():
-        policies = [discounted_policy(*scenario, gamma) for gamma in GAMMAS]
-        gaps = [score(policy, make_problem(name)).gap for policy in policies]
-        if any(gaps):
-            rows.append((name, *map(percent, gaps)))
-    return Table(("Scenario", *(f"gamma {gamma}" for gamma in GAMMAS)), rows, 1)
+    for gamma in discounts.GAMMAS:
+        cells = []
+        for name in discounts.NAMES:
+            runs = published_runs(discounts.GAPS.stem, suite=name, gamma=str(gamma))
+            gaps = np.array([[float(run["gap"])] for run in runs])
+            cells += [percent(geometric_score(gaps, SUITES[name]).score), percent(gaps.max())]
+        rows.append((str(gamma), *cells))
+    header = (each for name in discounts.NAMES for each in (name, "worst"))
+    return Table(("gamma", *header), rows, 1)
 
 
 TABLES: dict[str, Callable[[], Table]] = {

@@ -86,13 +86,13 @@ def test_cached_kernels_of_the_solver_follow_such_an_edit(tmp_path):
     system = copy_package(tmp_path) / "model" / "system.py"
     code = (
         "import numpy, collab_env; from collab_env.model.dynamics import make_chain; "
-        "from collab_env.baselines.exact.recursions import optimal_values; "
+        "from collab_env.baselines.exact.recursions import least_costs; "
         "chain = make_chain(collab_env.System(1, 1, 1, 1, 2, 1, 1)); "
-        "print(optimal_values(chain, 1, 1.0, numpy.empty((0, 0)))[0])"
+        "print(least_costs(chain, 1, 1.0, numpy.empty((0, 0)))[0])"
     )
     options = {"cwd": tmp_path, "env": {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}}
     assert float(python("-B", "-c", code, **options)) == 2 + 1 + 1
-    assert list(tmp_path.rglob("*optimal_values*.nbi"))
+    assert list(tmp_path.rglob("*least_costs*.nbi"))
     text = system.read_text("utf-8")
     system.write_text(text.replace("i * system.h0", "5 * i * system.h0"), "utf-8")
     assert float(python("-B", "-c", code, **options)) == 10 + 1 + 1

@@ -8,7 +8,13 @@ from pathlib import Path
 
 import pytest
 
-PACKAGES = ("collab_env", "collab_env.baselines", "collab_env.train", "collab_env.cli")
+PACKAGES = (
+    "collab_env",
+    "collab_env.baselines",
+    "collab_env.train",
+    "collab_env.train.learners.general",
+    "collab_env.cli",
+)
 PUBLIC = {
     name: getattr(package, name)
     for package in map(importlib.import_module, PACKAGES)

@@ -11,7 +11,7 @@ import numpy as np
 
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
-from collab_env.baselines.exact.recursions import advance_excess, optimal_values
+from collab_env.baselines.exact.recursions import advance_excess, least_costs
 from collab_env.model.dynamics import Chain, make_chain
 from collab_env.model.system import System
 
@@ -43,6 +43,6 @@ def solve_each(systems: Sequence[System], queue: int) -> Iterator[Solved]:
         exact, chain = ExactSystem(system), make_chain(system)
         (difference,) = difference_blocks(exact, queue, queue)
         values = np.empty((queue + 1, system.c1 + 1))
-        optimal_values(chain, queue, 1.0, values)
+        least_costs(chain, queue, 1.0, values)
         yield Solved(exact, chain, difference, values, slice(first, first + difference.size))
         first += difference.size

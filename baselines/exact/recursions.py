@@ -11,6 +11,8 @@ from collab_env.compilation import inlined, kernel
 from collab_env.model.dynamics import Chain
 from collab_env.model.system import holding_cost, service_rates
 
+TIE = 1e-13  # two costs that differ by less than this fraction differ only by rounding
+
 
 @inlined
 def drain_cost(chain: Chain, k: int, ell: int) -> float:
@@ -32,7 +34,7 @@ def _next_finisher(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @kernel
-def optimal_values(chain: Chain, queue: int, gamma: float, table: np.ndarray) -> np.ndarray:
+def least_costs(chain: Chain, queue: int, gamma: float, table: np.ndarray) -> np.ndarray:
     """Return ``v[queue]`` by (3.3), and keep the first rows of ``v`` in ``table``.
 
     v[i, l] = (i·h0 + k·h1 + l·h2 + k·mu1·w[i-1, l] + min(l, c2)·mu2·w[i-1, l-1]) / d(l)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from collab_env.baselines.exact.recursions import TIE
 from collab_env.baselines.exact.sign_changes import tie_collaborates
 from collab_env.compilation import inlined, kernel
 from collab_env.model.dynamics import Chain, being_screened, make_chain
@@ -21,7 +22,6 @@ from collab_env.model.limits import MAX_RATIO, MAX_TABLE, check_range
 from collab_env.model.system import System, holding_cost, service_rates
 
 MAX_CELLS = MAX_TABLE // 10  # in one table: a score keeps several
-_TIE = 1e-13  # two costs that differ by less than this fraction differ only by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class TriageOptimum:
         ``k + l >= c1``, since no server is then free to decide.
         """
         alone, together = self.values[:-1, 1:, :-1], self.values[:-1, :-1, 1:]
-        price = together - alone - _TIE * together
+        price = together - alone - TIE * together
         with np.errstate(divide="ignore", invalid="ignore"):
             risk = np.where(price <= 0, 0.0, price / self.mistake_cost)
         return np.where(risk > 1, np.inf, risk)
@@ -80,7 +80,7 @@ class TriageOptimum:
         """
         alone, together = self.values[i, k + 1, ell], self.values[i, k, ell + 1]
         saving = self.mistake_cost * risk - (together - alone)
-        return np.where(np.abs(saving) <= _TIE * together, 0.0, saving)
+        return np.where(np.abs(saving) <= TIE * together, 0.0, saving)
 
     def collaborates(
         self,
@@ -126,13 +126,20 @@ def check_solvable(system: System, queue: int, mu0: float, mistake_cost: float) 
 
 
 def solve(
-    system: System, queue: int, mu0: float, mistake_cost: float, risk: np.ndarray, share: np.ndarray
+    system: System,
+    queue: int,
+    mu0: float,
+    mistake_cost: float,
+    risk: np.ndarray,
+    share: np.ndarray,
+    gamma: float = 1.0,
 ) -> TriageOptimum:
     """Solve in one pass, for jobs with these risks and shares. The shares add up to 1."""
     check_solvable(system, queue, mu0, mistake_cost)
     levels, sent, mistakes = _by_threshold(risk, share)
     costs = mistake_cost * levels, sent, mistake_cost * mistakes
-    return TriageOptimum(_values(make_chain(system, mu0=float(mu0)), queue, *costs), mistake_cost)
+    values = _values(make_chain(system, mu0=float(mu0)), queue, gamma, *costs)
+    return TriageOptimum(values, mistake_cost)
 
 
 def follow(
@@ -163,7 +170,7 @@ def best_single_threshold(
     levels, sent, mistakes = _by_threshold(risk, share)
     holding = _holding_costs(make_chain(system, mu0=float(mu0)), start, queue, sent)
     costs = holding + queue * mistake_cost * mistakes
-    return float(np.append(levels, np.inf)[np.argmax(costs <= costs.min() * (1 + _TIE))])
+    return float(np.append(levels, np.inf)[np.argmax(costs <= costs.min() * (1 + TIE))])
 
 
 def _by_threshold(risk: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -186,12 +193,12 @@ def event_rates(chain: Chain, i: int, k: int, ell: int) -> tuple[float, float, f
 
 @kernel
 def _values(
-    chain: Chain, queue: int, stakes: np.ndarray, sent: np.ndarray, losses: np.ndarray
+    chain: Chain, queue: int, gamma: float, stakes: np.ndarray, sent: np.ndarray, losses: np.ndarray
 ) -> np.ndarray:
     """The optimal values. ``stakes`` are ``mistake_cost·risk`` in order, so ``w`` is one search.
 
     w[i, k, l] = Σ_x share(x) · min(v[i, k+1, l] + mistake_cost·risk(x), v[i, k, l+1])
-    v[i, k, l] = (i·h0 + k·h1 + l·h2 + j·mu0·w[i-1, k, l] + k·mu1·v[i, k-1, l]
+    v[i, k, l] = (i·h0 + k·h1 + l·h2 + j·mu0·gamma·w[i-1, k, l] + k·mu1·v[i, k-1, l]
                   + min(l, c2)·mu2·v[i, k, l-1]) / total rate
     """
     c1 = chain.c1
@@ -206,7 +213,7 @@ def _values(
                     alone, together = v[i - 1, k + 1, ell], v[i - 1, k, ell + 1]
                     n = np.searchsorted(stakes, together - alone)
                     w = (1 - sent[n]) * alone + losses[n] + sent[n] * together
-                    value += rate0 / total * w
+                    value += rate0 / total * gamma * w
                 if k:
                     value += rate1 / total * v[i, k - 1, ell]
                 if ell:

@@ -1,9 +1,10 @@
-"""The exact value function of any policy, at any discount."""
+"""Exact values at any discount, of any policy or of the best; and the matrices behind them."""
 
 import math
 from contextlib import suppress
 from typing import Any
 
+from collab_env.baselines.exact import matrices
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.evaluation import score, stack_of
 from collab_env.baselines.scoring.global_generators import kept_generators
@@ -62,20 +63,83 @@ def policy_values(
     return find_values(policy, env, gamma, deterministic, check, CheckCache())
 
 
+def optimal_values(env: Any, *, gamma: float = 1.0, check: bool = True) -> PolicyValues:
+    """Compute the values of the policy that is best at a discount. Its ``q`` is ``Q*``.
+
+    That is what Q-learning with this ``gamma`` should find. At ``gamma=1`` the policy is
+    ``optimal``. Below 1, ``evaluate(best.collaborate, env).gap`` is what the discount itself costs.
+    No matrix is built, so the limits are those of ``policy_values``.
+
+    Args:
+        env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
+        gamma: The discount for each step, from 0 to 1.
+        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
+
+    Returns:
+        What ``policy_values`` returns for that policy's table. Its ``observations`` are raw.
+
+    Raises:
+        ValueError: As ``policy_values`` does.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import evaluate, optimal_values
+        >>> env = gym.make("CollabClearing-v0")
+        >>> best = optimal_values(env, gamma=0.9)
+        >>> print(best.decisions[42], best.q[42].round(2))
+        [10.  1.  2.] [-4.8  -4.76]
+        >>> print(f"{evaluate(best.collaborate, env).gap:.3%}")
+        0.079%
+    """
+    gamma, cache = _check_gamma(gamma), CheckCache()
+    problem = _checked_problem(env, check, cache, MAX_DECISIONS, "exact values")
+    best: Any = "optimal"
+    if gamma < 1:
+        best = scorer_for(problem).discounted_optimum(gamma)(problem.decisions())
+    return find_values(best, env, gamma, True, check, cache)
+
+
+def tabular_mdp(env: Any, *, check: bool = True) -> matrices.TabularMDP:
+    """Give an environment's transition probabilities and mean rewards, as sparse matrices.
+
+    They are the environment's own, before any wrapper changes observations or rewards. A time limit
+    is no end.
+
+    Args:
+        env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
+        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
+
+    Returns:
+        ``decisions``, ``transitions``, ``rewards``, ``start`` and ``locate``.
+
+    Raises:
+        ValueError: ``env`` is a family or the tick environment, or a wrapper changes the problem.
+            Or there are over 100 million entries, 5 million decisions or 1,000 flexible servers.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from collab_env.baselines import tabular_mdp
+        >>> model = tabular_mdp(gym.make("CollabClearing-v0"))
+        >>> alone, together = model.transitions
+        >>> alone.shape, model.rewards.shape
+        ((120, 120), (120, 2))
+        >>> print(model.decisions[42], together[[42]].data)
+        [10.  1.  2.] [0.75 0.25]
+    """
+    limit = matrices.MAX_DECISIONS
+    return matrices.build(_checked_problem(env, check, CheckCache(), limit, "matrices"))
+
+
 def find_values(
     policy: Any, env: Any, gamma: float, deterministic: bool, check: bool, cache: CheckCache
 ) -> PolicyValues:
     """``policy_values``, for a caller that asks often and so keeps one ``cache``."""
     gamma, problem = _check_gamma(gamma), problem_of(env)
-    _check_problem(problem)
+    _check_problem(problem, MAX_DECISIONS, "exact values")
     with kept_generators():
         # These are the wrappers through which score asks the policy. The cache checks them once.
         stack = stack_of(policy, problem, env, Needs(observations=False, check=check), cache)
-        if stack.paired:
-            raise ValueError(
-                "the tick environment has no exact values, since its steps are ticks and its "
-                f"actions are pairs; use {problem.env_id}"
-            )
+        _check_steps(stack.paired, problem, "exact values")
         cache.warn(stack.warnings, stacklevel=3)
         options = {"deterministic": deterministic, "check": check}
         scored = score(policy, None, env=env, breakdown=True, cache=cache, **options).breakdown
@@ -96,14 +160,32 @@ def _check_gamma(gamma: object) -> float:
     raise ValueError(f"gamma must be a number from 0 to 1, got {gamma!r}")
 
 
-def _check_problem(problem: Problem) -> None:
+def _checked_problem(env: Any, check: bool, cache: CheckCache, limit: int, wanted: str) -> Problem:
+    """The problem of an environment whose wrappers leave it as it is."""
+    problem = problem_of(env)
+    _check_problem(problem, limit, wanted)
+    with kept_generators():
+        stack = stack_of("optimal", problem, env, Needs(observations=False, check=check), cache)
+    _check_steps(stack.paired, problem, wanted)
+    cache.warn(stack.warnings, stacklevel=3)
+    return problem
+
+
+def _check_problem(problem: Problem, limit: int, wanted: str) -> None:
     if not problem.one_system:
         raise ValueError(
-            f"exact values are for one system, and {problem.env_id} is a family of many; make a "
+            f"{wanted} are for one system, and {problem.env_id} is a family of many; make a "
             "CollabClearing-v0 with the system that you want"
         )
-    if (size := math.prod(scorer_for(problem).table_shape)) > MAX_DECISIONS:
+    if (size := math.prod(scorer_for(problem).table_shape)) > limit:
         raise ValueError(
-            f"{size:,} decisions are past the limit of {MAX_DECISIONS:,} for exact values; "
-            "lower queue or c1"
+            f"{size:,} decisions are past the limit of {limit:,} for {wanted}; lower queue or c1"
+        )
+
+
+def _check_steps(paired: bool, problem: Problem, wanted: str) -> None:
+    if paired:
+        raise ValueError(
+            f"the tick environment has no {wanted}, since its steps are ticks and its actions are "
+            f"pairs; use {problem.env_id}"
         )

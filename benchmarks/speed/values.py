@@ -1,4 +1,4 @@
-"""``policy_values``, beside ``evaluate`` with a breakdown, and as the decisions grow.
+"""``policy_values``, ``optimal_values`` and ``tabular_mdp``, beside peers and as the model grows.
 
 The policy is new at every call, as in training, since a score may be remembered.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from stable_baselines3 import PPO
 
 from benchmarks.speed.timing import Comparison, Work, growth, peak_bytes, race, slower
-from collab_env.baselines import evaluate, policy_values
+from collab_env.baselines import evaluate, optimal_values, policy_values, tabular_mdp
 
 PEER = "`evaluate(breakdown=True)`"
 PROBLEMS = {  # the environment, its scenario, and the argument that sets its size
@@ -21,22 +21,42 @@ PROBLEMS = {  # the environment, its scenario, and the argument that sets its si
     "`surge` with arrivals": ("CollabArrivals-v0", "surge", "room"),
     "triage's `default`": ("CollabTriage-v0", "default", "queue"),
 }
+MATRICES = {  # the last two above would pass the limit on entries
+    "`surge`": PROBLEMS["`surge`"],
+    "`default` with arrivals": ("CollabArrivals-v0", "default", "room"),
+    "triage's `acuity`": ("CollabTriage-v0", "acuity", "queue"),
+}
 
 
 def rows(repeats: int) -> Iterator[Comparison]:
     """A sampled network reaches every state, and a table takes no time to ask."""
     for label, (env_id, scenario, size) in PROBLEMS.items():
-        env = gym.make(env_id, scenario=scenario)
-        tenfold: dict[str, Any] = {size: 10 * env.get_wrapper_attr(size)}
-        larger = gym.make(env_id, scenario=scenario, **tenfold)
+        env, larger = _sizes(env_id, scenario, size)
         times = race(*_works(_networks(env), env), repeats)
         yield slower(f"`policy_values` of a network on {label}", PEER, *times)
         usual, grown = (_works(_tables(each), each) for each in (env, larger))
         yield slower(f"`policy_values` of a table on {label}", PEER, *race(*usual, repeats))
         yield slower(f"That, with ten times the {size}", PEER, *race(*grown, repeats))
-        more, less = race(grown[0], usual[0], repeats)
-        peaks = peak_bytes(grown[0]), peak_bytes(usual[0])
-        yield growth("The same", f"the usual {size}", (more, peaks[0]), (less, peaks[1]))
+        yield _growth("The same", size, grown[0], usual[0], repeats)
+        best, best_grown = (partial(optimal_values, each, gamma=0.99) for each in (env, larger))
+        table = "`policy_values` of a table"
+        yield slower(f"`optimal_values` on {label}", table, *race(best, usual[0], repeats))
+        yield _growth(f"That, with ten times the {size}", size, best_grown, best, repeats)
+    for label, (env_id, scenario, size) in MATRICES.items():
+        more, less = (partial(tabular_mdp, each) for each in _sizes(env_id, scenario, size)[::-1])
+        yield _growth(f"`tabular_mdp` of {label}, ten times the {size}", size, more, less, repeats)
+
+
+def _sizes(env_id: str, scenario: str, size: str) -> tuple[gym.Env, gym.Env]:
+    """A scenario as it is, and with ten times this argument."""
+    env = gym.make(env_id, scenario=scenario)
+    tenfold: dict[str, Any] = {size: 10 * env.get_wrapper_attr(size)}
+    return env, gym.make(env_id, scenario=scenario, **tenfold)
+
+
+def _growth(work: str, size: str, grown: Work, usual: Work, repeats: int) -> Comparison:
+    more, less = race(grown, usual, repeats)
+    return growth(work, f"the usual {size}", (more, peak_bytes(grown)), (less, peak_bytes(usual)))
 
 
 def _works(policies: Iterator[Any], env: gym.Env) -> tuple[Work, Work]:

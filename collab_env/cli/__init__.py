@@ -73,6 +73,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         place = f"{error.filename}: " if error.filename else ""
         mistyped = isinstance(error, FileNotFoundError | IsADirectoryError)
         _fail(f"{place}{error.strerror or error}", USAGE if mistyped else FAILURE)
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        _fail(f"out of memory{detail}; make the problem smaller", FAILURE)
     except Exception as error:
         if not hasattr(error, "format_message"):  # typer's versions differ in the class
             raise

@@ -9,6 +9,7 @@ import numpy as np
 
 from collab_env.checks import positive_number, whole_number
 from collab_env.model.dynamics import EMPTY_START, RANDOM_START, Chain, make_chain
+from collab_env.model.events import ARRIVALS
 from collab_env.model.limits import MAX_UNIT
 from collab_env.model.problem import (
     MAX_QUEUE,
@@ -47,6 +48,7 @@ class ArrivalsProblem(Problem):
     IMPLIED_BY = ("arrival_rate", "room")
     ARGUMENTS = (*SYSTEM_ARGUMENTS, *IMPLIED_BY, "clock")
     SCENARIOS = tuple(SCENARIOS)
+    events = ARRIVALS
     continuing = True
     TIME_LIMIT = 10_000
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from collab_env.checks import whole_number
 from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.events import CLEARING
 from collab_env.model.problem import (
     MAX_QUEUE,
     SYSTEM_ARGUMENTS,
@@ -67,6 +68,7 @@ class ClearingProblem(BacklogProblem):
     env_id = "CollabClearing-v0"
     ARGUMENTS = (*SYSTEM_ARGUMENTS, "queue", "start", "clock")
     SCENARIOS = tuple(SCENARIOS)
+    events = CLEARING
 
     system: System
     queue: int

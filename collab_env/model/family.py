@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, positive_number, whole_number
 from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.events import CLEARING
 from collab_env.model.problem import (
     MAX_QUEUE,
     SYSTEM_ARGUMENTS,
@@ -47,6 +48,7 @@ class FamilyProblem(Problem):
     env_id = "CollabFamily-v0"
     ARGUMENTS = ("servers", *RANGES, "systems", "test", "queue", "start", "clock")
     SCENARIOS = ("default",)
+    events = CLEARING
     one_system = False
 
     servers: tuple[tuple[int, int], ...] = SERVERS

@@ -11,6 +11,7 @@ from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, suggestion, whole_number
 from collab_env.model.dynamics import CLOCKS, RANDOM_START, Chain
+from collab_env.model.events import Event
 from collab_env.model.population import Population
 from collab_env.model.system import System
 
@@ -48,6 +49,7 @@ class Problem(ABC):
     ARGUMENTS: ClassVar[tuple[str, ...]]
     IMPLIED_BY: ClassVar[tuple[str, ...]] = ()  # arguments that choose it when no env is named
     SCENARIOS: ClassVar[tuple[str, ...]]
+    events: ClassVar[tuple[Event, ...]]  # which state follows which
     continuing: ClassVar[bool] = False  # whether it never ends, and is scored by its long-run mean
     one_system: ClassVar[bool] = True  # whether every episode has the same rates and costs
     TIME_LIMIT: ClassVar[int | None] = None  # the steps after which an episode is truncated

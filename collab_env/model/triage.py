@@ -15,6 +15,7 @@ from gymnasium.spaces import Box
 from collab_env.checks import positive_number
 from collab_env.model.clearing import BacklogProblem
 from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.events import TRIAGE
 from collab_env.model.limits import MAX_TABLE, MAX_UNIT
 from collab_env.model.population import Population, make_population
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Episode
@@ -47,6 +48,7 @@ class TriageProblem(BacklogProblem):
     IMPLIED_BY = ("mu0", "mistake_cost", "population")
     ARGUMENTS = (*SYSTEM_ARGUMENTS, "queue", *IMPLIED_BY, "start", "clock")
     SCENARIOS = tuple(_SCENARIOS)
+    events = TRIAGE
 
     system: System
     queue: int

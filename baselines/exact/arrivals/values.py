@@ -1,4 +1,4 @@
-"""A policy's values with arrivals, at any discount. A step is a decision.
+"""With arrivals: a policy's values at any discount, and the best policy. A step is a decision.
 
 Let ``c`` be the cost of a visit to a state, and ``d`` the probability that a decision ends it.
 
@@ -10,11 +10,17 @@ the cost until then and ``N = d + P·N`` the decisions, the relative cost is ``u
 ``g`` is the long-run cost for each decision.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from collab_env.baselines.exact.arrivals.chain import ArrivalsChain
 from collab_env.baselines.exact.arrivals.stopping import StoppingChain
+from collab_env.baselines.exact.recursions import TIE
+from collab_env.compilation import kernel
+
+_MOST_ROUNDS, _SWEEPS = 500, 40
 
 
 class ValuedChain(ArrivalsChain):
@@ -24,30 +30,43 @@ class ValuedChain(ArrivalsChain):
         self, collaborate: np.ndarray, gamma: float
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """A policy's ``q``, discounted visits and start value, for ``gamma < 1``."""
-        decides, first = self._decision != self._none, self._decision[self._empty].min()
-        deciding = self._events * decides
-        events = np.where(decides, gamma * self._events, self._events)
-        stops = (1 - gamma) * (deciding @ np.ones(deciding.shape[1]))
-        chain, order, place = self._stopping(collaborate, events, stops)
+        chain, order, place = self._stopping(collaborate, *self._discounting(gamma))
         q = self._action_values(chain.totals(self._cost[order])[place])
 
+        first = self._decision[self._empty].min()
         policy, start = np.array([1 - collaborate[first], collaborate[first]]), np.zeros(len(place))
         start[place[[self._alone[first], self._together[first]]]] = policy
-        flows = chain.visits(start)[place, None] * deciding
+        flows = chain.visits(start)[place, None] * self._events
         visits = gamma * np.bincount(self._decision.ravel(), flows.ravel())[: self._none]
         visits[first] += 1
         return q, visits, float(policy @ q[first])
+
+    def best_policy(self, collaborate: np.ndarray, gamma: float) -> np.ndarray:
+        """The optimum for ``gamma < 1``, by policy iteration from these choices. A tie keeps its own.
+
+        An improvement may spread by only one state in each round. Sweeps of value iteration cost
+        far less than a round, so some come between one round and the next.
+        """
+        events, stops = self._discounting(gamma)
+        by_jobs = np.lexsort((self._ell, self._i + self._k + self._ell))
+        for _ in range(_MOST_ROUNDS):
+            chain, order, place = self._stopping(collaborate, events, stops)
+            u = chain.totals(self._cost[order])[place]
+            if not (wrong := self._improvable(collaborate, u)).any():
+                return collaborate
+            _sweep(u, by_jobs, self._cost, events, self._targets)
+            ahead = self._improvable(collaborate, u)
+            collaborate = collaborate ^ (ahead if ahead.any() else wrong)
+        raise ValueError(f"policy iteration did not settle in {_MOST_ROUNDS} rounds; lower room")
 
     def relative(self, collaborate: np.ndarray, visits: np.ndarray, cost: float) -> np.ndarray:
         """``q`` with no discount, given the policy's long-run visits and its cost ``g``."""
         usual = visits.argmax()
         end = (self._together if collaborate[usual] > 0.5 else self._alone)[usual]
         going = np.arange(len(self._cost)) != end
-        deciding = self._events * (self._decision != self._none)
-        decided = deciding @ np.ones(deciding.shape[1])
         events = self._events * going[:, None]
         chain, order, place = self._stopping(collaborate, events, 1.0 - going)
-        total, steps = (chain.totals((going * c)[order]) for c in (self._cost, decided))
+        total, steps = (chain.totals((going * c)[order]) for c in (self._cost, self._decided))
         with np.errstate(over="ignore", invalid="ignore"):
             q = self._action_values((total - cost / self.unit * steps)[place])
             q -= visits @ ((1 - collaborate) * q[:, 0] + collaborate * q[:, 1])
@@ -57,6 +76,21 @@ class ValuedChain(ArrivalsChain):
                 "its relative values do not fit in a double; lower room, or pass a gamma below 1"
             )
         return q
+
+    @cached_property
+    def _decided(self) -> np.ndarray:
+        """``d``."""
+        return (self._events * (self._decision != self._none)) @ np.ones(self._events.shape[1])
+
+    def _discounting(self, gamma: float) -> tuple[np.ndarray, np.ndarray]:
+        """The probability of each event that is left, and that of stopping."""
+        events = np.where(self._decision != self._none, gamma * self._events, self._events)
+        return events, (1 - gamma) * self._decided
+
+    def _improvable(self, collaborate: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """The decisions at which the other choice costs less, by more than rounding."""
+        saving = u[self._alone] - u[self._together]
+        return np.where(collaborate, -saving, saving) > TIE * u[self._together]
 
     def _action_values(self, u: np.ndarray) -> np.ndarray:
         return -self.unit * np.stack([u[self._alone], u[self._together]], axis=1)
@@ -75,3 +109,17 @@ class ValuedChain(ArrivalsChain):
             each.reshape(len(order), -1).take(order, 0) for each in (self._targets, either)
         )
         return StoppingChain(place.take(targets), probabilities, stops[order]), order, place
+
+
+@kernel
+def _sweep(
+    u: np.ndarray, order: np.ndarray, cost: np.ndarray, events: np.ndarray, targets: np.ndarray
+) -> None:
+    """Gauss-Seidel value iteration on ``u``, up and down the states in turn."""
+    for _ in range(_SWEEPS):
+        for s in order:
+            total = cost[s]
+            for event in range(events.shape[1]):
+                total += events[s, event] * min(u[targets[s, event, 0]], u[targets[s, event, 1]])
+            u[s] = total
+        order = order[::-1].copy()

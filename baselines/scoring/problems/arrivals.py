@@ -107,6 +107,9 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
         q = self._valued.relative(scored.collaborate, scored.visits, cost)
         return Returns(q, scored.visits.copy(), -cost)
 
+    def discounted_optimum(self, gamma: float) -> BatchPolicy:
+        return self.from_table(self._valued.best_policy(self.optimum.collaborates(), gamma))
+
     @cached_property
     def _valued(self) -> ValuedChain:
         problem = self.problem

@@ -1,5 +1,6 @@
 """What the scoring of every problem offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -92,6 +93,10 @@ class Scorer(ABC, Generic[ProblemT]):
         """The discounted returns of the policy that has this breakdown."""
         raise ValueError(f"{self.problem.env_id} has no exact values")
 
+    def discounted_optimum(self, gamma: float) -> BatchPolicy:
+        """The policy that is best when each step is discounted by ``gamma``."""
+        raise ValueError(f"{self.problem.env_id} has no exact values")
+
     def from_reference(self, policy: ReferencePolicy) -> BatchPolicy:
         """One of the paper's policies, which may have been made for other rates and costs."""
         if not self.problem.one_system:
@@ -113,7 +118,7 @@ class Scorer(ABC, Generic[ProblemT]):
 def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """Return a policy table as an array, if it holds probabilities and has the shape.
 
-    With no ``shape``, any ``(queue, c1)`` will do.
+    It may also come flat. With no ``shape``, any ``(queue, c1)`` will do.
     """
     array = np.asarray(table.detach().cpu() if hasattr(table, "detach") else table)
     if array.dtype.kind not in "biuf":
@@ -121,11 +126,14 @@ def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
             "policy must have predict(), be a function of observations, or be a table of numbers, "
             f"got {type(table).__name__}"
         )
+    flat = (math.prod(shape),) if shape else None
+    if shape and array.shape == flat:
+        array = array.reshape(shape)
     if array.size == 0 or (array.shape != shape if shape else array.ndim != 2):
         wanted = "(queue, c1)"
         if shape:
             wanted = f"{wanted} = {shape}" if len(shape) == 2 else f"{shape}, one for each decision"
-        hint = "; for Q-values, pass table.argmax(axis=-1)" * (array.shape[:-1] == shape)
+        hint = "; for Q-values, pass table.argmax(axis=-1)" * (array.shape[:-1] in (shape, flat))
         if array.ndim > max(len(shape or ()), 2) and not hint:
             hint = "; for Q-values by observation, pass lambda o: Q[tuple(o)].argmax()"
         raise ValueError(f"a policy table must have shape {wanted}, got {array.shape}{hint}")

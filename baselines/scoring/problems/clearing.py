@@ -9,11 +9,12 @@ import numpy as np
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import (
+    TIE,
     action_values,
     advance_excess,
     cost_before,
     follow_policy,
-    optimal_values,
+    least_costs,
 )
 from collab_env.baselines.scoring.problems.base import (
     BATCH,
@@ -82,9 +83,14 @@ class ClearingScorer(Scorer[ClearingProblem]):
         q[-1] -= cost_before(self._chain, self.problem.queue, self._start)[:, None]
         return backlog_returns(q, scored, gamma)
 
+    def discounted_optimum(self, gamma: float) -> BatchPolicy:
+        costs = np.empty((self.problem.queue, self._c1 + 1))
+        least_costs(self._chain, self.problem.queue, gamma, costs)
+        return self.from_table(costs[:, :-1] >= costs[:, 1:] * (1 - TIE))
+
     @cached_property
     def _optimal_cost(self) -> float:
-        values = optimal_values(self._chain, self.problem.queue, 1.0, np.empty((0, 0)))
+        values = least_costs(self._chain, self.problem.queue, 1.0, np.empty((0, 0)))
         return float(self._start @ values)
 
     def _climb(self, read: _Reader, breakdown: bool) -> Evaluation:

@@ -143,9 +143,7 @@ class TriageScorer(Scorer[TriageProblem]):
         if np.shape(table) == (self.problem.queue, c1):
             rows = check_table(table)
             return ByLevel(lambda i, ell: rows[i, ell])
-        flat = (math.prod(shape),)
-        whole = check_table(table, flat if np.shape(table) == flat else shape).reshape(shape)
-        places = np.zeros((c1, c1), np.int64)
+        whole, places = check_table(table, shape), np.zeros((c1, c1), np.int64)
         places[tuple(self._pairs.T)] = np.arange(len(self._pairs))
         return self._by_job(lambda i, k, ell, job: whole[i, places[k, ell], job])
 
@@ -197,6 +195,10 @@ class TriageScorer(Scorer[TriageProblem]):
         before = triage_values.cost_before(problem.chain, problem.queue, self._start)
         q[-1] -= before[k, ell, None, None]
         return backlog_returns(q, scored, gamma)
+
+    def discounted_optimum(self, gamma: float) -> BatchPolicy:
+        best = triage.solve(*self._model, self._risk, self._share, gamma)
+        return self._by_job(lambda i, k, ell, job: best.collaborates(i, k, ell, self._risk[job]))
 
     def _query(self, policy: BatchPolicy, first: int, counts: np.ndarray) -> np.ndarray:
         """The probabilities of collaborating at the states from ``first`` on, for each job."""

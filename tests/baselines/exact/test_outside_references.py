@@ -15,8 +15,9 @@ from tests.simulation import assert_mean
 @pytest.mark.parametrize("scenario", [name for name in SCENARIOS if name != "surge"])
 def test_quantecon_finds_the_same_values(scenario):
     system, queue = SCENARIOS[scenario]
-    theirs = general_solver.values(general_solver.build(system, queue), queue)
-    np.testing.assert_allclose(solve(system, queue).values, theirs, rtol=1e-11)
+    # The first decision's reward also pays for the time before it, so start one job further back.
+    theirs = general_solver.values(general_solver.build(system, queue + 1), queue + 1)[:-1]
+    np.testing.assert_allclose(solve(system, queue).action_values.max(axis=2), theirs, rtol=1e-11)
 
 
 class Dispatch(ciw.routing.NodeRouting):

@@ -8,7 +8,6 @@ from hypothesis import example, given
 
 from collab_env import SCENARIOS, System
 from collab_env.baselines import POLICY_NAMES, evaluate, make_policy, solve
-from collab_env.baselines.exact.discounting import discounted_policy
 from tests import rational_solver
 from tests.baselines.systems import systems
 
@@ -58,14 +57,3 @@ def test_action_values_are_those_of_the_states_chosen():
 def test_what_cannot_be_solved_is_refused(system, queue, cause):
     with pytest.raises(ValueError, match=cause):
         solve(system, queue)
-
-
-def test_discounting_runs_from_the_optimum_to_the_greedy_choice():
-    system, queue = SCENARIOS["default"]
-    env = gym.make("CollabClearing-v0")
-    assert evaluate(discounted_policy(system, queue, 1), env).gap == 0
-    i, ell = np.ogrid[1:queue, :5]
-    step_cost = (0.2 * i + (4 - ell) + 0.2 * ell) / (4 - ell + 1.5 * np.minimum(ell, 2))
-    saving = step_cost[:, :-1] - step_cost[:, 1:]
-    clear = np.abs(saving) > 1e-12
-    assert np.array_equal(discounted_policy(system, queue, 0)[1:][clear], saving[clear] > 0)

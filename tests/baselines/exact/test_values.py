@@ -1,47 +1,56 @@
-"""``policy_values`` beside a dense solve, the environments, ``evaluate`` and its own gradient."""
+"""``policy_values`` beside the table of events, the environments, and its own gradient."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from collab_env import SCENARIOS
-from collab_env.baselines import evaluate, policy_values, solve
-from tests.baselines.exact.dense_values import DenseProcess
+from collab_env.baselines import evaluate, policy_values, solve, tabular_mdp
+from tests.baselines.exact.small_problems import (
+    ARRIVALS,
+    CASES,
+    CLEARING,
+    each_case,
+    each_problem,
+    make,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::collab_env.baselines.OverloadWarning")
 
-CLEARING, ARRIVALS, TRIAGE = "CollabClearing-v0", "CollabArrivals-v0", "CollabTriage-v0"
-ODD = {"c1": 3, "c2": 2, "mu1": 1.3, "mu2": 0.9, "h0": 0.7, "h1": 1.9, "h2": 0.4}
-CASES = {
-    "clearing": (CLEARING, {**ODD, "queue": 6}),
-    "clearing, one start": (CLEARING, {"queue": 5, "start": 1}),
-    "clearing, one job": (CLEARING, {"queue": 1, "c1": 1, "c2": 3}),
-    "arrivals": (ARRIVALS, {**ODD, "arrival_rate": 2.4, "room": 6}),
-    "arrivals, overloaded": (ARRIVALS, {"arrival_rate": 30, "room": 9}),
-    "arrivals, one place": (ARRIVALS, {"c1": 1, "room": 1}),
-    "triage": (TRIAGE, {"scenario": "acuity", **ODD, "queue": 5}),
-    "triage, one start": (TRIAGE, {"scenario": "acuity", "queue": 3, "start": 1}),
-    "triage, one job": (TRIAGE, {"scenario": "two-stage", "queue": 1}),
-}
-each_case = pytest.mark.parametrize("case", CASES)
-each_problem = pytest.mark.parametrize("case", ["clearing", "arrivals", "triage"])
 
-
-def make(case):
-    """An environment, and a random table for it."""
-    env = gym.make(CASES[case][0], **CASES[case][1])
-    shape = evaluate("independent", env, breakdown=True).breakdown.collaborate.shape
-    return env, np.random.default_rng(0).uniform(0.1, 0.9, shape)
+def solve_densely(model, collaborate, gamma, continuing):
+    """The attributes of ``policy_values``, by their definitions."""
+    policy, eye = np.stack([1 - collaborate, collaborate], axis=1), np.eye(len(collaborate))
+    either = np.stack([each.toarray() for each in model.transitions], axis=1)
+    moves, reward = np.einsum("sa,sat->st", policy, either), (policy * model.rewards).sum(1)
+    if continuing:
+        visits = np.linalg.solve((eye - moves + 1).T, np.ones(len(eye)))
+    else:
+        visits = np.linalg.solve((eye - moves).T, model.start)
+    if continuing and gamma == 1:
+        mean = start_value = visits @ reward
+        v, discounted = np.linalg.solve(eye - moves + visits, reward - mean), visits
+    else:
+        v = np.linalg.solve(eye - gamma * moves, reward)
+        discounted = np.linalg.solve((eye - gamma * moves).T, model.start)
+        mean, start_value = 0, model.start @ v
+    return {
+        "q": model.rewards - mean + gamma * either @ v,
+        "v": v,
+        "visits": visits,
+        "discounted_visits": discounted,
+        "start_value": start_value,
+    }
 
 
 @each_case
 @pytest.mark.parametrize("gamma", [0, 0.5, 0.99, 1])
 def test_they_are_those_of_a_dense_solve(case, gamma):
     env, table = make(case)
-    dense = DenseProcess(env.unwrapped.problem, env.unwrapped.problem.decisions())
+    model, continuing = tabular_mdp(env), env.unwrapped.problem.continuing
     for policy in (table, table > 0.5, "independent", "collaborative", "optimal"):
         found = policy_values(policy, env, gamma=gamma)
-        for name, expected in dense.solve(found.collaborate, gamma).items():
+        for name, expected in solve_densely(model, found.collaborate, gamma, continuing).items():
             np.testing.assert_allclose(getattr(found, name), expected, 1e-9, 1e-11, err_msg=name)
 
 
@@ -84,15 +93,13 @@ def test_sampled_returns_tend_to_them(case, clock):
     (env, table), gamma, copies = make(case), 0.7, 8_000
     found = policy_values(table, env, gamma=gamma)
     envs = gym.make_vec(CASES[case][0], copies, **CASES[case][1], clock=clock)
-    digits = 10 ** np.arange(found.decisions.shape[1])
-    row_of = np.zeros(10_000, int)
-    row_of[found.decisions.astype(int) @ digits] = range(len(found.v))
+    locate = tabular_mdp(env).locate
     steps = CASES[case][1].get("queue", 48)  # 0.7⁴⁰ is nothing beside the noise
     source, (observations, _) = np.random.default_rng(0), envs.reset(seed=0)
     rows, actions = np.zeros((2, steps, copies), int)
     returns = np.zeros((steps + 1, copies))
     for t in range(steps):
-        rows[t] = row_of[observations.astype(int) @ digits]
+        rows[t] = locate(observations)
         actions[t] = source.random(copies) < found.collaborate[rows[t]]
         observations, returns[t], *_ = envs.step(actions[t])
     for t in reversed(range(steps)):
@@ -128,9 +135,10 @@ def test_with_arrivals_no_digits_are_lost_as_gamma_nears_one(leak):
 def test_a_chain_that_is_all_but_trapped_meets_its_bellman_equation(policy, gamma):
     env = gym.make(ARRIVALS, room=60)
     found = policy_values(policy, env, gamma=gamma)
-    dense = DenseProcess(env.unwrapped.problem, found.decisions)
+    model = tabular_mdp(env)
     mean = -evaluate(policy, env).cost if gamma == 1 else 0
-    expected = dense.reward - mean + gamma * dense.moves @ found.v
+    ahead = np.stack([each @ found.v for each in model.transitions], axis=1)
+    expected = model.rewards - mean + gamma * ahead
     np.testing.assert_allclose(found.q, expected, 1e-9, 1e-9)
     if gamma == 1:
         assert abs(found.visits @ found.v) <= 1e-9 * (found.visits @ abs(found.v))

@@ -1,9 +1,11 @@
-"""The system with arrivals, written again from its definition and solved in dense arrays."""
+"""The system with arrivals, solved from its table of events in dense arrays."""
 
 import itertools
 
 import numpy as np
 from scipy.optimize import linprog
+
+from collab_env.model.events import outcomes
 
 
 class DenseModel:
@@ -24,15 +26,10 @@ class DenseModel:
 
     def events(self, i, k, ell):
         """Each event's rate, the counts after it, and whether a job is then in hand."""
-        system, rate = self.problem.system, self.problem.arrival_rate
-        if k + ell < system.c1:
-            yield rate, (0, k, ell), True
-        elif i < self.problem.room:
-            yield rate, (i + 1, k, ell), False
-        if k:
-            yield k * system.mu1, (max(i - 1, 0), k - 1, ell), i > 0
-        if ell:
-            yield min(ell, system.c2) * system.mu2, (max(i - 1, 0), k, ell - 1), i > 0
+        after = outcomes(self.problem.events, self.problem.chain, *np.array([[i], [k], [ell]]))
+        for rate, *counts, in_hand in zip(*(each[0].tolist() for each in after), strict=True):
+            if rate:
+                yield rate, counts, in_hand
 
     def shares(self, probability):
         """The share of time in each state, by an elimination that never subtracts."""
