@@ -10,6 +10,10 @@ class BadAnswer(ValueError):
     """The answer cannot be read as actions or probabilities, though its shape may be right."""
 
 
+class RecurrentPolicy(BadAnswer):
+    """The answer has a hidden state beside its action, so more training will not help."""
+
+
 class BadShape(ValueError):
     """The answer is not numeric, or does not have one entry for each observation."""
 
@@ -30,7 +34,7 @@ def read_answer(answer: Any, size: int, actions: int, recurrent: bool) -> np.nda
                 "actions alone, or their probabilities as an array"
             )
         if extras and (recurrent or not all(_is_statistic(each, size) for each in extras)):
-            raise BadAnswer(
+            raise RecurrentPolicy(
                 "cannot score a recurrent policy exactly: it returned a state beside its action. "
                 "If that is no state, pass lambda observations: policy(observations)[0]"
             )

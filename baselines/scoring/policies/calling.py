@@ -13,6 +13,7 @@ from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.policies.answers import (
     BadAnswer,
     BadShape,
+    RecurrentPolicy,
     are_probabilities,
     read_answer,
     to_probabilities,
@@ -205,6 +206,8 @@ def _explain(errors: list[Exception]) -> ValueError:
     if any(isinstance(e, AttributeError) and "'obs'" in str(e) for e in errors):
         return ValueError(_TIANSHOU)
     for error in errors:
+        if isinstance(error, RecurrentPolicy):
+            return RecurrentPolicy(str(error))
         if isinstance(error, BadAnswer) or isinstance(error.__cause__, KeyError):
             return ValueError(str(error))
     first = errors[0] if isinstance(errors[0], BadShape) else f"the policy raised {errors[0]!r}"
