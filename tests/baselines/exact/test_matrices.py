@@ -6,6 +6,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from benchmarks import discounts
+from benchmarks.published_tables import published_runs
 from benchmarks.speed import general_solver
 from collab_env.baselines import evaluate, optimal_values, policy_values, tabular_mdp
 from collab_env.baselines.exact import matrices
@@ -124,3 +126,11 @@ def test_the_entries_are_counted_exactly(case, monkeypatch):
     monkeypatch.setattr(matrices, "MAX_ENTRIES", entries - 1)
     with pytest.raises(ValueError, match="entries"):
         tabular_mdp(env)
+
+
+@pytest.mark.parametrize("suite", discounts.NAMES)
+def test_the_published_price_of_a_discount_is_what_the_code_gives(suite):
+    runs = published_runs(discounts.GAPS.stem, suite=suite)[: len(discounts.GAMMAS)]
+    found = [discounts.price(suite, run["scenario"], float(run["gamma"])) for run in runs]
+    assert found == pytest.approx([float(run["gap"]) for run in runs], rel=1e-5, abs=1e-9)
+    assert len(found) == len(discounts.GAMMAS)
