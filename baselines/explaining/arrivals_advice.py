@@ -23,6 +23,7 @@ from collab_env.baselines.explaining.desk_scorer import DeskScorer
 from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL
 from collab_env.baselines.scoring.results import Evaluation
+from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.desk import Abandonment, Desk
 from collab_env.model.problem import Sizes
 
@@ -37,13 +38,14 @@ class StatedRule(NamedTuple):
     gap: float
 
 
-class ArrivalsAdvice(Advice[Desk]):
+class ArrivalsAdvice(Advice[ArrivalsProblem]):
     """The advice for a room of a given size.
 
     No theorem says what form the optimum has, so the rule that is stated is itself scored.
     """
 
     own_argument = "arrival_rate"
+    problem: Desk
     scorer: DeskScorer
 
     def __init__(self, problem: Desk, request: Request) -> None:

@@ -39,7 +39,7 @@ from collab_env.model.system import System, service_rates
 Rule = Callable[[np.ndarray], np.ndarray]  # from decisions [i, k, l] to 1 for collaborating, or 0
 
 TOLERANCE = 1e-10  # of the mean queue
-_TAIL = 32  # the first room has rho^R = exp(-32), which is enough for an M/M/1 queue
+_TAIL = 32.0  # the first room has rho^R = exp(-32), which is enough for an M/M/1 queue
 _TIE = 1e-8  # costs that are this near may be equal
 _ROUNDING = 1e-12  # 3 × 0.1 is not above 0.3
 
