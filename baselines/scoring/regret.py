@@ -1,4 +1,4 @@
-"""An opt-in wrapper that tells each step how much it cost to be wrong."""
+"""``ExactRegret``, a wrapper that reports each action's exact regret in ``info``."""
 
 from typing import Any
 
@@ -63,26 +63,26 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         super().__init__(env)
         self._core = env.unwrapped
         self._solved_for: Chain | None = None
-        self._follow_system()
+        self._solve_if_changed()
         self._regrets = np.zeros(0)
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(**arguments)
-        return observation, info | self._answers(0.0, done=False)
+        return observation, info | self._exact_info(0.0, done=False)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        answers = self._answers(float(self._regrets[int(action)]), terminated)
-        return observation, reward, terminated, truncated, info | answers
+        exact = self._exact_info(float(self._regrets[int(action)]), terminated)
+        return observation, reward, terminated, truncated, info | exact
 
-    def _follow_system(self) -> None:
+    def _solve_if_changed(self) -> None:
         if self._core._chain != self._solved_for:
             system = System(*(getattr(self._core._chain, name) for name in SYSTEM_ARGUMENTS))
             self._solution = solve(system, self._core.problem.sizes.queue)
             self._chain, self._solved_for = make_chain(system), self._core._chain
 
-    def _answers(self, last_regret: float, done: bool) -> dict[str, Any]:
-        self._follow_system()
+    def _exact_info(self, last_regret: float, done: bool) -> dict[str, Any]:
+        self._solve_if_changed()
         assert self._core.counts is not None
         i, k, ell = self._core.counts
         if self._paired:

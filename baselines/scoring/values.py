@@ -1,4 +1,4 @@
-"""Exact values at any discount, of any policy or of the best; and the matrices behind them."""
+"""Exact values of any policy or of the optimum, at any discount, and the MDP's matrices."""
 
 import math
 from contextlib import suppress
@@ -23,11 +23,11 @@ def policy_values(
 ) -> PolicyValues:
     """Compute a policy's exact values, to check a critic, an estimator or a gradient against.
 
-    Returns are in the environment's own rewards, before any wrapper changes them, and as it pays
-    them after a plain ``reset``: a mean of sampled returns tends to ``v``. The first reward also
-    pays for the time before the first decision, so unlike ``Solution.action_values`` the values
-    of a first decision include that. A time limit is no end: the values are what a learner that
-    bootstraps there should find.
+    Values are in the environment's own rewards, before any wrapper changes them, so the mean of
+    returns sampled after a plain ``reset`` tends to ``v``. The first reward also pays for the time
+    before the first decision, so a first decision's values include that cost, unlike
+    ``Solution.action_values``. Time limits are ignored: these are the values that a learner should
+    find if it bootstraps on truncation.
 
     With arrivals and ``gamma=1``, ``start_value`` is the long-run mean reward, ``q`` and ``v`` are
     relative to it and shifted so that ``visits @ v`` is 0, and ``discounted_visits`` is ``visits``.
@@ -37,7 +37,7 @@ def policy_values(
         env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
         gamma: The discount for each step, from 0 to 1.
         deterministic: False takes a stable-baselines3 model's sampled policy.
-        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
+        check: False trusts the wrappers to leave the problem unchanged, as in ``evaluate``.
 
     Returns:
         ``decisions``, ``observations``, ``collaborate``, ``q``, ``v``, ``visits`` and
@@ -73,7 +73,7 @@ def optimal_values(env: Any, *, gamma: float = 1.0, check: bool = True) -> Polic
     Args:
         env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
         gamma: The discount for each step, from 0 to 1.
-        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
+        check: False trusts the wrappers to leave the problem unchanged, as in ``evaluate``.
 
     Returns:
         What ``policy_values`` returns for that policy's table. Its ``observations`` are raw.
@@ -102,12 +102,12 @@ def optimal_values(env: Any, *, gamma: float = 1.0, check: bool = True) -> Polic
 def tabular_mdp(env: Any, *, check: bool = True) -> matrices.TabularMDP:
     """Give an environment's transition probabilities and mean rewards, as sparse matrices.
 
-    They are the environment's own, before any wrapper changes observations or rewards. A time limit
-    is no end.
+    They are the environment's own, before any wrapper changes observations or rewards. Time limits
+    are ignored.
 
     Args:
         env: A clearing, arrivals or triage environment, single or vector, wrapped or not.
-        check: False vouches that the wrappers leave the problem as it is, as in ``evaluate``.
+        check: False trusts the wrappers to leave the problem unchanged, as in ``evaluate``.
 
     Returns:
         ``decisions``, ``transitions``, ``rewards``, ``start`` and ``locate``.
@@ -133,13 +133,13 @@ def tabular_mdp(env: Any, *, check: bool = True) -> matrices.TabularMDP:
 def find_values(
     policy: Any, env: Any, gamma: float, deterministic: bool, check: bool, cache: CheckCache
 ) -> PolicyValues:
-    """``policy_values``, for a caller that asks often and so keeps one ``cache``."""
+    """``policy_values`` with a ``cache``, so that repeated calls check the wrappers only once."""
     gamma, problem = _check_gamma(gamma), problem_of(env)
     _check_problem(problem, MAX_DECISIONS, "exact values")
     with kept_generators():
-        # These are the wrappers through which score asks the policy. The cache checks them once.
+        # score() will use these same wrappers, and find their check in the cache.
         stack = stack_of(policy, problem, env, Needs(observations=False, check=check), cache)
-        _check_steps(stack.paired, problem, "exact values")
+        _refuse_tick_env(stack.paired, problem, "exact values")
         cache.warn(stack.warnings, stacklevel=3)
         options = {"deterministic": deterministic, "check": check}
         scored = score(policy, None, env=env, breakdown=True, cache=cache, **options).breakdown
@@ -161,12 +161,12 @@ def _check_gamma(gamma: object) -> float:
 
 
 def _checked_problem(env: Any, check: bool, cache: CheckCache, limit: int, wanted: str) -> Problem:
-    """The problem of an environment whose wrappers leave it as it is."""
+    """The environment's problem, after checking its kind, its size and its wrappers."""
     problem = problem_of(env)
     _check_problem(problem, limit, wanted)
     with kept_generators():
         stack = stack_of("optimal", problem, env, Needs(observations=False, check=check), cache)
-    _check_steps(stack.paired, problem, wanted)
+    _refuse_tick_env(stack.paired, problem, wanted)
     cache.warn(stack.warnings, stacklevel=3)
     return problem
 
@@ -183,7 +183,7 @@ def _check_problem(problem: Problem, limit: int, wanted: str) -> None:
         )
 
 
-def _check_steps(paired: bool, problem: Problem, wanted: str) -> None:
+def _refuse_tick_env(paired: bool, problem: Problem, wanted: str) -> None:
     if paired:
         raise ValueError(
             f"the tick environment has no {wanted}, since its steps are ticks and its actions are "

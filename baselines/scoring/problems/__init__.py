@@ -20,5 +20,5 @@ _SCORERS: dict[str, type[Scorer[Any]]] = {
 
 @lru_cache(maxsize=8)
 def scorer_for(problem: Problem) -> Scorer[Any]:
-    """The scorer of a problem. The latest few are kept, so that each optimum is found once."""
+    """The scorer of a problem. It is cached, so that repeated scores reuse its optimum."""
     return _SCORERS[problem.name](problem)

@@ -27,7 +27,7 @@ CLEARING_OPTIMAL = "clearing-optimal"
 
 @dataclass(frozen=True, kw_only=True)
 class ArrivalsEvaluation(Evaluation):
-    """A policy's long run. ``cost`` is the holding cost for each job served.
+    """A policy's long-run averages. ``cost`` is the holding cost for each job served.
 
     Attributes:
         cost_rate: The holding cost for each unit of time.
@@ -53,7 +53,7 @@ class ArrivalsEvaluation(Evaluation):
 
 
 class ArrivalsScorer(Scorer[ArrivalsProblem]):
-    """One sparse factorisation for each score, over the states that the policy reaches."""
+    """The long-run cost for each job, by one sparse solve over the states that a policy reaches."""
 
     policy_names = (POLICY_NAMES[0], CLEARING_OPTIMAL, *POLICY_NAMES[1:])
 
@@ -81,7 +81,7 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
         return ByLevel(ReferencePolicy(name, self.problem.system, ties).collaborates)
 
     def from_table(self, table: Any) -> BatchPolicy:
-        """A flat table, or a clearing system's ``(room, c1)``, which pays no heed to ``k``."""
+        """A flat table, or a clearing system's ``(room, c1)``, which ignores ``k``."""
         if np.ndim(table) == 2:
             rows = check_table(table, (self.problem.room, self.problem.system.c1))
             return ByLevel(lambda i, ell: rows[i, ell])
@@ -102,15 +102,15 @@ class ArrivalsScorer(Scorer[ArrivalsProblem]):
 
     def returns(self, scored: Breakdown, gamma: float) -> Returns:
         if gamma < 1:
-            return Returns(*self._valued.discounted(scored.collaborate, gamma))
+            return Returns(*self._valued_chain.discounted(scored.collaborate, gamma))
         cost = self.optimum.cost + float(scored.excess.sum())
-        q = self._valued.relative(scored.collaborate, scored.visits, cost)
+        q = self._valued_chain.relative(scored.collaborate, scored.visits, cost)
         return Returns(q, scored.visits.copy(), -cost)
 
     def discounted_optimum(self, gamma: float) -> BatchPolicy:
-        return self.from_table(self._valued.best_policy(self.optimum.collaborates(), gamma))
+        return self.from_table(self._valued_chain.best_policy(self.optimum.collaborates(), gamma))
 
     @cached_property
-    def _valued(self) -> ValuedChain:
+    def _valued_chain(self) -> ValuedChain:
         problem = self.problem
         return ValuedChain(problem.system, problem.arrival_rate, problem.room, problem.decisions())

@@ -1,4 +1,4 @@
-"""What the scoring of every problem offers."""
+"""``Scorer``, the interface that each problem implements, and the policy types that it takes."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,12 +20,12 @@ from collab_env.model.problem import Problem
 BatchPolicy = Callable[[np.ndarray], np.ndarray]
 ProblemT = TypeVar("ProblemT", bound=Problem)
 
-BATCH = 16384  # decisions a query: small enough to stay in cache, large enough to hide overhead
+BATCH = 16384  # decisions for each call of a policy: fits the CPU's cache, yet hides overhead
 
 
 @dataclass(frozen=True)
 class ByLevel:
-    """A ``BatchPolicy`` that reads only ``i`` and ``l``, so no observations need be made for it."""
+    """A ``BatchPolicy`` of ``i`` and ``l`` alone. A scorer can skip building its observations."""
 
     probability: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -35,7 +35,7 @@ class ByLevel:
 
 
 class Returns(NamedTuple):
-    """The parts of ``PolicyValues`` that each problem finds in its own way."""
+    """The fields of ``PolicyValues`` whose computation differs between problems."""
 
     q: np.ndarray
     discounted_visits: np.ndarray
@@ -43,13 +43,13 @@ class Returns(NamedTuple):
 
 
 class Scorer(ABC, Generic[ProblemT]):
-    """The exact cost of a probability of collaborating at each decision of one problem.
+    """Computes a policy's exact cost on one problem, from its probabilities of collaborating.
 
-    Making one is cheap, and refuses a problem past the limits. It may keep its optimum once found.
+    The constructor is cheap, and refuses a problem past the limits. The optimum is found on demand.
     """
 
     policy_names: ClassVar[tuple[str, ...]] = POLICY_NAMES
-    paired_env_id: ClassVar[str | None] = None  # the environment whose policies score_pairs takes
+    paired_env_id: ClassVar[str | None] = None  # its tick environment, if it has one
 
     def __init__(self, problem: ProblemT) -> None:
         self.problem = problem
@@ -65,17 +65,17 @@ class Scorer(ABC, Generic[ProblemT]):
         return self.problem.columns
 
     def table_keys(self) -> np.ndarray:
-        """Each decision's values in those columns, as float32, one to a row."""
+        """A float32 row for each decision, with its values in ``table_columns``."""
         return self.problem.decisions()
 
     def decides_at(self, i: np.ndarray, k: np.ndarray, ell: np.ndarray) -> np.ndarray:
-        """Whether a policy can be shown these counts. While jobs queue, no other server is free."""
+        """Whether these counts are a decision. If jobs queue, all other servers must be busy."""
         c1, _, queue = self.problem.sizes
         return (i < queue) & (k + ell < c1) & ((i == 0) | (k + ell == c1 - 1))
 
     @abstractmethod
     def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
-        """One of ``policy_names``."""
+        """The reference policy of this name, which is one of ``policy_names``."""
 
     @abstractmethod
     def from_table(self, table: Any) -> BatchPolicy:
@@ -83,14 +83,14 @@ class Scorer(ABC, Generic[ProblemT]):
 
     @abstractmethod
     def score(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
-        """Query the policy once at each decision, about ``BATCH`` at a time, for its exact cost."""
+        """The policy's exact score. It is asked once at each decision, in batches."""
 
     def score_pairs(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
         """Score a policy of the tick environment, given its ``(n, 4)`` probabilities."""
         raise ValueError(f"{self.problem.env_id} has no paired actions")
 
     def returns(self, scored: Breakdown, gamma: float) -> Returns:
-        """The discounted returns of the policy that has this breakdown."""
+        """A policy's discounted returns, given the breakdown from scoring it."""
         raise ValueError(f"{self.problem.env_id} has no exact values")
 
     def discounted_optimum(self, gamma: float) -> BatchPolicy:
@@ -98,7 +98,7 @@ class Scorer(ABC, Generic[ProblemT]):
         raise ValueError(f"{self.problem.env_id} has no exact values")
 
     def from_reference(self, policy: ReferencePolicy) -> BatchPolicy:
-        """One of the paper's policies, which may have been made for other rates and costs."""
+        """Adapt a ``ReferencePolicy``. It may be for other rates and costs, but not another c1."""
         if not self.problem.one_system:
             raise ValueError(f"this policy is for one system; for many, pass {policy.name!r}")
         if policy.system.c1 != (c1 := self.problem.sizes.c1):
@@ -116,9 +116,9 @@ class Scorer(ABC, Generic[ProblemT]):
 
 
 def check_table(table: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Return a policy table as an array, if it holds probabilities and has the shape.
+    """Return a policy table as an array, or raise if its shape or probabilities are wrong.
 
-    It may also come flat. With no ``shape``, any ``(queue, c1)`` will do.
+    A flat table is reshaped to ``shape``. With no ``shape``, any ``(queue, c1)`` is accepted.
     """
     array = np.asarray(table.detach().cpu() if hasattr(table, "detach") else table)
     if array.dtype.kind not in "biuf":

@@ -1,4 +1,4 @@
-"""Scoring on the clearing problem: one pass up the queue, in memory that does not grow with it."""
+"""Scoring on clearing: one pass from the shortest queue to the longest, in constant memory."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -31,7 +31,7 @@ from collab_env.model.dynamics import make_chain
 from collab_env.model.limits import MAX_PASS, MAX_TABLE, check_range, check_size
 from collab_env.model.problem import busy_decisions
 
-# Given a range of i: the probabilities after a completion at station 1, and after one at station 2.
+# For a range of i, the probabilities of collaborating after a job finishes at station 1, and at 2.
 _Reader = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
 
 
@@ -67,7 +67,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
             probabilities = np.ascontiguousarray(block, np.float64)
             return probabilities, probabilities
 
-        return self._climb(read, breakdown)
+        return self._score_in_blocks(read, breakdown)
 
     def score_pairs(self, policy: BatchPolicy, breakdown: bool = False) -> Evaluation:
         def read(first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +76,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
             pairs = pairs.reshape(last - first, -1, 4)
             return pairs[:, :-1, 1] + pairs[:, :-1, 3], pairs[:, 1:, 2] + pairs[:, 1:, 3]
 
-        return self._climb(read, breakdown)
+        return self._score_in_blocks(read, breakdown)
 
     def returns(self, scored: Breakdown, gamma: float) -> Returns:
         q = action_values(self._chain, scored.collaborate, gamma)
@@ -93,7 +93,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
         values = least_costs(self._chain, self.problem.queue, 1.0, np.empty((0, 0)))
         return float(self._start @ values)
 
-    def _climb(self, read: _Reader, breakdown: bool) -> Evaluation:
+    def _score_in_blocks(self, read: _Reader, breakdown: bool) -> Evaluation:
         c1, queue = self._c1, self.problem.queue
         if breakdown:
             check_size(c1, queue, MAX_TABLE // 4, "a breakdown")
@@ -121,7 +121,7 @@ def start_distribution(c1: int, start: int | None) -> np.ndarray:
 
 
 def backlog_returns(q: np.ndarray, scored: Breakdown, gamma: float) -> Returns:
-    """The rest follows from ``q``, since a decision at ``i`` is met at step ``queue - 1 - i``."""
+    """Complete ``Returns`` from ``q``. A decision at ``i`` is met at step ``queue - 1 - i``."""
     queue, together = len(q), scored.collaborate[-1]
     discounts = gamma ** np.arange(queue - 1.0, -1, -1)
     discounted_visits = scored.visits.reshape(queue, -1) * discounts[:, None]

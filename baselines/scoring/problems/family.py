@@ -1,4 +1,4 @@
-"""Scoring on a family: each test system as it would be scored alone, relative to its optimum."""
+"""Scoring on a family: the gap on each test system's clearing problem, and their mean."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -47,7 +47,7 @@ class FamilyEvaluation(Evaluation):
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """A ``BatchPolicy`` that is scored by position: two test systems may look alike in float32."""
+    """A table as a ``BatchPolicy``. It is read by index, as two systems may be equal in float32."""
 
     probabilities: np.ndarray
     locate: Callable[[np.ndarray], np.ndarray]
@@ -136,8 +136,8 @@ class FamilyScorer(Scorer[FamilyProblem]):
         return self.problem.decisions()
 
     @cached_property
-    def _firsts(self) -> dict[bytes, int]:
-        """Where each test system's decisions begin, by the columns that describe the system."""
+    def _offsets(self) -> dict[bytes, int]:
+        """The index of each test system's first decision, keyed by its observed parameters."""
         return {
             self._decisions[each.place.start, 3:].tobytes(): each.place.start
             for each in self.solved
@@ -145,7 +145,7 @@ class FamilyScorer(Scorer[FamilyProblem]):
 
     def _locate(self, observations: np.ndarray) -> np.ndarray:
         rows = np.asarray(observations, np.float32)
-        firsts = np.array([self._firsts.get(row[3:].tobytes(), -1) for row in rows], np.int64)
+        firsts = np.array([self._offsets.get(row[3:].tobytes(), -1) for row in rows], np.int64)
         i, ell, c1 = rows[:, [0, 2, 3]].astype(np.int64).T
         places = np.clip(firsts + i * c1 + ell, 0, self._size - 1)
         if (unknown := (self._decisions[places] != rows).any(axis=1)).any():

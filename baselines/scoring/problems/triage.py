@@ -1,4 +1,4 @@
-"""Scoring on triage: a policy's choice for every job, in every state where a screening can end."""
+"""Scoring on triage, where a policy chooses for every kind of job in every state."""
 
 import math
 from collections.abc import Callable
@@ -31,7 +31,7 @@ JOB_BLIND, QUEUE_BLIND = "job-blind", "queue-blind"
 
 @dataclass(frozen=True, kw_only=True)
 class TriageEvaluation(Evaluation):
-    """A policy's episode of triage. ``cost`` is that of holding and of mistakes together.
+    """A policy's score on triage. ``cost`` includes both holding costs and mistakes.
 
     Attributes:
         holding_cost: The expected cost without the mistakes.
@@ -53,14 +53,14 @@ class TriageEvaluation(Evaluation):
 
 @dataclass(frozen=True, eq=False)
 class _ByJob:
-    """A ``BatchPolicy`` of ``i, k, l`` and the job's number, so no observations need be made."""
+    """A ``BatchPolicy`` of ``i, k, l`` and a job's index. Scoring it builds no observations."""
 
     probability: Callable[..., np.ndarray]
     population: Population
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         features, blank = observations[:, 3:].copy(), ~observations.any(axis=1)
-        if blank.any():  # an episode's last observation, which a vector environment passes on
+        if blank.any():  # a vector shows policies an episode's final, all-zero observation
             known = self.population.features
             features[blank] = known[known.any(axis=1).argmin()]
         jobs = self.population.locate(features)
@@ -117,7 +117,7 @@ class TriageScorer(Scorer[TriageProblem]):
 
     @cached_property
     def single_threshold(self) -> float:
-        """The risk from which ``queue-blind`` collaborates; infinite if it never does."""
+        """The least risk at which ``queue-blind`` collaborates; infinite if it never does."""
         return triage.best_single_threshold(*self._model, self._risk, self._share, self._start)
 
     def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
@@ -132,13 +132,13 @@ class TriageScorer(Scorer[TriageProblem]):
         return self._by_job(lambda i, k, ell, job: optimum.collaborates(i, k, ell, risk[job], ties))
 
     def from_thresholds(self, thresholds: Any) -> BatchPolicy:
-        """Collaborate from a risk on. The thresholds broadcast to ``(queue, c1, c1)``."""
+        """Collaborate where risk >= threshold. The thresholds broadcast to ``(queue, c1, c1)``."""
         c1 = self.problem.system.c1
         least = np.broadcast_to(thresholds, (self.problem.queue, c1, c1))
         return self._by_job(lambda i, k, ell, job: self._risk[job] >= least[i, k, ell])
 
     def from_table(self, table: Any) -> BatchPolicy:
-        """A whole table, flat or not; or a clearing system's, which reads only ``i`` and ``l``."""
+        """A full table, flat or not, or a clearing ``(queue, c1)``, which ignores k and the job."""
         c1, shape = self.problem.system.c1, self.table_shape
         if np.shape(table) == (self.problem.queue, c1):
             rows = check_table(table)
@@ -201,7 +201,7 @@ class TriageScorer(Scorer[TriageProblem]):
         return self._by_job(lambda i, k, ell, job: best.collaborates(i, k, ell, self._risk[job]))
 
     def _query(self, policy: BatchPolicy, first: int, counts: np.ndarray) -> np.ndarray:
-        """The probabilities of collaborating at the states from ``first`` on, for each job."""
+        """The probabilities of collaborating, by state and job, from state ``first`` on."""
         (i, k, ell), jobs = counts[..., None], len(self._risk)
         chosen = np.empty((len(i), jobs))
         if isinstance(policy, ByLevel):
