@@ -31,6 +31,8 @@ _ARGUMENTS = {
 _TERMS = RULE_NOTES | {
     "afterstates": "Afterstates are the counts of jobs after each choice, and shaped features are "
     "functions of them that were chosen for this model.",
+    "best fixed rule": "The best fixed rule is, for each system, the best of the paper's four.",
+    "clearing-optimal": "clearing-optimal is the paper's optimal rule, which ignores arrivals.",
     "π1": "π1 never collaborates.",
     "π2": "π2 switches at a queue of 10.",
     "π3": "π3 always collaborates.",

@@ -67,7 +67,8 @@ def _on_scenarios(results: Results) -> tuple[list[str], dict[str, np.ndarray]]:
     }
     heuristic = np.median([each.references[None]["heuristic"].gap for each in shared])
     where = " at the largest budget" * any(each.has_budgets for each in shared)
-    where += " on the scenarios that all have" * (len(shared) < len(scenarios))
+    if len(scenarios) > 1:
+        where += " over all scenarios" + " that every learner has" * (len(shared) < len(scenarios))
     said.append(
         f"The median gap (the cost above the exact optimum){where} is {_ranked(medians)}"
         f"{_heuristic(float(heuristic))}."
@@ -105,10 +106,19 @@ def _verdict(results: Results, gaps: dict[str, np.ndarray]) -> str:
         said = ratio_sentence(best, nearest, ratios[nearest], suite)
         return f"These {samples} show no winner, as {said}."
     said = ratio_sentence("it", "even " * (len(others) > 1) + nearest, ratios[nearest], suite)
+    return (
+        f"Of those trained, {best} wins on these {samples}{_advantages(results, best)}, as {said}."
+    )
+
+
+def _advantages(results: Results, winner: str) -> str:
+    """What the winner was given and a rival was not, in brackets."""
     divisions = {run.record["learner"]: division_of_run(run.record) for run in results.outcomes}
-    unfair = divisions[best] == INFORMED and GENERAL in divisions.values()
-    edge = " (though it is told something of the model)" * unfair
-    return f"Of those trained, {best} wins on these {samples}{edge}, as {said}."
+    informed = divisions[winner] == INFORMED and GENERAL in divisions.values()
+    budgets = [{group.learner: group.budget for group in each.longest} for each in results.asked]
+    longer = any(each.get(winner, 0) > min(each.values(), default=0) for each in budgets)
+    given = ["knowledge of the model"] * informed + ["a larger budget"] * longer
+    return f" (with {_listed(given)})" if given else ""
 
 
 def _heuristic(gap: float) -> str:

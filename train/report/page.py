@@ -99,7 +99,7 @@ def _blocks(scenario: ScenarioResults, styles: dict[str, Style]) -> Iterator[Blo
     )
     yield tables.speed_table(scenario)
     yield (
-        "Median steps and seconds to reach a level and stay within it. A run that never does "
+        "Median steps and seconds to reach a gap and stay within it. A run that never does "
         "counts as infinitely slow. Seconds leave out the exact scoring."
     )
     yield from section_for(scenario).blocks(styles)

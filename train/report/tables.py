@@ -20,6 +20,8 @@ from collab_env.train.report.statistics import (
     settling,
 )
 
+_SPREAD = ("Median", "Mean", "Best", "Worst")
+
 
 def main_table(results: Results) -> Table:
     """Each learner's gap over seeds, beside the reference policies."""
@@ -43,7 +45,7 @@ def main_table(results: Results) -> Table:
 def _statistics(results: Results) -> list[str]:
     """The columns that the seeds are enough for."""
     most = _most_seeds(results)
-    spread = ["Median", "Mean", "Best", "Worst"] if most > 1 else ["Gap"]
+    spread = _SPREAD if most > 1 else ("Gap",)
     return ["Seeds", *spread, *["IQM", "Interval of the IQM"] * (most >= MIN_SEEDS)]
 
 
@@ -68,8 +70,8 @@ def _over_seeds(group: Group) -> dict[str, str]:
     gaps, planned = group.gaps(), len(group.outcomes)
     cells = {"Seeds": str(planned) if len(gaps) == planned else f"{len(gaps)} of {planned}"}
     if len(gaps):
-        spread = {"Median": np.median, "Mean": np.mean, "Best": np.min, "Worst": np.max}
-        cells |= {name: percent(float(of(gaps))) for name, of in spread.items()}
+        spread = np.median(gaps), gaps.mean(), gaps.min(), gaps.max()
+        cells |= {name: percent(float(gap)) for name, gap in zip(_SPREAD, spread, strict=True)}
         cells["Gap"] = cells["Median"]
     if len(gaps) >= MIN_SEEDS:
         iqm, *ends = map(percent, iqm_and_interval(gaps))

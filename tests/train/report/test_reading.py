@@ -112,6 +112,14 @@ def test_the_opening_says_what_was_compared_and_what_came_out(tmp_path):
     )
 
 
+def test_a_winner_that_was_given_more_is_said_to_have_been(tmp_path):
+    tuned = {"algorithm": "ppo", "preset": "tuned"}
+    runs = [(entry(make_problem(), "a", 2000, seed) | tuned, GOOD) for seed in range(3)]
+    runs += [(entry(make_problem(), "b", 1000, seed), BAD) for seed in range(3)]
+    said = opening(load_results(write_folder(tmp_path, runs)))
+    assert "a wins on these seeds (with knowledge of the model and a larger budget)" in said
+
+
 @pytest.mark.parametrize(
     ("policies", "verdict"),
     [
