@@ -27,6 +27,8 @@ class Bars(Progress):
 
     def __init__(self, runs: Collection[Run]) -> None:
         screen = Console(stderr=True, force_jupyter=False, markup=False, highlight=False)
+        # The bars would be drawn over a debugger's prompt.
+        may_prompt = any(own.may_prompt() for own in {run.own for run in runs} if own)
         super().__init__(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -35,7 +37,7 @@ class Bars(Progress):
             TextColumn("{task.fields[note]}", markup=False),
             console=screen,
             transient=True,
-            disable=not (screen.is_terminal and sys.stderr.isatty()),
+            disable=may_prompt or not (screen.is_terminal and sys.stderr.isatty()),
             refresh_per_second=4,
         )
         self._runs, self._ended = len(runs), 0

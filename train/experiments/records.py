@@ -97,6 +97,20 @@ def format_json(content: Mapping[str, Any]) -> str:
     return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "".join(found[0].split()), text)
 
 
+def plain_data(table: Any) -> dict[str, Any]:
+    """The items of a table that JSON can hold, with NumPy's numbers and arrays as Python's."""
+    plain = {}
+    for name, value in list(table.items()) if isinstance(table, Mapping) else ():
+        with suppress(Exception):  # it is left out, as a class or an infinite number is
+            value = plain_data(value) if isinstance(value, Mapping) else value
+            plain |= json.loads(json.dumps({name: value}, allow_nan=False, default=_as_list))
+    return plain
+
+
+def _as_list(value: Any) -> Any:
+    return value.tolist()
+
+
 def read_json(path: Path, keys: Iterable[str]) -> dict[str, Any]:
     """Read one of our versioned files as it is stored. It must have the given keys."""
     try:

@@ -57,7 +57,7 @@ def advance(
     def finish() -> records.SegmentResult:
         if lost := installed and installed.written_in_copy():
             evaluator.note(notes.on_lost_files(lost))
-        return result(_final_files(run, evaluator))
+        return result(_final_files(run, trial, evaluator))
 
     with seeded_process(run.seed):
         model = build and _start(build, trial, evaluator, saved)
@@ -142,7 +142,7 @@ def _learn_until(model: Any, steps: int, seconds: float) -> None:
     model.learn(steps - first_step, Pause(), log_interval=None, reset_num_timesteps=False)
 
 
-def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
+def _final_files(run: Run, trial: Trial, evaluator: Evaluator) -> dict[str, bytes]:
     result, others = evaluator.finish()
     files = {records.POLICY: _table(result, run.problem)}
     for name, test in run.problem.other_tests().items():
@@ -157,6 +157,7 @@ def _final_files(run: Run, evaluator: Evaluator) -> dict[str, bytes]:
     record = {
         "format": records.FORMAT,
         **run.describe(),
+        "used_settings": records.plain_data(trial.settings),
         "versions": records.versions(),
         "steps": evaluator.state.budget.used,
         "seconds": evaluator.seconds,

@@ -16,15 +16,18 @@ class BudgetSpent(BaseException):
     """Ends a run normally. Like ``KeyboardInterrupt``, it passes through ``except Exception``."""
 
 
-def comes_of_refusal(error: BaseException | None) -> bool:
-    """Whether a refused step led to this. A library may keep only an exception's text."""
-    seen = []
-    while error is not None and error not in seen:
-        if BudgetSpent.__name__ in f"{error!r} {error}":
-            return True
-        seen.append(error)
+def causes_of(error: BaseException | None) -> list[BaseException]:
+    """An exception, followed by those that led to it."""
+    chain = []
+    while error is not None and error not in chain:
+        chain.append(error)
         error = error.__cause__ or error.__context__
-    return False
+    return chain
+
+
+def comes_of_refusal(error: BaseException) -> bool:
+    """Whether a refused step led to this. A library may keep only the refusal's text."""
+    return any(BudgetSpent.__name__ in f"{each!r} {each}" for each in causes_of(error))
 
 
 class Budget:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from collab_env.baselines.scoring.policies.answers import RecurrentPolicy
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.baselines.scoring.wrapper_checks import WrapperError
@@ -58,7 +59,7 @@ class Evaluator:
         scored_at = scoring_steps(trial.steps, decisions)
         self._marks = [*checking_steps(trial.steps, scored_at), *scored_at, math.inf]
         self._first_score = min(scored_at, default=math.inf)
-        self._unscorable: WrapperError | None = None
+        self._unscorable: ValueError | None = None
         self._clock, self._scorer, self._due = TrainingClock(), RunScorer(self.state), 0.0
         self._returned: Any = None
 
@@ -88,7 +89,7 @@ class Evaluator:
         """Call a learner, until it returns or its budget is spent. No step is taken afterwards.
 
         If the learner will not end, another thread calls ``give_up``, which may ``finish``.
-        Wrappers that can never be scored end it as the budget would, and raise ``ValueError``.
+        A policy or a wrapper that can never be scored ends it at once, with a ``ValueError``.
         """
         budget = self.state.budget
         budget.attend = self._attend
@@ -105,8 +106,8 @@ class Evaluator:
             if self._unscorable:
                 raise self._unscorable from None
             if not budget.refused:
-                if isinstance(error, EOFError | ConnectionError):
-                    error.add_note(f"A subprocess may have failed: {ELSEWHERE}")
+                if notes.is_from_subprocess(error):
+                    error.add_note(f"A subprocess has ended. If it took a step: {ELSEWHERE}")
                 raise
             if not (comes_of_refusal(error) or watchdog.interrupted):
                 self.note(f"after its last step, the learner failed: {notes.cause(error)}")
@@ -173,7 +174,7 @@ class Evaluator:
         """Score the watched policy, or if it is too early for that, only check its wrappers."""
         try:
             result = self._scorer.point(scored)
-        except WrapperError as error:
+        except (WrapperError, RecurrentPolicy) as error:
             self._unscorable = error
             self.state.budget.close()
             raise BudgetSpent from None

@@ -1,6 +1,7 @@
 """What a reader should know about a run before trusting its score."""
 
 import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -40,9 +41,16 @@ def on_lost_files(names: Sequence[str]) -> str:
     )
 
 
+def is_from_subprocess(error: BaseException) -> bool:
+    """Whether this is the broken pipe to a process of ``multiprocessing``, which has ended."""
+    frames = traceback.walk_tb(error.__traceback__)
+    modules = {frame.f_globals.get("__name__") for frame, _ in frames}
+    return isinstance(error, EOFError | ConnectionError) and "multiprocessing.connection" in modules
+
+
 def cause(error: BaseException) -> str:
     """An exception in one line."""
-    text = " ".join(str(error).split())
+    text = " ".join(" ".join([str(error), *getattr(error, "__notes__", ())]).split())
     text = text if len(text) <= _LONGEST_CAUSE else f"{text[:_LONGEST_CAUSE]}..."
     ours = isinstance(error, ValueError | TimeoutError) and text
     return text if ours else f"{type(error).__name__}: {text}".removesuffix(": ")

@@ -1,17 +1,21 @@
 """Users' learners: naming them, hashing them, and running them."""
 
 import json
+import math
 import os
 import sys
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 from stable_baselines3 import A2C
 
 from collab_env.train.experiments import own
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.definition.learners import Typed
+from collab_env.train.experiments.pools.segments import outcome_of
+from collab_env.train.experiments.records import plain_data
 from tests.commands import python, run_json
 from tests.train.folders import NO_WAIT, trained
 
@@ -111,6 +115,30 @@ def test_an_experiment_file_names_code_from_its_own_folder(tmp_path, monkeypatch
     assert (run.learner, run.settings) == ("Fast", {"steps": 100_000, "Rate": "3"})
 
 
+def test_only_plain_data_is_recorded_of_the_settings_that_a_learner_leaves():
+    left = {"rate": np.float32(0.5), "widths": (8, 8), "limit": math.inf, "kind": A2C}
+    left |= {"policy": {"net_arch": np.array([4]), "activation": A2C}}
+    assert plain_data(left) == {"rate": 0.5, "widths": [8, 8], "policy": {"net_arch": [4]}}
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), RuntimeError("DefaultCPUAllocator: can't allocate memory")]
+)
+def test_running_out_of_memory_shows_only_the_learner_s_lines(error):
+    def learn():
+        raise error
+
+    place, _, cause = outcome_of(learn).text.splitlines()
+    assert (__file__ in place, cause.startswith("it ran out of memory")) == (True, True)
+
+
+def test_the_last_line_of_a_failure_names_an_exception_of_several_lines():
+    def learn():
+        raise RuntimeError("the shapes differ:\n  3 and 4\n")
+
+    assert outcome_of(learn).text.endswith("\nRuntimeError: the shapes differ: 3 and 4\n")
+
+
 @pytest.mark.slow
 def test_each_way_of_failing_spoils_one_run_and_exit_needs_no_other_program(monkeypatch, capfd):
     monkeypatch.setitem(sys.modules, "psutil", None)
@@ -134,6 +162,7 @@ def test_an_algorithm_class_gets_the_seed_and_a_copy_of_the_settings():
     (record,) = trained(Path("out"), learners="stable_baselines3:A2C", seed=4, steps=20, set=given)
     model = A2C.load(next(Path("out").rglob("model.zip")))
     assert (model.seed, model.gamma, model.num_timesteps) == (4, 0.5, 20)
+    assert record["used_settings"]["gamma"] == 0.5
     assert record["settings"] == {"steps": 20, "gamma": 0.5, "policy_kwargs": {"net_arch": [8]}}
 
 

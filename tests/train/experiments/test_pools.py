@@ -86,6 +86,15 @@ def test_a_package_with_a_data_file_and_a_spawned_pool_is_unpacked_on_a_worker(d
         assert cost_on(pool, run) == NO_WAIT
 
 
+def test_files_that_a_run_writes_into_its_copy_are_noted(dask):
+    write_files({"code/mine.py": "def learn(trial): open(__file__ + '.out', 'w'); return 'cutoff'"})
+    (run,) = define_experiment({}, {"learners": "code/mine.py:learn", "seeds": 1})
+    shutil.rmtree("code")
+    with open_pool(1, dask.scheduler_address, print) as pool:
+        notes = pool.submit(Segment(run, None, 15), print).result(120).notes
+    assert notes[0].startswith("it wrote mine.py.out beside __file__, into a temporary copy")
+
+
 def cost_on(pool, run):
     outcome = pool.submit(Segment(run, None, 15), print).result(120)
     assert not isinstance(outcome, Failure), outcome.text

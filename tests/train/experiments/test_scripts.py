@@ -1,5 +1,6 @@
 """Code that runs as a script runs as a learner, and its process ends as a script's does."""
 
+import json
 import os
 import signal
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.pools import open_pool
 from collab_env.train.experiments.pools.segments import Segment
-from tests.commands import started, wait_until
+from tests.commands import python, started, wait_until
 from tests.train.folders import LAB, NO_WAIT, all_gone, trained, write_files
 
 pytestmark = pytest.mark.slow
@@ -51,6 +52,28 @@ def learn(trial):
         env.reset(), env.step(0)
     child.wait()
 """
+SELF_EDITING = """
+import multiprocessing, pathlib
+HERE, EDITED = pathlib.Path(__file__).parent, False
+
+def where():
+    return HERE, EDITED
+
+def learn(trial):
+    (HERE / f"weights-{trial.seed}").touch()
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply_async(where).get(60) == (HERE, False)
+    pathlib.Path(__file__).write_text("EDITED = True")
+    if trial.seed:
+        raise KeyError("as it was hashed")
+    return "no-wait"
+"""
+STOPPING = """
+def learn(trial):
+    limit = [0]
+    breakpoint()
+    return lambda seen: seen[:, 2] < limit[0]
+"""
 LATE_TORCH = """
 import multiprocessing
 
@@ -90,6 +113,21 @@ def test_a_file_edited_meanwhile_runs_as_it_was_hashed_even_under_a_taken_name()
         assert pool.submit(Segment(run, None, 1), print).result().gap == pytest.approx(
             0.0615, abs=1e-4
         )
+
+
+def test_a_file_edited_meanwhile_still_writes_beside_itself_and_shows_the_lines_that_ran():
+    write_files({"lab/__init__.py": "", "lab/agent.py": SELF_EDITING})
+    first, second = trained(Path("out"), learners="lab/agent.py:learn", seeds=2)
+    assert first["cost"] == NO_WAIT
+    assert 'raise KeyError("as it was hashed")' in second
+    assert sorted(path.name for path in Path("lab").glob("weights-*")) == ["weights-0", "weights-1"]
+
+
+def test_a_breakpoint_reads_the_command_s_standard_input():
+    write_files({"mine.py": STOPPING})
+    command = ["-m", "collab_env", "train", "mine.py:learn", "--steps", 10, "--json"]
+    printed = python(*command, input="limit[0] = 2\ncontinue\n")
+    assert json.loads(printed)["cost"] == NO_WAIT
 
 
 def test_the_hash_of_a_file_in_a_package_covers_what_it_imports_from_there():

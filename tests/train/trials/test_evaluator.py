@@ -1,6 +1,8 @@
+import pickle
 import random
 from contextlib import suppress
 from itertools import islice
+from multiprocessing import Pipe
 
 import gymnasium as gym
 import numpy as np
@@ -154,12 +156,25 @@ def test_progress_is_reported_by_the_clock(monkeypatch):
     assert reported == [(0, None), (3, None), (6, None), (9, None)]
 
 
-def test_a_failure_keeps_its_own_exception():
-    def learn(trial):
-        raise EOFError("the pipe closed")
+def test_only_the_end_of_a_pipe_to_a_subprocess_is_blamed_on_one():
+    with pytest.raises(EOFError) as empty_file:
+        run_trial(lambda trial: pickle.loads(b""), 10, make_problem(env="arrivals"))
+    assert not hasattr(empty_file.value, "__notes__")
+    with pytest.raises(EOFError, match="make_sb3_vec"):
+        run_trial(lambda trial: (ends := Pipe(), ends[1].close(), ends[0].recv()), 10)
 
-    with pytest.raises(EOFError, match=r"(?s)the pipe closed.*make_sb3_vec"):
-        run_trial(learn, 10, make_problem(env="arrivals"))
+
+def test_a_recurrent_policy_ends_the_run_at_its_first_score():
+    trials = []
+
+    def learn(trial):
+        trials.append(trial)
+        trial.watch(lambda seen, state=None: (seen[:, 2] < 2, np.zeros((len(seen), 8))))
+        list(walk(trial.make_env()))
+
+    with pytest.raises(ValueError, match="recurrent"):
+        run_trial(learn, 10**5)
+    assert trials[0]._state.budget.used == 10
 
 
 @pytest.mark.parametrize("named", [True, False])

@@ -64,7 +64,7 @@ def install(bundle: Bundle) -> Installed:
     sources = {name: source for name, source in bundle.sources.items() if source.code}
     _check_names_are_free(sources)
     paths = {name: Path(source.path) for name, source in sources.items()}
-    is_at_home = bundle.machine == platform.node() and all(map(os.path.isdir, bundle.homes))
+    is_at_home = bundle.machine == platform.node() and all(map(os.path.isfile, paths.values()))
     installed = Installed(is_at_home)
     if is_at_home or (paths := _same_files_here(sources, bundle.data)):
         if any(name == FILE_MODULE or not _holds(paths[name], sources[name]) for name in paths):

@@ -60,6 +60,12 @@ class OwnLearner:
             return _TORCH
         return (*_TORCH, *(name for name in _ON_TORCH if name in self.libraries))
 
+    def may_prompt(self) -> bool:
+        """Whether its code seems to start a debugger."""
+        codes = [each.code for each in self.bundle.sources.values()]
+        codes += [self.target] if isinstance(self.target, bytes) else []
+        return any(b"breakpoint" in code or b"set_trace" in code for code in codes)
+
     def pickle_by_value(self) -> None:
         """Have a saved model hold the user's classes themselves, so that it opens without them."""
         for name in self.bundle.sources.keys() & sys.modules.keys():

@@ -19,6 +19,7 @@ from typing import IO, Any
 
 from collab_env.train.experiments.pools.segments import Segment
 
+KEYBOARD = "COLLAB_ENV_KEYBOARD"  # a variable with the descriptor of the parent's standard input
 _GREETING = b"collab-env worker\n"  # what comes before it was printed as Python started
 
 
@@ -31,11 +32,14 @@ def await_greeting(messages: IO[bytes]) -> None:
 
 
 class Pipes:
-    """The worker's ends, moved out of a learner's way: it reads nothing, and prints to stderr."""
+    """The worker's ends of the pipes, moved off its standard input and output.
+
+    A learner then prints to stderr, and reads the parent's standard input if that was passed on.
+    """
 
     def __init__(self) -> None:
         reading, writing, self._nothing = os.dup(0), os.dup(1), os.open(os.devnull, os.O_RDWR)
-        os.dup2(self._nothing, 0)
+        os.dup2(int(os.environ.pop(KEYBOARD, self._nothing)), 0)
         os.dup2(2 if sys.stderr else self._nothing, 1)
         sys.stdout.flush()  # or each forked process would print it again
         sys.stdout = sys.stderr

@@ -47,8 +47,11 @@ class _LocalPool:
 
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Pool]:
-    """Up to ``jobs`` processes, each started when it is first needed."""
-    workers = [Worker() for _ in range(jobs)]
+    """Up to ``jobs`` processes, each started when it is first needed.
+
+    A lone one gets the keyboard, so that ``breakpoint()`` works in its runs.
+    """
+    workers = [Worker(keyboard=jobs == 1) for _ in range(jobs)]
     with ThreadPoolExecutor(jobs) as threads, ThreadPoolExecutor(jobs) as closing:
         try:
             yield _LocalPool(workers, threads)

@@ -29,6 +29,7 @@ _SETTINGS = {
     "PYTORCH_NVML_BASED_CUDA_CHECK": "1",  # torch's other check bars CUDA in a forked process
 }
 _KILLED = (None, -1, -9, -15)  # from outside, unlike a crash, which would only happen again
+_OUT_OF_MEMORY = -9  # the signal with which the system then kills a process
 _BROKEN = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
@@ -52,9 +53,11 @@ class Worker:
 
     Importing torch takes longer than a short run, so it keeps a process that has done so: the one
     that our own learners share, or the one from which the runs of users' learners are forked.
+    With ``keyboard``, its runs may read this process's standard input, as a debugger does.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, keyboard: bool = False) -> None:
+        self._keyboard = keyboard
         self._child: Any = None
         self._kind: _Kind | None = None
         self._forked: int | None = None  # the id of the process in which a run is going on
@@ -74,7 +77,8 @@ class Worker:
             status = self._last_status(child)
             # Windows has no signals: a process that is killed there seems to have exited.
             if status in _KILLED or not hasattr(os, "killpg"):
-                raise LostError(f"the process {_ending(status)}") from None
+                hint = ", as happens when memory runs out" if status == _OUT_OF_MEMORY else ""
+                raise LostError(f"the process {_ending(status)}{hint}") from None
             return Failure(f"the learner crashed: the process {_ending(status)}\n")
         if kind == "exited":
             self._end_orphans()
@@ -118,7 +122,7 @@ class Worker:
             raise LostError("the pool was closed")
         if is_new := self._child is None or self._kind != kind or self._child.poll() is not None:
             self.stop()
-            self._child, self._kind = _start(kind.serve), kind
+            self._child, self._kind = _start(kind.serve, self._keyboard), kind
         return self._child, is_new
 
     def _follow(self, child: Any, report: Report) -> tuple[str, Any]:
@@ -173,17 +177,28 @@ def _kind_for(run: Run) -> _Kind:
     return _Kind(serve, run.own.needs())
 
 
-def _start(serve: Callable[[], object]) -> Any:
+def _start(serve: Callable[[], object], keyboard: bool) -> Any:
     environment = os.environ | _SETTINGS
     # Dask sets this to have freed memory handed back at once; training then waits on it.
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", _START.format(serve), json.dumps(list(map(str, sys.path)))],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=environment,
-        start_new_session=True,  # ignored on Windows, where Ctrl-C reaches every process itself
-    )
+    inherited = []
+    if keyboard and os.name == "posix":
+        with suppress(AttributeError, OSError, ValueError):  # there may be no standard input
+            inherited.append(os.dup(sys.stdin.fileno()))
+            environment[pipes.KEYBOARD] = str(inherited[0])
+    path = json.dumps(list(map(str, sys.path)))
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", _START.format(serve), path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            pass_fds=inherited,
+            start_new_session=True,  # ignored on Windows, where Ctrl-C reaches every process itself
+        )
+    finally:
+        for descriptor in inherited:
+            os.close(descriptor)
 
 
 def _ending(status: int | None) -> str:

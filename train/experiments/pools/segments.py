@@ -1,5 +1,6 @@
 """A segment, which takes a run from one checkpoint to the next, and how it can end."""
 
+import errno
 import traceback
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,6 +8,10 @@ from typing import NamedTuple
 from collab_env.train.experiments import records, run_folder
 from collab_env.train.experiments.listener import SILENT, Listener
 from collab_env.train.experiments.plan import Run
+from collab_env.train.trials import notes
+from collab_env.train.trials.budget import causes_of
+
+LESS_MEMORY = "use fewer --jobs, a smaller problem, or a learner that keeps less"
 
 # The steps so far with the latest gap, a note on the run, or {"notice": message}.
 News = tuple[int, float | None] | str | dict[str, str]
@@ -51,8 +56,36 @@ def run_segment(segment: Segment, listener: Listener = SILENT) -> Outcome:
 
 
 def outcome_of(work: Callable[[], Outcome]) -> Outcome:
-    """What a function returns, or else its traceback."""
+    """What a function returns, or else its traceback, whose last line names the cause."""
     try:
         return work()
-    except BaseException:  # a learner may call sys.exit
-        return Failure(traceback.format_exc())
+    except BaseException as error:  # a learner may call sys.exit
+        if shortage := next(filter(_is_out_of_memory, causes_of(error)), None):
+            return Failure(_on_memory(shortage))
+        text = traceback.format_exc()
+        if (
+            "\n" in str(error).strip()
+            or hasattr(error, "__notes__")
+            or hasattr(error, "exceptions")
+        ):
+            text += notes.cause(error) + "\n"
+        return Failure(text)
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    """torch raises a ``RuntimeError``, which only its text tells from others."""
+    words = ("can't allocate memory", "out of memory")
+    is_torchs = isinstance(error, RuntimeError) and any(each in str(error) for each in words)
+    return is_torchs or isinstance(error, MemoryError) or getattr(error, "errno", 0) == errno.ENOMEM
+
+
+def _on_memory(error: BaseException) -> str:
+    """Where a learner asked for the memory, without our own frames, and what to do."""
+    theirs = (
+        (frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith("collab_env.")
+    )
+    detail = f" ({notes.cause(error)})" if str(error) else ""
+    lines = traceback.StackSummary.extract(theirs).format()
+    return "".join(lines) + f"it ran out of memory{detail}; {LESS_MEMORY}\n"
