@@ -1,20 +1,24 @@
-"""What a process for each run costs, on a suite, with a learner that barely trains."""
+"""What an experiment costs beside its training: a process for each run, and a call in tuning."""
 
 import math
 import os
+import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
-from benchmarks.speed.timing import Comparison, duration
+from benchmarks.speed.timing import Comparison, duration, slower
+from collab_env.train import compare
 from collab_env.train.experiments.definition import define_experiment
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.pools import open_pool
 from collab_env.train.experiments.pools.segments import Failure, Segment
 from collab_env.train.experiments.worker import advance
+from collab_env.train.learners import ppo_general
 
 SUITE = "clearing-v2"
 LEARNER = """
@@ -31,6 +35,25 @@ CASES = {
 
 
 def rows(repeats: int) -> Iterator[Comparison]:
+    """Each is measured once, as it is a mean over many runs."""
+    yield from _process_for_each_run()
+    yield _call_in_tuning()
+
+
+def _call_in_tuning() -> Comparison:
+    """A whole ``compare`` in one process, as a tuner calls it, beside the runs' training time."""
+    part: dict[str, Any] = {"suite": SUITE, "draw": 7, "systems": 9, "steps": [10_000]}
+    with TemporaryDirectory() as folder:
+        copy = shutil.copy(ppo_general.__file__, Path(folder, "mine.py"))
+        start = time.perf_counter()
+        results = compare(f"{copy}:learn", **part, report=False, jobs=1, out=Path(folder, "out"))
+        whole = time.perf_counter() - start
+    training = sum(run["seconds"] for run in results["runs"])
+    work = "`compare` on a copy of `ppo-general`: 9 systems, 10⁴ steps, no report"
+    return slower(work, "its training alone", whole, training)
+
+
+def _process_for_each_run() -> Iterator[Comparison]:
     """The mean over the suite's runs at one budget, less what is paid once for all of them."""
     with TemporaryDirectory() as folder:
         for name, (work, code) in CASES.items():

@@ -32,9 +32,13 @@ def fork_for_each_run(pipes: Pipes) -> Segment:
     """
     from collab_env.train.experiments.worker import warm_up
 
+    gc.disable()  # while torch is imported, where it would take a second and free nothing
     while segment := pipes.receive():
         with suppress(Exception):  # the run meets the same fault, and reports it
             warm_up(segment.run)
+        if not gc.isenabled():
+            gc.freeze()
+            gc.enable()
         if not (child := os.fork()):
             os.setsid()
             pipes.send("started", os.getpid())
