@@ -14,7 +14,7 @@ LARGE, TARGET = "--arrival-rate 215 --c1 100 --c2 30", "--answer-within 1/12 --s
 
 
 def rows(repeats: int) -> Iterator[Comparison]:
-    """Each peer is the same command on a smaller problem, or with no service level. Times leave out imports."""
+    """Each peer is the same command, on less work. Times leave out imports."""
     one = partial(_solve, "--arrival-rate 8 --c1 13 --c2 6")
     one()
     many = partial(_solve, ROSTERS)
