@@ -270,6 +270,7 @@ def test_a_normaliser_that_was_frozen_early_is_warned_of():
         assert cost(reloaded(model, env=envs), envs) == cost(model, envs)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_resumed_off_policy_model_is_scored_whatever_its_step_count():
     model = DQN("MlpPolicy", make(queue=21), buffer_size=200, seed=0).learn(20)
     model = reloaded(model, env=make(queue=21)).learn(20, reset_num_timesteps=False)

@@ -63,6 +63,7 @@ def test_nor_does_one_of_a_learner_with_checkpoints(name, preset, env):
     assert entries_with_bytecode(saved(catalogue.module(name).build(trial, preset))) == set()
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @each_learner
 def test_a_model_that_is_loaded_onto_an_environment_is_scored(name):
     model, env = run_built_in(name, 40, make_problem()).state.policy, make_problem().make_env()
@@ -70,6 +71,7 @@ def test_a_model_that_is_loaded_onto_an_environment_is_scored(name):
     assert evaluate(loaded, env).cost == evaluate(model, env).cost
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @each_learner
 def test_the_command_scores_a_model_of_0_4_0_and_leaves_its_bytecode(name, tmp_path, monkeypatch):
     path, cost = RELEASED / name / "model.zip", released_record(name)["cost"]
