@@ -40,7 +40,9 @@ results: leaderboard
 	for name in $(RESULTS); do \
 		$(BIN)/collab-env compare benchmarks/experiments/$$name.toml --out results-$$name || exit; \
 	done
-	$(BIN)/python -m benchmarks.ablation
+	for name in ablation structure discounts policy_figure; do \
+		$(BIN)/python -m benchmarks.$$name || exit; \
+	done
 	$(BIN)/python -m benchmarks.publish $(addprefix results-,$(RESULTS))
 
 test-wheel: $(READY)
