@@ -6,7 +6,7 @@ generator.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import make_dataclass
 from functools import partial
 from typing import Any, ClassVar
 
@@ -29,13 +29,9 @@ Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 # Each environment lists this among its direct bases, which is where skrl looks for Gymnasium.
 GymEnv = gym.Env[Observation, Any]
 _STAGES = {"reset": "_draw_episode", "step": "_check_step", "result": "_arrive", "set": "_assign"}
-
-
-@dataclass(slots=True)
-class _SlottedChain:
-    """A chain's fields in slots, which Python reads faster than those of a named tuple."""
-
-    __annotations__ = Chain.__annotations__
+# A chain's fields in slots, which Python reads faster than those of a named tuple.
+_SlottedChain = make_dataclass("_SlottedChain", Chain._fields, slots=True)
+_SlottedChain.__module__ = __name__  # where pickle looks for it
 
 
 class SingleEnv(HasProblem, GymEnv):
@@ -51,6 +47,7 @@ class SingleEnv(HasProblem, GymEnv):
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
     kind: ClassVar[type[Problem]]
     paired: ClassVar[bool] = False  # whether an action is a pair of choices
+    _slotted: Any = None  # ``_chain`` for the step to read; an older pickle has none until a reset
 
     def __init__(
         self,
@@ -74,7 +71,6 @@ class SingleEnv(HasProblem, GymEnv):
         self.action_space = gym.spaces.Discrete(actions)
         self._actions: dict[Any, int] = {action: action for action in range(actions)}
         self._chain = self._usual.draws[0][0]
-        self._slotted: Any = _SlottedChain(*self._chain)
         self._shown: tuple[float, ...] = ()  # what an observation holds after the counts
         self._state: tuple[int, int, int] | None = None
         self._running = self._whole = False
@@ -139,7 +135,7 @@ class SingleEnv(HasProblem, GymEnv):
         return episode
 
     def _enter(self, chain: Chain) -> None:
-        if chain is not self._chain:
+        if chain is not self._chain or self._slotted is None:
             self._chain, self._slotted = chain, _SlottedChain(*chain)
         self._shown = () if self._problem.one_system else shown_parameters(chain)
 

@@ -96,7 +96,7 @@ class _RecentStates:
     """
 
     def __init__(self, model: Any) -> None:
-        buffer = model.replay_buffer if isinstance(model, DQN) else model.rollout_buffer
+        buffer: Any = model.replay_buffer if isinstance(model, DQN) else model.rollout_buffer
         self._ring = np.zeros((max(buffer.buffer_size, FEWEST_STEPS), model.n_envs, 3), np.int32)
         self._envs, self._steps = model.get_env().unwrapped, 0
         self.record()

@@ -95,7 +95,7 @@ class _FittedLine:
             raise _cannot_undo(f"{x[n]:g} became {y[n]:g}, off the line that the others are on")
 
     def line(self) -> Line | None:
-        if np.allclose(*self._ends, rtol=ROUNDING, atol=0):  # true before any reward, too
+        if np.allclose(self._ends[0], self._ends[1], rtol=ROUNDING, atol=0):  # or no reward yet
             return 1.0, 0.0
         (x0, x1), (y0, y1) = self._ends.tolist()
         if x1 - x0 <= 100 * ROUNDING * abs(x0):
