@@ -67,7 +67,7 @@ def to_latex(table: Table, note: str = "") -> str:
     opening = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}"]
     opening += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
     # In a box of no width, the note cannot stretch the columns.
-    box = rf"\makebox[0pt][l]{{\parbox[t]{{0.9\linewidth}}{{\scriptsize {escape(note)}}}}} \\"
+    box = rf"\makebox[0pt][l]{{\parbox[t]{{0.6\linewidth}}{{\scriptsize {escape(note)}}}}} \\"
     return "\n".join([*opening, *rows, r"\bottomrule", *[box] * bool(note), r"\end{tabular}", ""])
 
 

@@ -50,25 +50,25 @@ def _on_scenarios(results: Results) -> tuple[list[str], dict[str, np.ndarray]]:
     budgets = _span([group.budget for group in groups])
     seeds = _span([len(group.outcomes) for group in groups])
     problems = _listed(dict.fromkeys(each.problem.name for each in scenarios))
-    names = "the scenario " * (len(scenarios) == 1) + _named(
-        [s.name for s in scenarios], "scenarios"
-    )
+    names = _named([each.name for each in scenarios], "scenarios")
+    names = "the scenario " * (len(scenarios) == 1) + names
     said = [
         f"We trained {_named(learners, 'learners')} on {names} ({problems}), for {budgets} steps "
         f"with {seeds} seed{'s' * (seeds != '1')}."
     ]
-    shared = [each for each in scenarios if len(each.longest) == len(learners)]
+    scored = dict.fromkeys(group.learner for group in groups if group.finished)
+    shared = [each for each in scenarios if len(each.longest) == len(scored) > 0]
     if not shared:
         return [*said, "No scenario has a result for every learner."], {}
     longest = [group for each in shared for group in each.longest]
     medians = {
         name: float(np.median(np.concatenate([g.gaps() for g in longest if g.learner == name])))
-        for name in learners
+        for name in scored
     }
     heuristic = np.median([each.references[None]["heuristic"].gap for each in shared])
     where = " at the largest budget" * any(each.has_budgets for each in shared)
     if len(scenarios) > 1:
-        where += " over all scenarios" + " that every learner has" * (len(shared) < len(scenarios))
+        where += " over all scenarios" + " that these share" * (len(shared) < len(scenarios))
     said.append(
         f"The median gap (the cost above the exact optimum){where} is {_ranked(medians)}"
         f"{_heuristic(float(heuristic))}."
@@ -96,9 +96,8 @@ def _verdict(results: Results, gaps: dict[str, np.ndarray]) -> str:
         return "With results missing, no winner is named."
     if len(gaps[learners[0]]) < _LEAST_SAMPLES:
         return f"It takes {_LEAST_SAMPLES} {samples} in common to name a winner."
-    best, *others = sorted(
-        gaps, key=lambda n: paired_ratio(gaps[n], gaps[learners[0]], suite).score
-    )
+    first = gaps[learners[0]]
+    best, *others = sorted(gaps, key=lambda name: paired_ratio(gaps[name], first, suite).score)
     ratios = {name: paired_ratio(gaps[best], gaps[name], suite) for name in others}
     highs = {name: max(ratio.interval or (1,)) for name, ratio in ratios.items()}
     nearest = max(highs, key=highs.__getitem__)
@@ -126,9 +125,8 @@ def _heuristic(gap: float) -> str:
 
 
 def _ranked(values: dict[str, float]) -> str:
-    shown = [
-        f"{percent(values[name])} for {name}" for name in sorted(values, key=values.__getitem__)
-    ]
+    order = sorted(values, key=values.__getitem__)
+    shown = [f"{percent(values[name])} for {name}" for name in order]
     return _listed(shown) if len(shown) <= _MOST_NAMED else f"from {shown[0]} to {shown[-1]}"
 
 

@@ -127,7 +127,8 @@ def test_a_winner_that_was_given_more_is_said_to_have_been(tmp_path):
         ({"a": [GOOD] * 3, "b": [BAD] * 3, "c": [GOOD] * 3}, "as a has the same gaps as c"),
         ({"a": [GOOD] * 2, "b": [BAD] * 5}, "It takes 3 seeds in common to name a winner"),
         ({"a": [GOOD] * 3 + [None], "b": [BAD] * 4}, "With results missing, no winner is named"),
-        ({"a": [GOOD] * 3, "b": [None] * 3}, "With results missing, no winner is named"),
+        ({"a": [GOOD] * 3, "b": [None] * 3}, "is 0% for a; a published"),
+        ({"a": [None], "b": [None]}, "No scenario has a result for every learner. With results"),
     ],
 )
 def test_no_winner_is_named_unless_the_seeds_bear_one_out(tmp_path, policies, verdict):
