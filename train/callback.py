@@ -113,13 +113,11 @@ class ExactEvalCallback(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self._nested = False  # an EventCallback does not pass this hook on
-        self._score_if_due(
-            self._eval_every or max(self.model._total_timesteps // DEFAULT_POINTS, 1)
-        )
+        self._score_if_due(self._eval_every or self.model._total_timesteps // DEFAULT_POINTS or 1)
 
     def _on_step(self) -> bool:
         if self._nested:
-            if self.parent:  # as callback_on_new_best, it is told of no other step
+            if self.parent:  # EvalCallback passes no locals to its callback_on_new_best
                 self.update_child_locals(self.parent.locals)
             self._score_if_due(self._eval_every or 1)
         return True
@@ -140,16 +138,10 @@ class ExactEvalCallback(BaseCallback):
         env, steps = self._scored_env(), self.model.num_timesteps
         if env is not self.training_env:
             _copy_statistics(self.training_env, env)
-        result = score(
-            self.model,
-            None,
-            env=env,
-            deterministic=self._deterministic,
-            check=self._check,
-            cache=self._cache,
-        )
+        checks: dict[str, Any] = {"check": self._check, "cache": self._cache}
+        result = score(self.model, None, env=env, deterministic=self._deterministic, **checks)
         row = {"exact/gap": result.gap, "exact/cost": result.cost}
-        if self._critic and (point := self._critic.measure(self._check, self._cache)):
+        if self._critic and (point := self._critic.measure(**checks)):
             self.critic_history.append(point)
             row |= {"exact/value_bias": point.bias, "exact/value_error": point.error}
         self.history.append(CurvePoint(steps, self.seconds, result.cost, result.gap))

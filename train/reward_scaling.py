@@ -57,12 +57,14 @@ class RewardScaling:
     def line(self) -> Line | None:
         """What all the wrappers now do together; None until enough rewards have shown it."""
         self._check_clipping()
+        if self._may_change and not self._steps:
+            return None
         lines = [self._fits[0].line()]
         for layer, fit in zip(self._normalisers, self._fits[1:], strict=True):
             lines += [_line_of(layer), fit.line()]
         scale, shift = 1.0, 0.0
         for line in lines[:-1] if self._skips_last else lines:
-            if line is None or (self._may_change and not self._steps):
+            if line is None:
                 return None
             scale, shift = line[0] * scale, line[0] * shift + line[1]
         return scale, shift
