@@ -13,13 +13,13 @@ from collab_env.model.desk import Desk
 from collab_env.model.system import service_rates
 
 LEAST_COST = "It is that of the least-cost rule; a dearer rule may answer more jobs in time."
-# Each key of the JSON, by its heading in a table and a plot. All but the last are shares.
 LEVEL, ABANDONED, SENT = SHARES = "Service level", "Abandoned", "Sent"
-HEADINGS = {
+SPECIALIST_WAIT = "Specialist wait"
+HEADINGS = {  # in a table and a plot, with the key of each in the JSON
     LEVEL: "service_level",
     ABANDONED: "abandoned",
     SENT: "sent",
-    "Specialist wait": "specialist_wait",
+    SPECIALIST_WAIT: "specialist_wait",
 }
 NO_LONG_RUN = {"sent": math.nan, "specialist_wait": math.nan}
 
@@ -52,8 +52,8 @@ def describe_service(
     lines = []
     if desk.system.c2:
         lines.append(
-            f"Sent to a specialist: {percent(metrics['sent'])} of the jobs served. The wait for "
-            f"one adds {metrics['specialist_wait']:.4g} to the mean served job."
+            f"Sent to a specialist: {percent(metrics['sent'])} of the jobs served. "
+            f"Mean wait for one, over all served: {metrics['specialist_wait']:.4g}."
         )
     if desk.patience:
         lines.append(f"Abandoned: {percent(metrics['abandoned'])} of all arrivals.")

@@ -91,7 +91,7 @@ class Staffing:
         notes += legend(self.rows, self.request) + describe_choice(
             self._rivals(self.rows), self.request
         )
-        return [*self._advice.reading(), tabulate(self.rows), *notes]
+        return [*self._advice.reading(), *tabulate(self.rows), *notes]
 
     def figure(self) -> "Figure":
         """Each metric against the longest list, with a line for each combination of the rest."""

@@ -11,7 +11,9 @@ from collab_env.baselines.explaining.arrivals_service import (
     HEADINGS,
     LEAST_COST,
     LEVEL,
+    SENT,
     SHARES,
+    SPECIALIST_WAIT,
 )
 from collab_env.baselines.explaining.wording import (
     Table,
@@ -24,6 +26,7 @@ from collab_env.baselines.explaining.wording import (
 from collab_env.model.problem import Problem
 
 _CHEAPEST, _MEETS = "»", "✓"
+_WIDTH = 100
 _NOBODY_IDLES = (
     "One more flexible server can raise the cost, since nobody may idle: it must take a job\n"
     "that was cheaper left in the queue until a specialist is free."
@@ -65,10 +68,21 @@ class ListedSystem:
         return f"{self.name()} is {self.caveat and self.caveat.warning}"
 
 
-def tabulate(rows: list[ListedSystem]) -> Table:
-    """The table. A system that could not be solved has a ``?`` in each column."""
+def tabulate(rows: list[ListedSystem]) -> list[Table]:
+    """The table or, if it would be too wide, a second one for the specialists' columns."""
     cells = list(map(_cells, rows))
     names = list(dict.fromkeys(name for row in cells for name in row))
+    whole = _table(cells, names)
+    columns = zip(whole.header, *whole.rows, strict=True)
+    width = sum(max(map(len, "\n".join(column).splitlines())) + 2 for column in columns) - 2
+    if width <= _WIDTH or SENT not in names:
+        return [whole]
+    first = [name for name in names if name not in (SENT, SPECIALIST_WAIT)]
+    return [_table(cells, first), _table(cells, [*rows[0].listed, SENT, SPECIALIST_WAIT])]
+
+
+def _table(cells: list[dict[str, str]], names: list[str]) -> Table:
+    """A system that could not be solved has a ``?`` in each column."""
     header = ["\n".join(name.rsplit(" ", 1)) for name in names]
     return Table(header, [[row.get(name, "?") for name in names] for row in cells], labels=0)
 

@@ -83,7 +83,7 @@ def test_ciw_with_reneging_finds_the_same(rate, room):
 
 
 def test_one_system_in_words():
-    assert "84.0% of the jobs served. The wait for one adds 0.02683" in solve(ONE).out
+    assert "84.0% of the jobs served. Mean wait for one, over all served: 0.02683" in solve(ONE).out
     result = solve(f"{ONE} {PATIENCE} {WITHIN} --service-level 0.9")
     for words in ("38.57184648 for each arrival", "Abandoned: 5.23%", "of the least-cost rule"):
         assert words in result.out
@@ -195,8 +195,10 @@ def test_the_plain_desk_needs_no_numbers_for_a_specialist(tmp_path):
 
 
 @pytest.mark.parametrize("more", ["", f"{PATIENCE} {WITHIN} --service-level 0.9"])
-def test_the_table_fits_100_columns(more):
-    out = solve(f"{DESK} {WAGES} --c1 3,5,7 --c2 2,3 {more}").out
+@pytest.mark.parametrize(("rates", "tables"), [("8", 1), ("7,8", 2)])
+def test_the_table_fits_100_columns(more, rates, tables):
+    out = solve(f"{DESK} {WAGES} --c1 3,5 --c2 2,3 --arrival-rate {rates} {more}").out
+    assert len(re.findall("─+", out)) == tables
     assert re.search(r"Sent +wait", out)
     assert max(map(len, out.splitlines())) <= 100
 
