@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-from collab_env.train.extras import STABLE_BASELINES
 from collab_env.train.learners.settings import ProblemOutline, amount, count, discount, share
 from collab_env.train.trials.trial import Trial
 
 NAME = "a2c"
-NEEDS = STABLE_BASELINES
 
 
 @dataclass(frozen=True)

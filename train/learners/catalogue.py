@@ -2,7 +2,8 @@
 
 A learner is a module of this package, listed in ``MODULES``, that holds:
 
-- ``NAME``, its key there, and ``NEEDS``, the optional modules that it imports when it runs.
+- ``NAME``, its key there, and ``NEEDS``, the optional modules that it imports when it runs, if
+  those are not just torch and stable-baselines3.
 - ``default_hyperparameters(preset, outline, steps)``, which returns its settings (see
   ``settings``), or raises ``ValueError`` for a problem that it cannot take. ``steps`` is None for
   its default budget. ``preset`` is "tuned", or for a learner with ``build``, also "library".
@@ -67,7 +68,7 @@ def module(algorithm: str) -> ModuleType:
 
 def needs(algorithm: str) -> tuple[str, ...]:
     """The optional modules without which a learner cannot run."""
-    return tuple(module(algorithm).NEEDS)
+    return tuple(getattr(module(algorithm), "NEEDS", STABLE_BASELINES))
 
 
 def settings_for(

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from collab_env.train.extras import STABLE_BASELINES
 from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned import settings as tuned
 from collab_env.train.learners.tuned.problems import BY_NAME
 from collab_env.train.trials.trial import Trial
 
 NAME = "dqn"
-NEEDS = STABLE_BASELINES
 EARLIER = tuned.EARLIER | {"learning_starts": 0, "trace": 1, "trace_lambda": 0.9}
 
 

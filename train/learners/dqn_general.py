@@ -29,7 +29,7 @@ from collab_env.train.learners.general import (
     warm_up,
 )
 
-NAME, NEEDS = "dqn-general", ("torch", "stable_baselines3")
+NAME = "dqn-general"
 ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh}
 LOSSES = {"squared": nn.functional.mse_loss, "huber": nn.functional.smooth_l1_loss}
 UPDATES_A_ROUND = 8  # (1) they share one draw from the buffer and one pass for targets, for speed

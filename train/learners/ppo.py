@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from collab_env.train.extras import STABLE_BASELINES
 from collab_env.train.learners.settings import ProblemOutline
 from collab_env.train.learners.tuned import settings as tuned
 from collab_env.train.learners.tuned.problems import BY_NAME
 from collab_env.train.trials.trial import Trial
 
 NAME = "ppo"
-NEEDS = STABLE_BASELINES
 EARLIER = tuned.EARLIER | {"sampled": 1.0, "refresh": 10**5, "barrier": 0.0, "critic_weight": 1.0}
 
 

@@ -29,7 +29,7 @@ from collab_env.train.learners.general import (
     warm_up,
 )
 
-NAME, NEEDS = "ppo-general", ("torch", "stable_baselines3")
+NAME = "ppo-general"
 ACTIVATIONS = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh}
 
 

@@ -1,7 +1,7 @@
 """Declaring a learner's settings, each with its limits, and checking changes to them.
 
 Settings are a frozen dataclass with a field ``steps``. A field made by ``count``, ``share``,
-``amount`` or ``choice`` carries its own check; any other bool, int or float is checked by its type.
+``amount`` or ``choice`` carries its own check; of the others, only bools are checked.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -96,9 +96,12 @@ def override(settings: Any, changes: Mapping[str, Any]) -> Any:
     declared = {each.name: each.metadata.get("check") for each in fields(settings)}
     checked = dict(changes)
     for name, value in changes.items():
-        check = declared[one_of("setting", name, declared)]
-        if check := check or _BY_TYPE.get(type(vars(settings)[name])):
-            checked[name] = check_steps(value) if name == "steps" else check(name, value)
+        if check := declared[one_of("setting", name, declared)]:
+            checked[name] = check(name, value)
+        elif name == "steps":
+            checked[name] = check_steps(value)
+        elif isinstance(vars(settings)[name], bool) and not isinstance(value, bool):
+            raise ValueError(f"{name} must be true or false, got {value!r}")
     return replace(settings, **checked)
 
 
@@ -119,16 +122,3 @@ def _share(name: str, value: Any, or_zero: bool) -> float:
     if number > 1:
         raise ValueError(f"{name} must be at most 1, got {value!r}")
     return number
-
-
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError(f"{name} must be true or false, got {value!r}")
-    return value
-
-
-_BY_TYPE: dict[type, Check] = {
-    bool: _switch,
-    int: partial(whole_number, low=1, high=MAX_COUNT),
-    float: positive_number,
-}
