@@ -6,6 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from collab_env.train.experiments import own
@@ -137,17 +138,21 @@ def notebook(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_runs_see_each_kind_of_change_as_the_caller_does(notebook, capsys):
+    write_files({"sweep_config.py": CONFIG + "DRAW = np.random.default_rng(0)"})
+    Path("imports.log").unlink()
+    notebook.restart()
     config = notebook.config
     config.LIMIT, config.TABLE["rate"], config.Settings.width, config.ADDED = 2, 5, 16, "new"
     config.schedule.__defaults__, config.bonus = (3,), lambda: 7
     config.READ["gain"], config.WEIGHTS[0] = 2, 4
     config.DEFAULTS, config.CHOSEN = config.Settings(32), config.LARGE
+    config.DRAW = np.random.default_rng(1)  # which prints like any other
     token = {"token": config.TOKEN}
     ends = trained(Path("out"), learners="sweep_agent.py:learn", seeds=2, set=token)
     assert [end if isinstance(end, str) else end["cost"] for end in ends] == [NO_WAIT] * 2
     printed = capsys.readouterr().err
     assert printed.count("the runs take sweep_agent.TABLE.rate, sweep_config.ADDED") == 1
-    assert "each run makes its own sweep_config.OPTIONS.name, sweep_config.TOKEN," in printed
+    assert "each run makes its own sweep_config.DRAW, sweep_config.OPTIONS.name, " in printed
     assert Path("imports.log").read_text() == "imported " * 3  # here, and in each run
 
 
@@ -230,6 +235,9 @@ def test_a_sweep_of_an_earlier_release_is_found_again(notebook, name, stored):
         "AT = 0\nif True: AT += time.time_ns()",
         "AT = 0\nglobals().update({'A' + 'T': time.time_ns()})",
         "AT = 0\nexec('AT = time.time_ns()')",
+        "class Run:\n at = 0\n"
+        "def start():\n run = Run()\n run.at = time.time_ns()\n return run\nRUN = start()",
+        "@dataclasses.dataclass\nclass Run:\n at: int = 0\nRUN = Run(time.time_ns())",
         "@dataclasses.dataclass\nclass Run:\n at: int = 0\n"
         " def __post_init__(self): self.at = time.time_ns()\nRUN = Run()",
     ],

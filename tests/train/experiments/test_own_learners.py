@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 from stable_baselines3 import A2C
 
+from collab_env.baselines import make_policy, solve_triage
 from collab_env.train.experiments import own
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.definition.learners import Typed
+from collab_env.train.experiments.own.fingerprint import Fingerprint
 from collab_env.train.experiments.pools.segments import outcome_of
 from collab_env.train.experiments.records import plain_data
 from tests.commands import python, run_json
@@ -96,6 +98,11 @@ def test_a_notebook_function_changes_its_hash_only_when_edited(old, new):
     first = defined_in_a_cell(CELL)
     assert defined_in_a_cell("# run again\n\n" + CELL, "another cell") == first
     assert defined_in_a_cell(CELL.replace(old, new)) != first
+
+
+def test_a_function_of_ours_that_has_moved_hashes_as_it_did_in_0_4_0():
+    digests = [Fingerprint(each).digest[:8] for each in (make_policy, solve_triage)]
+    assert digests == ["1d3e7354", "0264075d"]
 
 
 def test_settings_are_free_form_and_keep_their_case():

@@ -17,6 +17,7 @@ from collab_env.train.experiments.own.values import Place, Value, value_of
 _CHANCE = {"time", "datetime", "date", "uuid", "random", "secrets", "tempfile", "getpid", "urandom"}
 _CHANCE |= {"rand", "randn", "randint", "randperm", "normal", "uniform"}
 _MACHINE = {"__file__", "cuda", "cpu_count", "cwd", "getcwd", "home", "platform", "socket"}
+_TABLES = {"dict", "Namespace", "SimpleNamespace"}
 _MUTATORS = {"add", "append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update"}
 
 
@@ -43,19 +44,27 @@ class Assignments:
             self._at_import.clear()  # these may assign any name
 
     def literal(self, place: Place) -> Value | None:
-        """The value that the files spell out for a place's name, if they give it no other."""
+        """The value that the files spell out for a place, if they can give it no other."""
         try:
             (node,) = self._at_import.get(place[-1], ())
             value = ast.literal_eval(node)
         except (ValueError, TypeError):
             return None
         mutable = place[1:] if isinstance(value, list | dict | set) else place[1:-1]
-        return None if self.is_state(place) or self._passed & {*mutable} else value_of(value)
+        is_fixed = not (self.is_state(place) or self._passed.intersection(mutable))
+        return value_of(value) if is_fixed and all(map(self._lists_members, place[1:-1])) else None
 
-    def is_written_out(self, place: Place) -> bool:
-        """Whether a place is a module, or else a class or a dict whose members its file lists."""
-        kinds = [type(node) for node in self._at_import.get(place[-1], ())]
-        return len(place) == 1 or kinds in ([ast.ClassDef], [ast.Dict])
+    def _lists_members(self, name: str) -> bool:
+        """Whether a name is a class, or a dict or an object whose members are all given by name."""
+        match self._at_import.get(name):
+            case [ast.Call(kind, [], keywords)] if all(each.arg for each in keywords):
+                kinds = [type(node) for node in self._at_import.get(_name(kind), ())]
+                return _name(kind) in _TABLES or kinds == [ast.ClassDef]
+            case [ast.Dict(keys)]:
+                return all(keys)
+            case [ast.ClassDef()]:
+                return True
+        return False
 
     def is_state(self, place: Place) -> bool:
         """Whether the files' own functions write to a place, as to a cache or a counter."""
@@ -70,7 +79,7 @@ class Assignments:
             if not name or _name(value) != name or isinstance(value, ast.Constant):
                 self._at_import[name].append(value)  # ``self.rate = rate`` would add nothing
         if isinstance(node, ast.Call):
-            self._passed.update(map(_name, node.args))
+            self._passed.update(map(_name, [*node.args, *(each.value for each in node.keywords)]))
         if isinstance(node, ast.FunctionDef) and not node.name.endswith("init__"):
             for holder, name in (pair for each in ast.walk(node) for pair in _written_by(each)):
                 self._in_functions[name].add(holder)

@@ -49,8 +49,7 @@ class Changes:
 
     Attributes:
         imported: The names of those modules.
-        changed: The digest of each value that is not the literal which the source gives its name.
-        surely_changed: Those of them for which that literal cannot be a namesake's.
+        changed: The digest of each value that is not the one which the source spells out.
         computed: The digest of each value that the source does not spell out.
         reassigned: The values that the caller has changed since its first ``compare``, each with
             the digest that it had then.
@@ -65,10 +64,10 @@ class Changes:
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self.imported = [name for name in list(sys.modules) if _is_imported(name, sources)]
         self.changed: dict[Place, str] = {}
-        self.surely_changed: set[Place] = set()
         self.computed: dict[Place, str] = {}
         self.reassigned: dict[Place, str] = {}
         self.refers_to: set[str] = set()
+        self._in_full: dict[Place, str] = {}
         self._pickles: dict[Place, bytes] = {}
         text = Assignments(each.code for each in sources.values() if self.imported)
         self._words, self._by_machine = text.words, text.by_machine
@@ -98,11 +97,10 @@ class Changes:
             return  # it is the one that the file defines
         # The class of an enum, or of a named tuple, holds something else in its literal's place.
         is_plain = not (issubclass(type(value.held), Enum) or hasattr(type(value.held), "__set__"))
+        self._in_full[place] = value.in_full()
         literal = text.literal(place) if is_plain and not value.has_members else None
         if value.is_callers or (literal and literal.digest != value.digest):
             self.changed[place] = value.digest
-            if value.is_callers or text.is_written_out(place[:-1]):
-                self.surely_changed.add(place)
         elif not literal:
             self.computed[place] = value.digest
 
@@ -127,11 +125,14 @@ class Changes:
         """
         for name in self.imported:
             importlib.import_module(name)
-        fresh = {at: each.digest for at, each in values_of(self.imported, self._words).items()}
+        fresh = values_of(self.imported, self._words)
         taken: list[Place] = []
         left: list[Place] = []
         for place, digest in sorted((self.changed | self.computed).items()):
-            if fresh.get(place) == digest or any(place[: len(at)] == at for at in taken):
+            if any(place[: len(at)] == at for at in taken):
+                continue
+            if place in fresh and fresh[place].digest == digest:
+                left += [place] if fresh[place].in_full() != self._in_full[place] else []
                 continue
             left.append(place)
             if is_at_home or place[-1] not in self._by_machine or place in self.reassigned:

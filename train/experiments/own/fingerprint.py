@@ -15,6 +15,12 @@ import cloudpickle
 # What Python keeps in a class or a module for itself; the second line from 3.14 on.
 BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 BOOKKEEPING |= {"__annotate__", "__annotate_func__", "__annotations_cache__"}
+# A module of ours that has moved is hashed by its old name, or stored runs would look edited.
+_SCORING = "collab_env.baselines.scoring."
+_HASHED_AS = {
+    f"{_SCORING}policy_factory": f"{_SCORING}acting",
+    f"{_SCORING}triage_optimum": f"{_SCORING}acting",
+}
 
 
 class Fingerprint:
@@ -49,7 +55,7 @@ class Fingerprint:
             yield value.__name__
         elif _is_importable(value):
             self.modules.add(value.__module__)
-            yield from (value.__module__, value.__qualname__)
+            yield from (_HASHED_AS.get(value.__module__, value.__module__), value.__qualname__)
         elif isinstance(value, CodeType):
             self.modules.update(_imported(value))
             yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)

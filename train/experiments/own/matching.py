@@ -13,7 +13,7 @@ from typing import Any
 
 from collab_env.train.experiments.own import modules
 from collab_env.train.experiments.own.learner import OwnLearner, digest_of, hash_with_sources
-from collab_env.train.experiments.own.values import Place, ValuePrint, held_at
+from collab_env.train.experiments.own.values import Place, ValuePrint, held_at, named
 
 Entry = Mapping[str, Any]
 
@@ -22,11 +22,7 @@ _MOST_TRIES = 4096
 
 def best_match(learner: OwnLearner, entries: Iterable[Entry]) -> tuple[Entry | None, list[Place]]:
     """The entry that may be this learner's, if there is one, and the values that leave a doubt."""
-    matches = []
-    for entry in entries:
-        compare = _doubts if "module_values" in entry else _doubts_from_hash
-        if (doubts := compare(learner, entry)) is not None:
-            matches.append((entry, doubts))
+    matches = [(each, found) for each in entries if (found := _doubts(learner, each)) is not None]
     return min(
         matches,
         key=lambda match: (len(match[1]), match[0]["source"] == learner.code_hash),
@@ -35,23 +31,17 @@ def best_match(learner: OwnLearner, entries: Iterable[Entry]) -> tuple[Entry | N
 
 
 def _doubts(learner: OwnLearner, entry: Entry) -> list[Place] | None:
-    """The values that differ from the entry's, or None if it is surely another learner's."""
-    changes, stored = learner.changes, entry["module_values"]
-    places = sorted({*changes.computed, *changes.reassigned})
-    differing = [at for at in places if stored.get(".".join(at)) != changes.computed.get(at)]
-    is_other = entry["source"] != learner.source or changes.reassigned.keys() & differing
-    return None if is_other else differing
-
-
-def _doubts_from_hash(learner: OwnLearner, entry: Entry) -> list[Place] | None:
-    """The same for an entry with no stored values: one of a command, or of 0.4.0 and before."""
-    changes = learner.changes
-    if (hashed := _variables_hashed(learner, entry["source"])) is None:
-        return None
-    moved = {at for at, was in changes.reassigned.items() if changes.computed.get(at, was) != was}
-    differing = sorted(at for at in {*changes.changed, *moved} if _variable(at) not in hashed)
-    is_other = (changes.surely_changed | changes.reassigned.keys()).intersection(differing)
-    return None if is_other else differing
+    """The values that differ from an entry's, or None if that is surely another learner's."""
+    computed, reassigned = learner.changes.computed, learner.changes.reassigned
+    if (stored := entry.get("module_values")) is None:  # it is a command's, or from 0.4.0 or before
+        hashed = _variables_hashed(learner, entry["source"])
+        moved = [at for at, was in reassigned.items() if computed.get(at, was) != was]
+        return [] if hashed is not None and hashed.issuperset(map(_variable, moved)) else None
+    differing = [
+        at for at in {*computed, *reassigned} if stored.get(named([at])) != computed.get(at)
+    ]
+    is_other = entry["source"] != learner.source or reassigned.keys() & differing
+    return None if is_other else sorted(differing)
 
 
 def _variables_hashed(learner: OwnLearner, source: str) -> set[Place] | None:
@@ -61,8 +51,8 @@ def _variables_hashed(learner: OwnLearner, source: str) -> set[Place] | None:
     this tries the changed ones together with a few others, the fewest first.
     """
     changed = set(map(_variable, learner.changes.changed))
-    if source in (learner.code_hash, learner.source):
-        return set() if source == learner.code_hash else changed
+    if source == learner.source:
+        return changed
     others = sorted(set(map(_variable, learner.changes.computed)) - changed)
     prints = {at: ValuePrint(held_at(at)) for at in (*changed, *others)}
     needed = {at: modules.gather(prints[at].modules, ()) for at in prints}

@@ -30,6 +30,11 @@ class Value(NamedTuple):
     modules: set[str]  # those that it refers to
     has_members: bool
 
+    def in_full(self) -> str:
+        """A digest of what does not print, such as a network's weights. Empty if all of it does."""
+        is_whole = self.has_members or isinstance(self.held, np.ndarray | type | FunctionType)
+        return "" if is_whole else ValuePrint(self.held).digest
+
     @property
     def is_callers(self) -> bool:
         """Whether it is a function or a class of the notebook or script, and so of no import."""
@@ -59,7 +64,7 @@ class _PlainPrint(ValuePrint):
 
     def _readable_parts(self, value: Any) -> Iterator[Any]:
         is_code = isinstance(value, type | FunctionType | CodeType | ModuleType)
-        if is_code or isinstance(value, COLLECTIONS):
+        if is_code or isinstance(value, COLLECTIONS) or hasattr(type(value), "tolist"):
             return super()._readable_parts(value)
         return iter([type(value), re.sub(r"0x[0-9a-fA-F]+", "", repr(value))])
 
