@@ -1,4 +1,4 @@
-"""The whole state of a run between two updates, so that it goes on bit for bit.
+"""The whole state of a run between two updates, so that it can resume bit for bit.
 
 A model zip lacks the replay buffer, the environments and the generators. A checkpoint has them, and
 holds only tensors and plain data, so reading one runs no code.

@@ -1,4 +1,4 @@
-"""Taking every run of an experiment to its end, whatever state the folder was left in."""
+"""The main loop of an experiment: handing its unfinished runs to a pool, and storing results."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -13,8 +13,8 @@ from collab_env.train.experiments.pools.segments import Failure, News, Segment
 from collab_env.train.experiments.progress import Bars, notice
 from collab_env.train.experiments.run_folder import RunFolder
 
-ATTEMPTS = 3  # at one segment, when its worker is lost; at one run, when it must start over
-LOOK_SECONDS = 0.25  # between looks at how far the runs have come
+ATTEMPTS = 3  # for a segment whose worker is lost, and for a run whose checkpoint is unusable
+LOOK_SECONDS = 0.25  # between updates of the progress bars
 
 
 @dataclass
@@ -67,9 +67,10 @@ def drive(runs: Mapping[Run, Path], pool: Pool, seconds: float, bars: Bars) -> N
 
 
 def _turn(job: _Job) -> tuple[bool, str, int]:
-    """Each own learner's runs go together, since they import the same, and ahead of ours.
+    """The order of the runs: users' learners first, and within each learner the longest first.
 
-    Then the longest go first, so that no worker is left alone with one at the end.
+    One learner's runs go together, so that a worker imports its libraries once. A long run that
+    started last would keep one worker busy while the others were idle.
     """
     own = job.run.own
     return own is None, own.source if own else "", -job.run.steps
@@ -105,7 +106,7 @@ def _prepare(job: _Job, bars: Bars) -> _Job:
 
 
 def _settle(job: _Job, future: Future, bars: Bars) -> bool:
-    """Store what a segment brought, and say whether the run has ended."""
+    """Store a segment's result or failure, and return whether its run has ended."""
     try:
         result = future.result()
     except ConnectionError:

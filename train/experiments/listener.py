@@ -1,4 +1,4 @@
-"""What a segment tells the process that runs it, as it goes."""
+"""The callbacks by which a run in training reports to its worker process."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,7 +15,7 @@ class Listener(NamedTuple):
         give_up: Called if the learner will not return, with a function that finishes the run
             without it.
         notice: Given a message that is not about this run alone, to be shown once.
-        keep: Given what holds the learner's objects, to keep until the process ends.
+        keep: Given an object to keep alive until the process ends, as a script keeps its variables.
     """
 
     progress: Callable[[int, float | None], None] = lambda steps, gap: None

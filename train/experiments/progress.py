@@ -1,4 +1,4 @@
-"""Showing an experiment as it goes, on standard error."""
+"""An experiment's progress bars and messages, on standard error."""
 
 import sys
 from collections.abc import Collection
@@ -54,15 +54,15 @@ class Bars(Progress):
             notice(message)
 
     def failed(self, run: Run, text: str) -> None:
-        """A run has failed. The last line of ``text`` is the cause."""
+        """Show that a run has failed. The last line of ``text`` is the cause."""
         *traceback, cause = text.splitlines()
-        if run.own and traceback and run.learner not in self._traced:  # once is enough
+        if run.own and traceback and run.learner not in self._traced:  # one traceback each
             self._traced.add(run.learner)
             notice(text)
         notice(f"{run.label} failed: {cause}")
 
     def progress(self, run: Run, steps: int, gap: float | None) -> None:
-        """A run has started or come further."""
+        """Show how far a run has come."""
         if run not in self._active:
             self._active[run] = self.add_task(run.label, total=run.steps, note="")
         note = f"{steps:,} steps" + ("" if gap is None else f", gap {percent(gap)}")
@@ -70,7 +70,7 @@ class Bars(Progress):
         self._count(run, steps)
 
     def ended(self, run: Run, gap: float | None) -> None:
-        """A run has finished with this gap; with None, it has failed or was finished before."""
+        """Count a run as done. Its gap is None if it has failed, or was finished before."""
         if run in self._active:
             self.remove_task(self._active.pop(run))
         self._ended += 1

@@ -1,8 +1,9 @@
-"""The files of one run: their names, and reading them back without running any of their content.
+"""The files of one run: their names, and how to read them back without running any code.
 
 For each run, ``experiment.json`` has the keys of ``run.json`` that say what was run, its ``source``
 and ``suite``, and its ``folder``. An ``environment`` of more than 2,000 characters is there only
-once, under ``environments`` by scenario.
+once, under ``environments`` by scenario. ``used_settings``, ``module_values`` and the index's
+``part`` are optional, so they needed no new format.
 
 Format 2 lacks ``notes`` and ``never_updated``, which are read as empty and false. Format 1 also
 lacks ``env``, ``source``, ``suite``, ``details`` and ``other_tests``, which are read as
@@ -62,12 +63,12 @@ class DamagedError(ValueError):
 
 
 def events_name(first_step: int) -> str:
-    """One event file for each segment. A segment that is done again replaces its own."""
+    """The name of a segment's TensorBoard file, which a repeat of that segment replaces."""
     return f"{EVENTS}{first_step:013d}"
 
 
 def policy_name(test: str | None) -> str:
-    """The policy table on a run's own problem, or on one of its other tests."""
+    """The file name of the policy table on a run's own problem, or on one of its other tests."""
     return POLICY if test is None else f"policy-{test}.csv"
 
 
@@ -83,7 +84,7 @@ def digest(content: bytes) -> str:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    """The software that decides a run's result, as far as this process has it."""
+    """The versions of Python and of the installed packages that can affect a run's result."""
     found = {"collab-env": collab_env.__version__, "python": platform.python_version()}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -92,7 +93,7 @@ def versions() -> dict[str, str]:
 
 
 def format_json(content: Mapping[str, Any]) -> str:
-    """Indented, but with a list of numbers on one line: an environment may hold thousands."""
+    """Indented JSON. A list of numbers stays on one line, since it may hold thousands."""
     text = json.dumps(content, indent=1, allow_nan=False)
     return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "".join(found[0].split()), text)
 
@@ -146,11 +147,7 @@ def entry_of(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """A ``run.json`` of any format, with the keys of the present one.
-
-    Format 3 added ``notes``, a list of sentences on how to read the result, and ``never_updated``,
-    which is true of a stable-baselines3 model that made no update. Earlier formats have neither.
-    """
+    """A ``run.json`` of any format, with the keys of the present one."""
     record = read_json(path, _RESULTS)
     if record["format"] == 1:
         record = ADDED_IDENTITY | {key: {} for key in _ADDED_RESULTS} | record
@@ -165,7 +162,7 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def read_run(folder: Path, needed: Iterable[str] = ()) -> dict[str, Any]:
-    """A finished run's record, once its files are found whole.
+    """A finished run's record, after checking its files against their checksums.
 
     A file that is not ``needed`` may be absent, since people delete models to save space.
     """

@@ -1,8 +1,8 @@
-"""Fitting the runs that are asked for to those that a folder already lists.
+"""Resuming or adding to a results folder: fitting the runs asked for to those that it lists.
 
-A name in a folder means one problem, or one learner, for good. So a learner goes on with the
-settings that it was started with, whatever today's defaults are; asking for others is refused; and
-one that can no longer be run as it was keeps its results, while its successor gets a new name.
+In one folder, a name always means the same problem or learner. So a learner goes on with the
+settings that it was started with, whatever today's defaults are, and asking for others is refused.
+If it can no longer be run as it was, as after an edit, its results stay and new runs are renamed.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import collab_env
-from collab_env.train.experiments.own.learner import OwnLearner, digest_of
+from collab_env.train.experiments.own.learner import OwnLearner, hash_of
 from collab_env.train.experiments.own.matching import best_match
 from collab_env.train.experiments.own.values import named
 from collab_env.train.experiments.plan import MAX_NAME, Learner, Run, runs_of
@@ -28,17 +28,23 @@ class ConflictError(ValueError):
 
 
 def key_of(entry: Entry) -> tuple[str, str, int, int]:
-    """What tells the runs of a folder apart."""
+    """The scenario, learner, budget and seed, which identify a run in its folder."""
     return entry["scenario"], entry["learner"], entry["settings"]["steps"], entry["seed"]
 
 
 def label_of(entry: Entry) -> str:
-    """A stored run in words."""
+    """A stored run's name in messages."""
     return f"{entry['scenario']}, {entry['learner']}, seed {entry['seed']}"
 
 
 class ResumePlan:
-    """``runs`` are those to carry out, ``kept`` the entries that stay, and ``notices`` say why."""
+    """What to do in a folder that may already list some runs.
+
+    Attributes:
+        runs: The runs to carry out, under the names and settings that they have in the folder.
+        kept: The stored entries that stay.
+        notices: What to tell the user about any renaming or starting over.
+    """
 
     def __init__(
         self, stored: Sequence[Entry], asked: Sequence[Run], has_results: Callable[[Entry], bool]
@@ -52,7 +58,7 @@ class ResumePlan:
         self.runs.sort(key=lambda run: order[run.scenario])
 
     def _join(self, runs: list[Run]) -> list[Run]:
-        """One learner's runs, as the folder has that learner."""
+        """One learner's runs, with the name and settings that the folder has for that learner."""
         run, asked = runs[0], runs[0].asked
         theirs = [entry for entry in self.kept if entry["learner"] == run.learner]
         if not theirs or asked is None:
@@ -103,7 +109,7 @@ class ResumePlan:
         return [e for e in firsts if e["learner"] in (name, _successor(name, _mark_of(e)))]
 
     def _succeed(self, runs: list[Run], finished: list[Entry], why: str, mark: str) -> list[Run]:
-        """Start a learner over. The runs that it had finished stay, and keep the name."""
+        """Start a learner over. If it has finished runs, they keep its name and it gets another."""
         name = runs[0].learner
         self.kept = [each for each in self.kept if each["learner"] != name or each in finished]
         if not finished:
@@ -127,16 +133,17 @@ def _why_and_mark(
 ) -> tuple[str, str]:
     """Why a user's learner cannot keep its name, and the hash that goes after it."""
     is_taken = any(entry["source"] == own.source for entry in versions)
-    mark = (digest_of(own.describe()) if is_taken else own.source)[:MARK_LENGTH]
+    mark = (hash_of(own.describe()) if is_taken else own.source)[:MARK_LENGTH]
     has_values = own.changes.changed or own.changes.reassigned
     why = "has other values or code" if has_values else "has been edited"
     return why, _mark_of(match) if match else mark
 
 
 def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> Iterator[Run]:
-    """A learner's runs. ``cells`` has a stored entry for each of its scenarios and budgets.
+    """A learner's runs, with the settings that it was started with.
 
-    A new cell gets today's defaults, except in the settings where a stored cell departs from them.
+    ``cells`` has one stored entry for each pair of a scenario and a budget. A new pair gets today's
+    defaults, except for the settings in which the stored ones differ from those.
     """
     plain, departures = replace(learner, changes={}), set[str]()
     stored: dict[str, dict[int, Entry]] = {}
@@ -147,7 +154,7 @@ def _as_started(runs: list[Run], learner: Learner, cells: list[Entry]) -> Iterat
         departures |= {k for k, v in settings.items() if k not in today or today[k] != v}
     chosen = tuple(stored[cells[0]["scenario"]])  # the budgets of a new scenario
     if chosen == (plain.settings(problem_of(cells[0]))["steps"],):
-        chosen = ()  # it was just the default there
+        chosen = ()  # the stored budget was the default, so a new scenario gets its own default
     for some in _grouped(runs, lambda run: run.scenario):
         run, seeds = some[0], list(dict.fromkeys(run.seed for run in some))
         here = stored.get(run.scenario, {})

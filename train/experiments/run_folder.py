@@ -11,7 +11,7 @@ from collab_env.train.experiments.records import DamagedError
 
 
 def seal(state: bytes, run: Run, steps: int) -> bytes:
-    """A checkpoint file: a line that says whose it is and what made it, then the state."""
+    """A checkpoint file: a JSON line with its run, versions and checksum, then the state."""
     header = {
         "format": records.FORMAT,
         "versions": records.versions(),
@@ -65,7 +65,7 @@ class RunFolder:
         return content, header["steps"]
 
     def rewind(self, steps: int) -> None:
-        """Remove what was left by work after ``steps``, which is about to be done again."""
+        """Remove the files of any training past ``steps``, which is about to be done again."""
         stale = [self.path / records.FAILURE, self.path / records.RUN]
         stale += [] if steps else [self.path / records.CHECKPOINT]
         stale += self.path.glob(f"{PARTIAL_PREFIX}*")

@@ -1,4 +1,4 @@
-"""One segment: advancing a run to its next checkpoint, or its end. A worker does nothing else.
+"""What a worker does: train a run up to its next checkpoint or its end, and return its files.
 
 torch is imported only for a learner that may use it.
 """
@@ -29,7 +29,7 @@ from collab_env.train.trials.trial import Trial
 
 
 class _PausedError(Exception):
-    """Leaves ``learn`` between two updates, the one place from which it can be entered again."""
+    """Stops ``model.learn`` between two updates, where a checkpoint can resume it exactly."""
 
 
 def advance(
@@ -73,7 +73,7 @@ def advance(
 
 
 def warm_up(run: Run) -> None:
-    """Do once what each run that is forked from this process would repeat. No user's code runs."""
+    """Import libraries and fill caches, so that forked runs need not. No user's code runs."""
     _import_libraries(run)
     records.versions()
     _warm_up_problem(run.problem)
@@ -96,9 +96,9 @@ def _import_libraries(run: Run) -> None:
 
 
 def _load(run: Run, is_at_home: bool, listener: Listener) -> tuple[Any, Any]:
-    """The learner's ``learn`` and ``build``, one of them None. Imports are not training time."""
+    """The learner's ``learn`` and ``build``, one of which is None."""
     if run.own is not None:
-        with seeded_process(run.seed):  # its module may draw as it is imported
+        with seeded_process(run.seed):  # its module may draw random numbers as it is imported
             for message in run.own.changes.apply(is_at_home):
                 listener.notice(message)
             return run.own.load(), None

@@ -1,4 +1,4 @@
-"""The one count of steps that all environments of a trial share."""
+"""The budget of steps that all environments of a trial share."""
 
 import math
 import os
@@ -33,13 +33,14 @@ def comes_of_refusal(error: BaseException) -> bool:
 class Budget:
     """The ``step_counter`` of a trial's environments: ``budget(n)`` pays for n steps, or raises.
 
-    A copy is the budget itself, and in another process it refuses every step.
+    Copying or unpickling it gives the same object, so a copied environment shares the budget. In
+    another process it refuses every step.
 
     Attributes:
         limit: The most steps that may be taken.
         used: The steps taken.
-        attend: Called with the count that a step is about to bring, when that passes the count
-            that it last returned, or the ``monotonic`` time does. No step is taken meanwhile.
+        attend: The evaluator's callback, given the count that the next step will bring. It returns
+            the count and the ``monotonic`` time after which to call it again. Steps wait for it.
         barred: The threads that may not step, as they are scoring.
         refused: Whether a step would have passed the limit.
         ended: Set when a step is refused, or the budget is closed.
@@ -52,7 +53,7 @@ class Budget:
         self.barred: set[threading.Thread] = set()
         self.refused, self.ended = False, threading.Event()
         self.lock, self.key = threading.RLock(), uuid.uuid4().hex
-        self._free_until: float = 0  # up to this count, and this time, a step needs no attention
+        self._free_until: float = 0  # ``attend`` is not called up to this count, and until ``_due``
         self._due, self._elsewhere = 0.0, False
         _HERE[self.key] = self
 

@@ -14,7 +14,7 @@ class TrainingClock(event.Listener):
 
     def __init__(self) -> None:
         self._seconds, self._since = 0.0, 0.0
-        self._pauses = 1  # they nest, and it runs when there is none
+        self._pauses = 1  # pauses nest, and the clock runs while there is none
         self._lock = threading.RLock()
 
     @property
@@ -23,11 +23,11 @@ class TrainingClock(event.Listener):
         return self._seconds + (0.0 if self._pauses else perf_counter() - self._since)
 
     def set(self, seconds: float) -> None:
-        """Go on from this reading."""
+        """Set the time so far."""
         self._seconds, self._since = seconds, perf_counter()
 
     def stop(self, discount: float) -> None:
-        """Stop for good, and take back some seconds that were not training."""
+        """Stop for good, and subtract ``discount`` seconds that were not training."""
         self._add_pauses(1)
         self.set(max(self.seconds - discount, 0.0))
 

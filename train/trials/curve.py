@@ -12,11 +12,11 @@ from typing import NamedTuple
 POINTS = 25  # on a curve, the final score included
 FIRST_STEP = 10
 DECADES = 4  # the most that a curve spans
-STEPS_A_DECISION = 3  # the steps of training that pay for scoring one decision once
-FREE_STEPS = 50_000  # added to the budget in that count, so that a small problem keeps its points
+STEPS_A_DECISION = 3  # scoring asks about one decision for every so many steps of training
+FREE_STEPS = 50_000  # added to the budget in that ratio, so that short runs still get a curve
 LONG_RUN = 100_000  # steps, from which a run gets ``FEWEST`` points before its last
 FEWEST = 3
-DECISIONS_A_STEP = 5  # with more, even those would take far longer than the training
+DECISIONS_A_STEP = 5  # past this ratio, even ``FEWEST`` would take longer than the training
 
 
 class CurvePoint(NamedTuple):

@@ -1,7 +1,7 @@
-"""Ending a learner that goes on, or waits for ever, after a step has been refused.
+"""Stopping a learner that does not return after its budget is spent.
 
 An exception ends only the thread that stepped, so a learner that waits for that thread never
-returns. It is first interrupted, as by Ctrl-C, and if that does not end it, left behind.
+returns. It is interrupted, as by Ctrl-C. If that fails too, the run is scored without waiting.
 """
 
 import _thread
@@ -15,12 +15,13 @@ GRACE_SECONDS = 3.0  # from the refusal to the interruption, and half as long ag
 
 
 class Watchdog(threading.Thread):
-    """Made by the thread that calls the learner.
+    """A thread that interrupts a learner which is still running some time after its last step.
 
-    From its own thread, it calls ``warn`` before it interrupts, and ``give_up`` if that fails.
+    Make it in the thread that calls the learner. It calls ``warn`` before it interrupts, and
+    ``give_up`` if the learner still does not return.
 
     Attributes:
-        interrupted: Whether the learner outlasted its grace.
+        interrupted: Whether it had to interrupt the learner.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Watchdog(threading.Thread):
                 self._give_up()
 
     def stand_down(self) -> None:
-        """The learner has returned or raised. No step is taken from now on."""
+        """Call this once the learner has returned or raised. It also closes the budget."""
         self._returned.set()
         self._budget.close()
         self.join()

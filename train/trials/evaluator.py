@@ -1,4 +1,4 @@
-"""Running a learner through a trial, and scoring its policy where it cannot see."""
+"""Running a learner through a trial, and scoring its policy without showing it the scores."""
 
 import math
 from bisect import bisect_left
@@ -178,7 +178,7 @@ class Evaluator:
             self._unscorable = error
             self.state.budget.close()
             raise BudgetSpent from None
-        except Exception as error:  # it may not be ready; a lasting fault fails the final score
+        except Exception as error:  # the policy may not be ready; if it never is, the run fails
             lost = scored or isinstance(error, StalledError)
             if lost and not any(note.startswith(_DROPPED) for note in self.notes):
                 self.note(f"{_DROPPED}, at step {self.state.budget.used:,}: {notes.cause(error)}")

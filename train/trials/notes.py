@@ -20,7 +20,7 @@ def never_updated(model: Any) -> bool:
 
 
 def on_steps(used: int, budget: int, model: Any) -> Iterator[str]:
-    """The ways in which the budget was not spent on learning."""
+    """A note for each way in which the budget was not spent on learning."""
     if used < budget / 2:
         yield f"it used {used:,} of its {budget:,} steps"
     if is_model(model) and model.num_timesteps < used / 2:

@@ -21,7 +21,9 @@ CONSTANT = (
 def takes_raw(
     returned: Any, watched: Any, env: Any, table_of: Callable[[Any, Any], np.ndarray]
 ) -> tuple[bool, str | None]:
-    """Whether it is on raw observations that it agrees with the watched policy, and any doubt.
+    """Whether the returned policy takes raw observations, and a note if that is unclear.
+
+    It is tried on both kinds, and the one on which it agrees with the watched policy wins.
 
     ``table_of(policy, env)`` is the probability of collaborating at each decision.
     """
@@ -29,7 +31,7 @@ def takes_raw(
     def table(policy: Any, env: Any) -> np.ndarray | None:
         try:
             return table_of(policy, env)
-        except Exception:  # the other reading must then agree, or there is a note
+        except Exception:  # it cannot take this kind of observation
             return None
 
     raw, wrapped = table(returned, None), table(returned, env)

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 
 class _RunChecks(CheckCache):
-    """Keeps the latest score's warnings. Given in a worker, they would not reach the results."""
+    """Collects a score's warnings as text, so that they can become notes of the run."""
 
     warnings: tuple[str, ...] = ()
 
@@ -31,7 +31,10 @@ class _RunChecks(CheckCache):
 
 
 class RunScorer:
-    """Checks wrappers at first sight and at the end, and keeps track of the scores that stall."""
+    """Scores a run's policy in a thread of its own, so that a blocked one cannot hang the run.
+
+    Wrappers are checked when they are first seen, and again at the end.
+    """
 
     def __init__(self, state: TrialState) -> None:
         self._state, self._checks = state, _RunChecks()
@@ -40,19 +43,20 @@ class RunScorer:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the latest score."""
+        """The warnings of the latest score."""
         return self._checks.warnings
 
     def point(self, scored: bool) -> Evaluation | None:
-        """Score the watched policy, or only check its wrappers, unless stalls forbid it."""
+        """Score the watched policy, or only check its wrappers. None if it is, or was, blocked."""
         if len(self._stalled) >= MAX_STALLS or any(call.is_alive() for call in self._stalled):
             return None
         state = self._state
         if not scored:
             arguments = state.policy, state.problem, state.env, state.check, self._checks
             return self._call(lambda: check_wrappers(*arguments), PATIENCE_SECONDS)
-        keep = callable(state.policy)  # a function's table, for ``result`` to fall back on
-        if self._checks.consistent_policy is not None:  # the long check: at the first and the last
+        keep = callable(state.policy)  # keep a function's table, for ``result`` to fall back on
+        # Only the first and the last score check thoroughly that the policy is consistent.
+        if self._checks.consistent_policy is not None:
             self._checks.consistent_policy = state.policy
         result = self._score(state.policy, state.env, state.problem, keep, PATIENCE_SECONDS)
         if result.breakdown:
@@ -60,7 +64,7 @@ class RunScorer:
         return result
 
     def result(self, note: Callable[[str], None]) -> Evaluation:
-        """Score the watched policy, or if the refused step spoilt it, the latest that is whole.
+        """Score the watched policy. If it depends on a refused step, score an earlier one.
 
         JAX returns weights before it has computed them, and they fail if their steps are refused.
         """

@@ -1,6 +1,6 @@
-"""Calling a policy that may wait for ever, as when it needs the very step that waits for it.
+"""Calling a policy that may deadlock, because it waits for the step that is waiting for its score.
 
-JAX does so under ``lax.scan``, and so does a policy behind a lock that the stepping thread holds.
+JAX does that under ``lax.scan``, and so does a policy behind a lock that the stepping thread holds.
 A slow policy is told from a stalled one by whether its thread uses the processor. macOS and Windows
 say only what all threads use together, so there a policy also has a limit on the time that passes.
 
@@ -16,7 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Generic, TypeVar
 
-LIMIT_IN_PATIENCES = 15  # that limit
+LIMIT_IN_PATIENCES = 15  # the limit on macOS and Windows, as a multiple of ``patience``
 _LOOK_SECONDS = 0.25
 _BUSY_SECONDS = 0.001  # of processor time between two looks; waking to poll takes less
 _ADVICE = (

@@ -1,4 +1,4 @@
-"""A learner's files, as they travel to a worker, whose system may be of another kind."""
+"""A learner's source and data files, packed for a worker that may lack them."""
 
 import os
 import platform
@@ -12,18 +12,19 @@ from collab_env.train.experiments.own.modules import Source
 
 MAX_DATA_BYTES = 20 * 2**20
 MAX_DATA_FILES = 2000
-_NOT_DATA = {"pyvenv.cfg", "experiment.json"}  # a folder with one of these is left behind
+_NOT_DATA = {"pyvenv.cfg", "experiment.json"}  # marks a virtualenv or a results folder
 
 
 class Bundle(NamedTuple):
-    """All that a worker needs to import a learner. Paths are text, as the caller has them.
+    """All that a worker needs to import a learner. Paths are the caller's, and kept as text, since
+    the worker may run another operating system.
 
     Attributes:
         sources: Modules by name.
         data: Other files, by their POSIX path from the folder in which their module is found.
         roots: Folders to search before any library.
         homes: The folders in which the modules are found, to search last.
-        working_folder: The caller's.
+        working_folder: The caller's working folder.
         machine: The name of the caller's machine.
     """
 
@@ -55,7 +56,7 @@ def home_of(name: str, path: Path) -> Path:
 
 
 def _data_files(sources: Mapping[str, Source]) -> Iterator[tuple[str, Path]]:
-    """The files that a lone module names and has beside it, and every file of a package."""
+    """Every file in a package; and for a single module, the files beside it that it mentions."""
     tops = {name: source for name, source in sources.items() if "." not in name}
     for source in (each for each in tops.values() if not each.is_package):
         for path in Path(source.path).parent.glob("[!.]*.*"):

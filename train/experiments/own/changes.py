@@ -12,19 +12,21 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import FunctionType
 from typing import Any, NamedTuple
 
 import cloudpickle
 
-from collab_env.train.experiments.own.assignments import Assignments
-from collab_env.train.experiments.own.modules import Source, imports
+from collab_env.train.experiments.own.literals import Literals
+from collab_env.train.experiments.own.modules import Source
 from collab_env.train.experiments.own.values import (
-    COLLECTIONS,
     Place,
     Value,
+    ValuePrint,
     assign,
+    digest_of,
+    is_plain,
     named,
     values_of,
 )
@@ -67,42 +69,41 @@ class Changes:
         self.computed: dict[Place, str] = {}
         self.reassigned: dict[Place, str] = {}
         self.refers_to: set[str] = set()
-        self._in_full: dict[Place, str] = {}
         self._pickles: dict[Place, bytes] = {}
-        text = Assignments(each.code for each in sources.values() if self.imported)
-        self._words, self._by_machine = text.words, text.by_machine
-        values = values_of(self.imported, text.words)
+        values, literals, edited = values_of(self.imported), Literals(sources), set()
         for name in self.imported:
-            borrowed = set(_from_libraries(name, sources))
-            own = {
-                at: each for at, each in values.items() if at[0] == name and at[1] not in borrowed
+            first = _look_again(name, sources[name].code, values)
+            self.reassigned |= {
+                at: was for at, was in first.reassigned.items() if literals.state.isdisjoint(at[1:])
             }
-            first = _look_again(name, sources[name].code, own)
-            self.reassigned |= {k: v for k, v in first.reassigned.items() if not text.is_state(k)}
-            is_edited = first.code != sources[name].code or _is_newer_than_its_pyc(name)
-            for place, value in own.items():
-                self._classify(place, value, text)
-                if is_edited and place in self.changed and place not in self.reassigned:
-                    raise ValueError(
-                        f"{named([place])} has one value in this process and another in its file, "
-                        f"which has been edited since its import; call importlib.reload({name})"
-                    )
-                if place in self.changed or place in self.reassigned:
-                    self._pack(place, value, is_needed=not value.has_members)
-                elif place in self.computed and not (is_edited or place[-1] in text.by_chance):
-                    self._pack(place, value, is_needed=False)
+            if first.code != sources[name].code or _is_newer_than_its_pyc(name):
+                edited.add(name)
+        for place, value in values.items():
+            self._classify(place, value, literals)
+            if place[0] in edited and place in self.changed and place not in self.reassigned:
+                raise ValueError(
+                    f"{named([place])} has one value in this process and another in its file, "
+                    f"which has been edited since its import; call importlib.reload({place[0]})"
+                )
+            is_runs_own = place[0] in edited or not literals.by_chance.isdisjoint(place[1:])
+            is_data = value.digest and (value.has_members or is_plain(value.held))
+            if self._is_surely_changed(place):
+                self._pack(place, value, is_needed=not value.has_members)
+            elif place in self.computed and is_data and not is_runs_own:
+                self._pack(place, value, is_needed=False)
 
-    def _classify(self, place: Place, value: Value, text: Assignments) -> None:
-        if value.has_members and isinstance(value.held, type | FunctionType):
-            return  # it is the one that the file defines
-        # The class of an enum, or of a named tuple, holds something else in its literal's place.
-        is_plain = not (issubclass(type(value.held), Enum) or hasattr(type(value.held), "__set__"))
-        self._in_full[place] = value.in_full()
-        literal = text.literal(place) if is_plain and not value.has_members else None
-        if value.is_callers or (literal and literal.digest != value.digest):
-            self.changed[place] = value.digest
-        elif not literal:
+    def _classify(self, place: Place, value: Value, literals: Literals) -> None:
+        # The class of an enum, or of a named tuple, holds something else in a literal's place.
+        is_replaced = isinstance(value.held, Enum) or hasattr(type(value.held), "__set__")
+        if isinstance(value.held, type | FunctionType) and value.held.__module__ == "__main__":
+            self.changed[place] = value.digest  # it is the notebook's, so no import gave it
+        elif value.has_members or is_replaced or place not in literals.values:
             self.computed[place] = value.digest
+        elif value.digest != digest_of(literals.values[place]):
+            self.changed[place] = value.digest
+
+    def _is_surely_changed(self, place: Place) -> bool:
+        return place in self.changed or place in self.reassigned
 
     def _pack(self, place: Place, value: Value, is_needed: bool) -> None:
         try:
@@ -116,27 +117,24 @@ class Changes:
         else:
             if is_needed or len(pickled) <= MAX_BYTES:
                 self._pickles[place] = pickled
-                self.refers_to |= value.modules
+                self.refers_to |= ValuePrint(value.held).modules
 
     def apply(self, is_at_home: bool) -> Iterator[str]:
-        """In a run, import the modules and then assign. Yields what the user should be told.
-
-        Away from the caller's machine and folder, a value such as a path is the run's own.
-        """
+        """In a run, import the modules and then assign. Yields what the user should be told."""
         for name in self.imported:
             importlib.import_module(name)
-        fresh = values_of(self.imported, self._words)
+        fresh = values_of(self.imported)
         taken: list[Place] = []
         left: list[Place] = []
         for place, digest in sorted((self.changed | self.computed).items()):
-            if any(place[: len(at)] == at for at in taken):
-                continue
-            if place in fresh and fresh[place].digest == digest:
-                left += [place] if fresh[place].in_full() != self._in_full[place] else []
+            ours = fresh.get(place, Value(None, "", False))
+            if ours.digest == digest or any(place[: len(at)] == at for at in taken):
                 continue
             left.append(place)
-            if is_at_home or place[-1] not in self._by_machine or place in self.reassigned:
-                with suppress(Exception):  # it was not packed, or what holds it is missing here
+            # On another machine, text may well be a path or a device of that machine.
+            is_local = not is_at_home and isinstance(ours.held, str | PurePath)
+            if self._is_surely_changed(place) or not is_local:
+                with suppress(Exception):  # it was not sent, or what holds it is missing here
                     assign(place, pickle.loads(self._pickles[place]))
                     taken.append(left.pop())
         if taken:
@@ -150,26 +148,16 @@ def _is_imported(name: str, sources: Mapping[str, Source]) -> bool:
     return bool(file and Path(file).resolve() == Path(sources[name].path).resolve())
 
 
-def _from_libraries(module: str, sources: Mapping[str, Source]) -> Iterator[str]:
-    """The variables that come from a library, as by ``from os import environ``."""
-    for library, _, name in (each.rpartition(".") for each in imports(sources[module].code)):
-        theirs = getattr(sys.modules.get(library), name, ...)
-        if library not in sources and theirs is vars(sys.modules[module]).get(name):
-            yield name
-
-
 def _look_again(module: str, code: bytes, values: Mapping[Place, Value]) -> _FirstLook:
     """The first look at a module, brought up to date with what has been reassigned since."""
     spec, first = sys.modules[module].__spec__, _FIRST_LOOKS.get(module)
+    now = {at: (id(each.held), each.digest) for at, each in values.items() if at[0] == module}
     if first is None or first.spec is not spec:
-        seen = {place: (id(value.held), value.digest) for place, value in values.items()}
-        first = _FIRST_LOOKS[module] = _FirstLook(spec, code, seen, {})
-    for place, value in values.items():
-        identity, digest = first.values.get(place, (0, ""))
-        # Any other object may change by itself, as a progress bar or a thread does.
-        is_assigned = identity != id(value.held) or isinstance(value.held, COLLECTIONS)
-        if digest != value.digest and is_assigned:
-            first.reassigned[place] = digest
+        first = _FIRST_LOOKS[module] = _FirstLook(spec, code, now, {})
+    for place, (identity, digest) in now.items():
+        identity_then, digest_then = first.values.get(place, (0, ""))
+        if digest != digest_then and (identity != identity_then or is_plain(values[place].held)):
+            first.reassigned[place] = digest_then
     return first
 
 

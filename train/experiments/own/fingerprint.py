@@ -12,9 +12,9 @@ from typing import Any
 
 import cloudpickle
 
-# What Python keeps in a class or a module for itself; the second line from 3.14 on.
-BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
-BOOKKEEPING |= {"__annotate__", "__annotate_func__", "__annotations_cache__"}
+# What Python keeps in a class for itself; the second line from 3.14 on.
+_BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+_BOOKKEEPING |= {"__annotate__", "__annotate_func__", "__annotations_cache__"}
 # A module of ours that has moved is hashed by its old name, or stored runs would look edited.
 _SCORING = "collab_env.baselines.scoring."
 _HASHED_AS = {
@@ -28,7 +28,7 @@ class Fingerprint:
 
     def __init__(self, value: Any) -> None:
         self.modules: set[str] = set()
-        self._seen: dict[int, tuple[int, Any]] = {}  # holding each, so that no id is used twice
+        self._seen: dict[int, tuple[int, Any]] = {}  # kept alive, so that no id is reused
         self.digest = self._hash(value)
 
     def _hash(self, value: Any) -> str:
@@ -65,7 +65,7 @@ class Fingerprint:
             yield from (value.__globals__.get(name) for name in _globals(value.__code__))
         elif isinstance(value, type):
             yield from (value.__name__, value.__bases__)
-            yield from (item for item in vars(value).items() if item[0] not in BOOKKEEPING)
+            yield from (item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
         elif isinstance(value, property):
             yield from (value.fget, value.fset)
         elif hasattr(type(value), "__array__") and hasattr(value, "tolist"):
@@ -110,12 +110,12 @@ def _imported(code: CodeType) -> Iterator[str]:
 
 
 def _reduced(value: Any) -> list[Any]:
-    """What pickle would store of any other object."""
+    """The parts from which pickle would rebuild an object."""
     try:
         parts = value.__reduce_ex__(4)
     except TypeError:
         try:
             return [cloudpickle.dumps(value)]
         except TypeError:
-            return []  # it is not sent either, like the descriptor of a slot
+            return []  # pickle would not send it either, as with a slot's descriptor
     return [tuple(part) if isinstance(part, Iterator) else part for part in parts]

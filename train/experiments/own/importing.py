@@ -38,7 +38,7 @@ exec(compile({code!r}, __file__, "exec"))
 
 
 class Installed(NamedTuple):
-    """Where a run's files are: whether at the caller's own paths, and in what ``copy`` if any."""
+    """Where a run's files are: at the caller's own paths, or else perhaps in a ``copy``."""
 
     is_at_home: bool
     copy: Path | None = None
@@ -91,7 +91,7 @@ def _stand_ins(
 class _HashedLoader(SourceFileLoader):
     """Runs the bytes that were hashed.
 
-    Python's loader would run a later edit, or an old ``.pyc`` of the same size and second.
+    Python's own loader could run a later edit of the file, or a stale ``.pyc``.
     """
 
     def __init__(self, name: str, source: Source) -> None:
@@ -104,8 +104,8 @@ class _HashedLoader(SourceFileLoader):
         return compile(self._code, self.path, "exec", dont_inherit=True)
 
     def exec_module(self, module: ModuleType) -> None:
-        # A library may never let go of the module's variables. As Python exits it clears them all
-        # the same, and so flushes their files, but only if the module itself is still there.
+        # Keep the module alive. Python then clears its variables at exit, which flushes its open
+        # files even if a library still refers to one of its functions.
         self._module = module
         super().exec_module(module)
 
@@ -167,7 +167,7 @@ def _unpack(files: Mapping[str, bytes]) -> Path:
 
 
 def _search(first: Sequence[str], last: Sequence[str]) -> None:
-    """Put folders ahead of all on the path but the standard library, and others at its end."""
+    """Put ``first`` on the path just after the standard library, and ``last`` at its end."""
     library = sysconfig.get_path("stdlib")
     standard = [p for p in sys.path if p.startswith(library) and not modules.is_installed(Path(p))]
     sys.path[:] = dict.fromkeys([*standard, *first, *sys.path, *last])

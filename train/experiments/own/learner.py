@@ -24,7 +24,7 @@ from collab_env.train.experiments.own.modules import FILE_MODULE
 FORMS = "file.py:function or package.module:function"
 _WITHOUT_TORCH = {"collab_env", "gymnasium", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 _WITHOUT_TORCH -= {"importlib"}
-_TORCH = ("torch", "torch._dynamo")  # torch imports the second for a process's first optimiser
+_TORCH = ("torch", "torch._dynamo")  # torch would import the second with its first optimiser
 _ON_TORCH = ("stable_baselines3", "sb3_contrib")
 
 
@@ -36,23 +36,25 @@ class OwnLearner:
     """
 
     source: str
-    target: tuple[str, str] | bytes = field(compare=False, repr=False)  # names, or a pickle
+    target: tuple[str, str] | bytes = field(
+        compare=False, repr=False
+    )  # module and name, or a pickle
     bundle: Bundle = field(compare=False, repr=False)
-    libraries: frozenset[str] = field(compare=False, repr=False)  # all else that it imports
+    libraries: frozenset[str] = field(compare=False, repr=False)  # those that it imports
     changes: Changes = field(compare=False, repr=False)
     code_hash: str = field(compare=False, repr=False)
 
     def describe(self) -> dict[str, Any]:
-        """What a run's record says of it."""
-        values = {".".join(place): digest for place, digest in self.changes.computed.items()}
+        """The keys of a run's record that identify this learner."""
+        values = {".".join(at): digest for at, digest in self.changes.computed.items() if digest}
         return {"source": self.source} | (
             {"module_values": values} if self.changes.imported else {}
         )
 
     def needs(self) -> tuple[str, ...]:
-        """The libraries to import before the learner, which are slow to load and safe to fork.
+        """The slow libraries to import once, before the learner's runs are forked.
 
-        torch is one if the learner could reach it, since it must be imported to be seeded.
+        torch is among them if the learner may use it, because it must be imported to be seeded.
         """
         if not (self.libraries - _WITHOUT_TORCH and find_spec("torch")):
             return ()
@@ -67,7 +69,7 @@ class OwnLearner:
         return any(b"breakpoint" in code or b"set_trace" in code for code in codes)
 
     def pickle_by_value(self) -> None:
-        """Have a saved model hold the user's classes themselves, so that it opens without them."""
+        """Have a saved model hold the user's classes themselves, so that it opens anywhere."""
         for name in self.bundle.sources.keys() & sys.modules.keys():
             cloudpickle.register_pickle_by_value(sys.modules[name])
 
@@ -126,7 +128,7 @@ def _from_file(path: Path, name: str) -> OwnLearner:
     source = modules.read_source(path)
     module, root = modules.real_name(path, source.code)
     roots = list(dict.fromkeys([path.parent, root]))
-    # The hash is of the file as a script, whatever its name, with the modules that it finds so.
+    # Hash the file as a script, with what a script would import, so that its name does not count.
     hashed = modules.gather(modules.imports(source.code), roots[:1]) | {FILE_MODULE: source}
     if module is None:
         return _packed(hash_with_sources(name, hashed), (FILE_MODULE, name), hashed, roots)
@@ -157,7 +159,7 @@ def from_object(learner: Any) -> OwnLearner:
 
 
 def _check_mentioned(name: str, place: str, path: Path) -> None:
-    """Catch a misspelt name before any run starts, where the text alone shows it."""
+    """Refuse a misspelt function name before any run starts, if the file never mentions it."""
     name, code = name.partition(".")[0], path.read_bytes().decode(errors="replace")
     words = set(re.findall(r"\w+", code))
     if name not in words and "__getattr__" not in words and not re.search(r"import\s*\*", code):
@@ -169,10 +171,10 @@ def _check_mentioned(name: str, place: str, path: Path) -> None:
 
 def hash_with_sources(identity: str, sources: Mapping[str, modules.Source]) -> str:
     """A hash of some text together with the code of some modules."""
-    return digest_of((identity, [(name, sources[name].code) for name in sorted(sources)]))
+    return hash_of((identity, [(name, sources[name].code) for name in sorted(sources)]))
 
 
-def digest_of(content: object) -> str:
+def hash_of(content: object) -> str:
     """A hash of plain data."""
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
@@ -188,7 +190,7 @@ def _packed(
     further = modules.gather(changes.refers_to - sources.keys(), roots)
     source = code_hash
     if changes.changed:
-        source = hash_with_sources(code_hash + digest_of(sorted(changes.changed.items())), further)
+        source = hash_with_sources(code_hash + hash_of(sorted(changes.changed.items())), further)
     sources, named = sources | further, [*named, *changes.refers_to]
     imported = [name for each in sources.values() for name in modules.imports(each.code, "own")]
     tops = {name.partition(".")[0] for name in (*named, *imported)}

@@ -12,7 +12,7 @@ from types import FunctionType
 from typing import Any
 
 from collab_env.train.experiments.own import modules
-from collab_env.train.experiments.own.learner import OwnLearner, digest_of, hash_with_sources
+from collab_env.train.experiments.own.learner import OwnLearner, hash_of, hash_with_sources
 from collab_env.train.experiments.own.values import Place, ValuePrint, held_at, named
 
 Entry = Mapping[str, Any]
@@ -38,7 +38,7 @@ def _doubts(learner: OwnLearner, entry: Entry) -> list[Place] | None:
         moved = [at for at, was in reassigned.items() if computed.get(at, was) != was]
         return [] if hashed is not None and hashed.issuperset(map(_variable, moved)) else None
     differing = [
-        at for at in {*computed, *reassigned} if stored.get(named([at])) != computed.get(at)
+        at for at in {*computed, *reassigned} if stored.get(named([at]), "") != computed.get(at, "")
     ]
     is_other = entry["source"] != learner.source or reassigned.keys() & differing
     return None if is_other else sorted(differing)
@@ -53,13 +53,15 @@ def _variables_hashed(learner: OwnLearner, source: str) -> set[Place] | None:
     changed = set(map(_variable, learner.changes.changed))
     if source == learner.source:
         return changed
-    others = sorted(set(map(_variable, learner.changes.computed)) - changed)
+    others = sorted(
+        {_variable(at) for at, digest in learner.changes.computed.items() if digest} - changed
+    )
     prints = {at: ValuePrint(held_at(at)) for at in (*changed, *others)}
     needed = {at: modules.gather(prints[at].modules, ()) for at in prints}
     subsets = chain.from_iterable(combinations(others, n) for n in range(len(others) + 1))
     for some in islice(subsets, _MOST_TRIES):
         places = sorted({*changed, *some})
-        digest = digest_of([(at, prints[at].digest) for at in places])
+        digest = hash_of([(at, prints[at].digest) for at in places])
         sources = {name: each for at in places for name, each in needed[at].items()}
         if hash_with_sources(learner.code_hash + digest, sources) == source:
             return set(places)

@@ -1,4 +1,4 @@
-"""The source files that a learner rests on, found without importing them."""
+"""Finding the user's source files that a learner imports, without importing them."""
 
 import ast
 import hashlib
@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-FILE_MODULE = "own_learner"  # a file's name in its hash, and in Python if it cannot have its own
+FILE_MODULE = "own_learner"  # the module name of a file whose own name cannot be imported
 _NEVER_CARRIED = {"collab_env", "__main__", *sys.stdlib_module_names}
 
 
@@ -22,12 +22,12 @@ class Source(NamedTuple):
 
     @property
     def is_package(self) -> bool:
-        """Whether it is a package's own file."""
+        """Whether it is a package's ``__init__.py``."""
         return self.path.endswith("__init__.py")
 
 
 def read_source(path: Path) -> Source:
-    """A file, with the line ends that it would have on any system."""
+    """A file, with Unix line ends so that it hashes alike on every system."""
     return Source(str(path.absolute()), path.read_bytes().replace(b"\r\n", b"\n"))
 
 
@@ -60,7 +60,7 @@ def _places(top: str, roots: Sequence[Path]) -> Iterator[Path]:
 
 
 def gather(names: Iterable[str], roots: Sequence[Path]) -> dict[str, Source]:
-    """The user's own modules among ``names``, with all of their own that those import."""
+    """The user's own modules among ``names``, and those that they import in turn."""
     found: dict[str, Source] = {}
     waiting, seen = list(names), set()
     while waiting:
@@ -126,7 +126,7 @@ def _is_free(name: str) -> bool:
 
 
 def installed_digest(name: str) -> str:
-    """A hash of all the source of the installed package that a module is part of; else nothing."""
+    """A hash of the installed package that holds a module. Empty if it is not installed."""
     top = name.partition(".")[0]
     path = find(top, ()) or find(name, ())
     if top in _NEVER_CARRIED or path is None or not is_installed(path):

@@ -1,7 +1,8 @@
 """Where segments run: in local processes, or on a Dask cluster. Start at ``pool``.
 
-Either way a segment runs in a ``process`` of ours, so a learner that crashes takes nothing with it.
-That process is ``serving``, talks over ``pipes``, and is made cheap by ``forking``.
+Either way a segment runs in a child process, so a learner that crashes harms no other run.
+``process`` is the parent's side and ``serving`` the child's. They talk over ``pipes``, and
+``forking`` saves each run from importing torch again.
 """
 
 from contextlib import AbstractContextManager

@@ -17,7 +17,7 @@ from collab_env.train.extras import require
 
 CONNECT_SECONDS = 15
 _WATCH_SECONDS = 1.0
-_IDLE_SECONDS = 30.0  # after which a Dask worker lets its process, and that memory, go
+_IDLE_SECONDS = 30.0  # after which a Dask worker ends its child process, to free the memory
 
 
 @contextmanager
@@ -80,7 +80,7 @@ class _DaskPool:
 
 
 def _entry_point() -> Callable[[str, bytes], bytes]:
-    """A nested function travels as code, so it also runs where collab-env is absent, to say so."""
+    """The Dask task. A nested function is pickled as code, so it needs no collab-env to start."""
 
     def collab_env_task(version: str, message: bytes) -> bytes:
         from distributed import get_worker
@@ -100,7 +100,7 @@ def _entry_point() -> Callable[[str, bytes], bytes]:
 
 
 _LOCK = threading.Lock()
-_IDLE: dict[Worker, threading.Timer] = {}  # our workers in this process, and what will end each
+_IDLE: dict[Worker, threading.Timer] = {}  # each idle child process, and the timer that ends it
 
 
 def on_worker(dask_worker: Any, message: bytes) -> bytes:
@@ -109,7 +109,7 @@ def on_worker(dask_worker: Any, message: bytes) -> bytes:
     key = dask_worker.get_current_task()
 
     def report(news: News) -> None:
-        with suppress(Exception):  # news is not worth a run
+        with suppress(Exception):  # a lost progress report must not fail the run
             dask_worker.log_event(topic, {"news": (number, news)})
 
     with _borrowed() as worker, ThreadPoolExecutor(1) as thread:

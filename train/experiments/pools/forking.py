@@ -15,20 +15,21 @@ from collab_env.train.experiments.pools.pipes import Pipes
 from collab_env.train.experiments.pools.segments import Segment
 
 OPEN_FILES = "/proc/self/fd"
-_UNTIL_EXIT: list[object] = []  # private names are cleared first, while the others still work
+# At exit Python clears a module's private names first, so ``os`` and ``gc`` still work in __del__.
+_UNTIL_EXIT: list[object] = []
 _SIGNALLED = 128  # as in a shell, an exit status of this plus n stands for the signal n
 
 
 def can_fork() -> bool:
-    """Windows cannot, and the system libraries of macOS may crash in a forked process."""
+    """Whether forking is safe. Windows cannot fork, and the libraries of macOS may crash if so."""
     return sys.platform == "linux" and hasattr(os, "fork")
 
 
 def fork_for_each_run(pipes: Pipes) -> Segment:
-    """Returns only in a forked process, with the segment that it is to run.
+    """The fork server's loop. It returns only in a forked process, with the segment to run there.
 
-    If such a process ends badly it may leave half a message in the pipe, so the server then exits
-    too, with a status from which ``status_of_run`` reads the run's.
+    A run that crashes may leave half a message in the pipe, so the server then exits too.
+    ``status_of_run`` recovers the run's exit status from the server's.
     """
     from collab_env.train.experiments.worker import warm_up
 
@@ -59,9 +60,9 @@ def status_of_run(status: int) -> int:
 class _QuickExit:
     """Spares a forked process most of the second that Python takes to free torch as it exits.
 
-    The libraries' objects are frozen, so Python frees only the run's. It then clears the modules,
-    the latest first, and this is finalised with ours. If a file of the run is still open by then,
-    a library holds it, so all is freed after all.
+    ``gc.freeze`` hides the libraries' objects from the collector, so it frees only the run's.
+    This object is finalised after the user's modules. If one of the run's files is still open then,
+    a library must hold it, so we unfreeze and let Python flush it.
     """
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Process groups, by which a learner's own processes end with it. Windows has none."""
+"""Ending the processes that a learner starts, through its process group. Windows has none."""
 
 import os
 import signal
@@ -8,7 +8,7 @@ from typing import NoReturn
 
 
 def end_group(leader: int | None, patience: float = 0.0) -> None:
-    """Kill what is left of another process's group, unless it ends within some seconds."""
+    """Wait up to ``patience`` seconds for another process's group to end, and then kill it."""
     if leader and hasattr(os, "killpg"):
         deadline = time.monotonic() + patience
         with suppress(OSError):  # nothing is left

@@ -20,7 +20,7 @@ from typing import IO, Any
 from collab_env.train.experiments.pools.segments import Segment
 
 KEYBOARD = "COLLAB_ENV_KEYBOARD"  # a variable with the descriptor of the parent's standard input
-_GREETING = b"collab-env worker\n"  # what comes before it was printed as Python started
+_GREETING = b"collab-env worker\n"  # marks the end of what Python printed as it started
 
 
 def await_greeting(messages: IO[bytes]) -> None:
@@ -58,7 +58,7 @@ class Pipes:
             return None
 
     def wait_until_closed(self) -> None:
-        """For a process that takes no more segments. It holds no lock, so Python can exit."""
+        """Block until the parent closes the pipe. Python can still exit meanwhile."""
         os.read(self._inbox.fileno(), 1)
 
     def send(self, kind: str, content: Any = None) -> None:
@@ -66,7 +66,7 @@ class Pipes:
         self._write(pickle.dumps((kind, content), protocol=5))
 
     def withhold_from_children(self) -> None:
-        """A process that a learner forks must not hold the pipe, which would hide our death."""
+        """Close the pipe in any process that a learner forks, or the parent could miss our exit."""
         if hasattr(os, "register_at_fork"):
             nothing, writing = self._nothing, self._outbox.fileno()
             os.register_at_fork(after_in_child=lambda: os.dup2(nothing, writing))

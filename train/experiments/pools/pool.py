@@ -1,4 +1,4 @@
-"""What a pool does, and the pool of local processes."""
+"""The interface of a pool, and the pool of local processes."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor

@@ -28,7 +28,7 @@ _SETTINGS = {
     "MPLBACKEND": "agg",
     "PYTORCH_NVML_BASED_CUDA_CHECK": "1",  # torch's other check bars CUDA in a forked process
 }
-_KILLED = (None, -1, -9, -15)  # from outside, unlike a crash, which would only happen again
+_KILLED = (None, -1, -9, -15)  # exit statuses worth a retry; a crash would only happen again
 _OUT_OF_MEMORY = -9  # the signal with which the system then kills a process
 _BROKEN = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 _START = (
@@ -51,8 +51,8 @@ class _Kind(NamedTuple):
 class Worker:
     """Carries out one segment at a time.
 
-    Importing torch takes longer than a short run, so it keeps a process that has done so: the one
-    that our own learners share, or the one from which the runs of users' learners are forked.
+    Importing torch takes longer than a short run, so it keeps one process alive between segments.
+    Our own learners run in that process, and each run of a user's learner is forked from it.
     With ``keyboard``, its runs may read this process's standard input, as a debugger does.
     """
 
@@ -126,7 +126,7 @@ class Worker:
         return self._child, is_new
 
     def _follow(self, child: Any, report: Report) -> tuple[str, Any]:
-        """Pass on the news, up to a message that ends something."""
+        """Pass on progress reports, and return the first message of any other kind."""
         while True:
             kind, content = pickle.load(child.stdout)
             if kind == "started":
@@ -137,7 +137,7 @@ class Worker:
                 return kind, content
 
     def _await_exit(self, child: Any) -> str:
-        """Wait until a run's own process has ended. Says what went wrong, if anything did."""
+        """Wait until a run's own process has ended. Returns what went wrong, or an empty text."""
         overdue = threading.Timer(EXIT_SECONDS, self.stop)
         start = time.monotonic()
         overdue.start()
@@ -157,7 +157,7 @@ class Worker:
         return "" if status == 0 else _ending(status)
 
     def _last_status(self, child: Any) -> int | None:
-        """How a process that has closed its pipe ended, if it did."""
+        """The exit status of a process that has closed its pipe, or None if it has not ended."""
         with suppress(subprocess.TimeoutExpired):
             child.wait(serving.INTERRUPTED_SECONDS)
         if (status := child.returncode) == 0:
@@ -179,7 +179,7 @@ def _kind_for(run: Run) -> _Kind:
 
 def _start(serve: Callable[[], object], keyboard: bool) -> Any:
     environment = os.environ | _SETTINGS
-    # Dask sets this to have freed memory handed back at once; training then waits on it.
+    # Dask sets this so that freed memory goes back to the system at once, which slows training.
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     inherited = []
     if keyboard and os.name == "posix":

@@ -27,7 +27,7 @@ class Segment(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """A segment that raised. If the checkpoint is to blame, ``text`` says in what way."""
+    """A segment that failed. ``text`` is its traceback, or what is wrong with its checkpoint."""
 
     text: str
     of_checkpoint: bool = False
@@ -37,7 +37,7 @@ Outcome = records.SegmentResult | Failure
 
 
 def run_segment(segment: Segment, listener: Listener = SILENT) -> Outcome:
-    """Advance a run. Checkpoints are stamped and checked here, where the packages are."""
+    """Advance a run. Checkpoints are stamped and checked here, by the worker's versions."""
 
     def advanced() -> Outcome:
         from collab_env.train.experiments.worker import advance

@@ -1,4 +1,4 @@
-"""The life of a worker process. Each ``serve`` function is the whole of one kind of process.
+"""A worker process, from the inside. Each ``serve`` function is the main loop of one kind.
 
 Our own learners share a process. A run of a user's learner has one to itself, which starts clean
 and ends as a script does. Either ends when its pipe closes, as it does if the parent dies.
@@ -22,7 +22,7 @@ from collab_env.train.experiments.pools.segments import Outcome, Segment, outcom
 from collab_env.train.trials.budget import BudgetSpent
 from collab_env.train.trials.ending import interrupt_main
 
-INTERRUPTED_SECONDS = 5.0  # that a process has to exit in, once it is interrupted
+INTERRUPTED_SECONDS = 5.0  # how long an interrupted process has to exit, before it is killed
 
 
 def serve_built_in() -> None:
@@ -57,9 +57,9 @@ def serve_forked_runs() -> list[object]:
 
 
 def _run_as_script(pipes: Pipes, segment: Segment) -> list[object]:
-    """Returns what the main module must keep, as a script keeps its variables.
+    """Run a user's learner, and return the objects that the main module must keep until exit.
 
-    Python flushes an open file that it finds there, but may not flush one in cyclic garbage.
+    Python flushes the open files that a module refers to, but may not flush those in a cycle.
     """
     kept: list[object] = []
     closed = threading.Event()
