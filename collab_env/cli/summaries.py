@@ -51,10 +51,10 @@ def _show(results: Results) -> None:
         show_table(*tables.budget_table(results))
     else:
         _show_scenarios(results)
+    if (table := structure.table(results)).rows:
+        say(structure.TITLE, "bold")
+        show([table, structure.NOTE + "\n"])
     if results.suite:
-        if (table := structure.suite_table(results)).rows:
-            say(structure.TITLE, "bold")
-            show([table, structure.NOTE + "\n"])
         say(standings.title(results.suite), "bold")
         show(standings.division_tables(results.suite, results.standings))
         for words in (standings.notes, standings.conclusions):

@@ -27,26 +27,19 @@ class Drawing(NamedTuple):
     caption: str
 
 
-class Exported(NamedTuple):
-    """A table that is also written as Markdown and LaTeX. With a title, the page folds it away.
+class Listing(NamedTuple):
+    """A table, with more said of how to show it.
 
-    ``latex`` is the text of its LaTeX file, where a plain ``tabular`` will not do. Else ``scope``,
-    if there is one, says in both files what the numbers are over.
+    Attributes:
+        title: If it has one, the page folds it away under that.
+        name: If it has one, it is also written as ``NAME.md`` and ``NAME.tex``.
+        latex: The text of the latter, where a plain ``tabular`` will not do.
     """
 
-    name: str
     table: Table
     title: str = ""
+    name: str = ""
     latex: str = ""
-    scope: str = ""
 
 
-class Folded(NamedTuple):
-    """A table that the reader can open and close."""
-
-    title: str
-    table: Table
-    open: bool
-
-
-Block = Heading | Findings | Drawing | Exported | Folded | Table | str  # a plain string is a note
+Block = Heading | Findings | Drawing | Listing | Table | str  # a plain string is a note

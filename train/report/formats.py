@@ -32,20 +32,16 @@ def without_repeats(table: Table) -> tuple[Table, str]:
 
     If only the labels differ, the rows become one.
     """
-    columns = [list(dict.fromkeys(column)) for column in zip(*table.rows, strict=True)]
-    kept = [n for n, values in enumerate(columns) if len(values) > 1]
     if len(table.rows) < 2:
         return table, ""
-    if all(n < table.labels for n in kept):
+    columns = [list(dict.fromkeys(column)) for column in zip(*table.rows, strict=True)]
+    kept = [n for n, values in enumerate(columns) if len(values) > 1]
+    if (labels := sum(n < table.labels for n in kept)) == len(kept):
         return table._replace(rows=[tuple(map(", ".join, columns))]), ""
     header, *rows = (tuple(row[n] for n in kept) for row in (table.header, *table.rows))
-    pairs = zip(table.header, columns, strict=True)
-    same = "; ".join(
-        f"{name} = {value}" for name, (value, *others) in pairs if value and not others
-    )
-    return Table(
-        header, rows, sum(n < table.labels for n in kept)
-    ), same and f"In every row: {same}."
+    first = enumerate(zip(table.header, table.rows[0], strict=True))
+    same = "; ".join(f"{name} = {value}" for n, (name, value) in first if value and n not in kept)
+    return Table(header, rows, labels), same and f"In every row: {same}."
 
 
 def to_markdown(table: Table, note: str = "") -> str:

@@ -4,19 +4,11 @@ from collections.abc import Iterator
 
 from collab_env.baselines.explaining.wording import percent
 from collab_env.train.experiments.suites import Suite
-from collab_env.train.leaderboard.knowledge import RULE_NOTES
 from collab_env.train.leaderboard.standings import ENTRY
-from collab_env.train.report import (
-    curves,
-    glossary,
-    groups,
-    standings,
-    structure,
-    suite_figures,
-    tables,
-)
-from collab_env.train.report.blocks import Block, Drawing, Exported, Findings, Heading
+from collab_env.train.report import curves, groups, standings, structure, suite_figures, tables
+from collab_env.train.report.blocks import Block, Drawing, Findings, Heading, Listing
 from collab_env.train.report.formats import step_count
+from collab_env.train.report.glossary import LEARNERS, explain_rules
 from collab_env.train.report.leaderboard_tex import leaderboard_tex
 from collab_env.train.report.results import Results, ScenarioResults
 
@@ -33,24 +25,17 @@ def overview(results: Results) -> Iterator[Block]:
         yield Findings(list(standings.conclusions(suite, lines)))
         for part in standings.division_tables(suite, lines):
             yield Heading(part) if isinstance(part, str) else part
-        whole = standings.standings_table(suite, lines)
-        yield Exported(
-            "leaderboard",
-            whole,
-            "Both divisions in one order",
-            leaderboard_tex(suite, lines),
-            standings.scope(suite),
-        )
-        notes = standings.notes(suite, lines)  # the page explains each rule where it first appears
-        yield " ".join(note for note in notes if note not in RULE_NOTES.values())
-        if entries := [line.learner for line in lines if line.kind == ENTRY]:
-            yield f"The other entries come with collab-env. {glossary.explain_entries(entries)}"
+        whole, latex = standings.standings_table(suite, lines), leaderboard_tex(suite, lines)
+        yield Listing(whole, "Both divisions in one order", "leaderboard", latex)
+        yield " ".join(standings.notes(suite, lines))
+        entries = {line.learner for line in lines if line.kind == ENTRY}
+        yield " ".join(f"{name} is {what}." for name, what in LEARNERS.items() if name in entries)
         figure = suite_figures.score_figure(suite, lines, results.learners)
         yield Drawing("scores", figure, "The score at each budget.")
     yield from _by_group(suite, results) if suite and suite.drawn else _by_scenario(results)
-    if suite and (table := structure.suite_table(results)).rows:
+    if (table := structure.table(results)).rows:
         yield Heading(structure.TITLE)
-        yield Exported("structure", table, scope=standings.scope(suite))
+        yield Listing(table, name="structure")
         yield structure.NOTE
 
 
@@ -63,12 +48,13 @@ def _by_scenario(results: Results) -> Iterator[Block]:
         )
     yield Heading("Gap against budget")
     yield Drawing("gaps", curves.gap_figure(results), caption)
-    yield Exported("table", tables.main_table(results))
-    yield tables.main_note(results)
+    yield Listing(table := tables.main_table(results), name="table")
+    yield tables.SEEDS_NOTE + tables.IQM_NOTE * ("IQM" in table.header)
+    yield explain_rules(results.scenarios)
 
 
 def _by_group(suite: Suite, results: Results) -> Iterator[Block]:
-    lines, learners, scope = results.standings, results.learners, standings.scope(suite)
+    lines, learners = results.standings, results.learners
     yield Heading("The share of systems within each gap")
     yield Drawing(
         "profile",
@@ -82,9 +68,9 @@ def _by_group(suite: Suite, results: Results) -> Iterator[Block]:
         suite_figures.group_figure(suite, lines, learners),
         "The score on each kind of system, and a small mark for each run.",
     )
-    yield Exported("groups", groups.group_table(suite, lines), scope=scope)
-    yield groups.note(suite)
-    yield Exported("table", tables.budget_table(results), "Every system's gaps", scope=scope)
+    yield Listing(groups.group_table(suite, lines), name="groups")
+    yield f"{groups.note(suite)} {explain_rules(results.asked)}"
+    yield Listing(tables.budget_table(results), "Every system's gaps", "table")
 
 
 def featured(results: Results) -> list[tuple[ScenarioResults, str]]:

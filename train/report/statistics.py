@@ -9,7 +9,6 @@ import numpy as np
 
 LEVELS = (0.01, 0.001)
 RESAMPLES = 10_000
-MIN_SEEDS = 5  # with fewer, the interval would be the range of the seeds
 
 
 def iqm_and_interval(gaps: np.ndarray) -> tuple[float, float, float]:

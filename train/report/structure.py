@@ -1,6 +1,6 @@
 """Learned against optimal thresholds on the clearing problem: by run, and over a learner's runs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from collab_env.baselines.explaining.wording import Table
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.model.clearing import ClearingProblem
 from collab_env.train.report.formats import step_count
-from collab_env.train.report.results import Results, ScenarioResults, structure_of
+from collab_env.train.report.results import Results, structure_of
 
 TITLE = "Do the learners find the structure of the optimum?"
 NOTE = (
@@ -24,34 +24,24 @@ NOTE = (
 HEADER = ("Threshold form", "Monotone", "Threshold error")
 
 
-def over_runs(structures: Sequence[Structure]) -> tuple[str, str, str]:
-    """The cells under ``HEADER``."""
-    return (
-        f"{sum(each.threshold_form for each in structures)} of {len(structures)}",
-        f"{sum(each.monotone for each in structures)} of {len(structures)}",
-        f"{np.mean([each.threshold_error for each in structures]):,.2f}",
-    )
-
-
-def scenario_table(scenario: ScenarioResults) -> Table:
-    """Each learner's measures at each budget, over all its seeds."""
-    rows = [(scenario.label(group), *over_runs(group.structures)) for group in scenario.scored]
-    return Table(("Learner", *HEADER), rows, 1)
-
-
-def suite_table(results: Results) -> Table:
-    """The same over a suite's systems, with each size apart, since the error is in jobs."""
+def table(results: Results) -> Table:
+    """The measures over all seeds of each scenario; or over a suite's systems of each size."""
     sizes = {case.name: case.size for case in results.suite.cases()} if results.suite else {}
     pooled: dict[tuple[str, str, str], list[Structure]] = {}
     for scenario in results.asked:
         for group in (each for each in scenario.groups if each.structures):
-            key = sizes.get(scenario.name) or "all", group.learner, step_count(group.budget)
+            key = sizes.get(scenario.name) or scenario.name, group.learner, step_count(group.budget)
             pooled.setdefault(key, []).extend(group.structures)
-    rows = [(*key, *over_runs(structures)) for key, structures in pooled.items()]
-    return Table(("Systems", "Learner", "Budget", *HEADER), rows, 3)
+    rows = []
+    for key, runs in pooled.items():
+        counts = sum(run.threshold_form for run in runs), sum(run.monotone for run in runs)
+        error = np.mean([run.threshold_error for run in runs])
+        rows.append((*key, *(f"{count} of {len(runs)}" for count in counts), f"{error:,.2f}"))
+    where = "Systems" if any(sizes.values()) else "Scenario"
+    return Table((where, "Learner", "Budget", *HEADER), rows, 3)
 
 
-def reference_structure(name: str, problem: ClearingProblem) -> Structure:
+def _reference(name: str, problem: ClearingProblem) -> Structure:
     """The structure of a reference policy, within the problem's queue."""
     policy = ReferencePolicy(name, problem.system, "collaborate")
     i, ell = np.arange(problem.queue)[:, None], np.arange(problem.system.c1)
@@ -63,7 +53,7 @@ def threshold_rows(results: Results) -> Iterator[dict[str, Any]]:
     for scenario in results.scenarios:
         if not isinstance(problem := scenario.problem, ClearingProblem):
             continue
-        optimal, heuristic = (reference_structure(n, problem) for n in ("optimal", "heuristic"))
+        optimal, heuristic = (_reference(n, problem) for n in ("optimal", "heuristic"))
         below = ExactSystem(problem.system).collaborate_below
         for run in (run for group in scenario.groups for run in group.finished):
             assert run.structure is not None

@@ -12,68 +12,41 @@ from collab_env.baselines.scoring.reference_policies import PAPER_POLICIES
 from collab_env.train.experiments import records
 from collab_env.train.report.formats import NONE, step_count
 from collab_env.train.report.results import FINISHED, Group, Outcome, Results, ScenarioResults
-from collab_env.train.report.statistics import (
-    LEVELS,
-    MIN_SEEDS,
-    RESAMPLES,
-    iqm_and_interval,
-    settling,
-)
+from collab_env.train.report.statistics import LEVELS, RESAMPLES, iqm_and_interval, settling
 
-_SPREAD = ("Median", "Mean", "Best", "Worst")
+_LEAST_SEEDS = 5  # with fewer, the interval would be the range of the seeds
+SEEDS_NOTE = "These are the final gaps over seeds. Each is exact, so only the seeds are a sample."
+IQM_NOTE = (
+    " IQM is the interquartile mean, which leaves out the best and the worst quarter of the seeds. "
+    f"Its interval is a 95% percentile bootstrap of {RESAMPLES:,} resamples, which with 5 to 10 "
+    "seeds covers only about 84–90% of the time: read it beside the worst seed."
+)
 
 
 def main_table(results: Results) -> Table:
     """Each learner's gap over seeds, beside the reference policies."""
-    scenarios = results.scenarios
-    named = (name for each in scenarios for name in each.references[None] if name != "optimal")
-    names, rows = list(dict.fromkeys(named)), []
-    statistics = _statistics(results)
-    for scenario in scenarios:
+    learned, rules = [], []
+    for scenario in results.scenarios:
         scores = scenario.references[None]
-        rules = [percent(scores[name].gap) if name in scores else NONE for name in names]
+        gaps = {PAPER_POLICIES.get(n, n): percent(scores[n].gap) for n in scores if n != "optimal"}
         for group in scenario.groups:
-            cells = _over_seeds(group)
-            over_seeds = (cells.get(name, NONE) for name in statistics)
-            rows.append(
-                (scenario.name, group.learner, step_count(group.budget), *over_seeds, *rules)
-            )
-    header = ["Scenario", "Learner", "Budget", *statistics]
-    return Table((*header, *(PAPER_POLICIES.get(name, name) for name in names)), rows, 3)
-
-
-def _statistics(results: Results) -> list[str]:
-    """The columns that the seeds are enough for."""
-    most = _most_seeds(results)
-    spread = _SPREAD if most > 1 else ("Gap",)
-    return ["Seeds", *spread, *["IQM", "Interval of the IQM"] * (most >= MIN_SEEDS)]
-
-
-def _most_seeds(results: Results) -> int:
-    return max(len(group.finished) for each in results.scenarios for group in each.groups)
-
-
-def main_note(results: Results) -> str:
-    """What the statistics of ``main_table`` are."""
-    note = "The numbers are final gaps. Each is exact, so only the seeds are a sample."
-    if _most_seeds(results) < MIN_SEEDS:
-        return f"{note} With fewer than {MIN_SEEDS} seeds, no interval is given here."
-    return (
-        f"{note} IQM is the interquartile mean: the mean without the best and worst quarter of the "
-        f"seeds, rounded down. Its interval is a 95% percentile bootstrap of {RESAMPLES:,} "
-        "resamples, which with 5 to 10 seeds covers only about 84–90% of the time: read it beside "
-        "the worst seed."
-    )
+            names = {"Scenario": scenario.name, "Learner": group.learner}
+            learned.append(names | {"Budget": step_count(group.budget)} | _over_seeds(group))
+            rules.append(gaps)
+    header = tuple(dict.fromkeys(key for cells in learned + rules for key in cells))
+    rows = (own | beside for own, beside in zip(learned, rules, strict=True))
+    return Table(header, [tuple(row.get(key, NONE) for key in header) for row in rows], 3)
 
 
 def _over_seeds(group: Group) -> dict[str, str]:
+    """The statistics that the seeds are enough for."""
     gaps, planned = group.gaps(), len(group.outcomes)
     cells = {"Seeds": str(planned) if len(gaps) == planned else f"{len(gaps)} of {planned}"}
     if len(gaps):
-        spread = np.median(gaps), gaps.mean(), gaps.min(), gaps.max()
-        cells |= {name: percent(float(gap)) for name, gap in zip(_SPREAD, spread, strict=True)}
-        cells["Gap"] = cells["Median"]
-    if len(gaps) >= MIN_SEEDS:
+        cells["Median"] = percent(float(np.median(gaps)))
+    if len(gaps) > 1:
+        cells |= {"Best": percent(gaps.min()), "Worst": percent(gaps.max())}
+    if len(gaps) >= _LEAST_SEEDS:
         iqm, *ends = map(percent, iqm_and_interval(gaps))
         cells |= {"IQM": iqm, "Interval of the IQM": " to ".join(ends)}
     return cells

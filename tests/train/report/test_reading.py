@@ -11,6 +11,7 @@ from collab_env import System
 from collab_env.baselines.explaining.wording import Table
 from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import find_suite
+from collab_env.train.learners import catalogue
 from collab_env.train.report import glossary, tables
 from collab_env.train.report.formats import without_repeats
 from collab_env.train.report.opening import opening
@@ -60,7 +61,8 @@ def test_every_link_leads_to_a_file_and_every_file_is_linked(tmp_path, env):
     text = follow_links(folder)
     assert (folder / "thresholds.csv").exists() == (env == "clearing")
     assert glossary.PROBLEMS[env] in text
-    assert "π4 collaborates if a specialist is free." in text
+    assert "IQM" not in text
+    assert "π4 does when a specialist is free." in text
 
 
 @pytest.mark.slow
@@ -87,6 +89,10 @@ def test_the_report_of_a_part_says_so_and_links_even_an_earlier_reports_figure(t
 @pytest.mark.parametrize("env", PROBLEMS)
 def test_every_argument_has_a_meaning(env):
     assert make_problem(env=env).arguments().keys() <= glossary._ARGUMENTS.keys()
+
+
+def test_every_built_in_learner_is_explained():
+    assert set(catalogue.names()) <= glossary.LEARNERS.keys()
 
 
 def results_of(top, **policies):
@@ -140,20 +146,18 @@ def test_no_winner_is_named_unless_the_seeds_bear_one_out(tmp_path, policies, ve
 @pytest.mark.parametrize(
     ("policies", "cells"),
     [
-        ([BAD], {"Gap": "6.15%"}),
-        ([GOOD, GOOD, BAD], {"Median": "0%", "Mean": "2.05%", "Best": "0%", "Worst": "6.15%"}),
+        ([BAD], {"Median": "6.15%"}),
+        ([GOOD, GOOD, BAD], {"Median": "0%", "Best": "0%", "Worst": "6.15%"}),
         (
             [GOOD] * 3 + [BAD] * 2,
-            {"Median": "0%", "Mean": "2.46%", "Best": "0%", "Worst": "6.15%"}
+            {"Median": "0%", "Best": "0%", "Worst": "6.15%"}
             | {"IQM": "2.05%", "Interval of the IQM": "0% to 6.15%"},
         ),
     ],
 )
 def test_a_statistic_is_given_only_where_the_seeds_are_enough(tmp_path, policies, cells):
-    results = results_of(tmp_path, a=policies)
-    header, (row,), _ = tables.main_table(results)
+    header, (row,), _ = tables.main_table(results_of(tmp_path, a=policies))
     assert dict(zip(header[4:-5], row[4:-5], strict=True)) == cells
-    assert ("IQM" in tables.main_note(results)) == ("IQM" in cells)
 
 
 def test_a_column_of_one_value_becomes_a_sentence():

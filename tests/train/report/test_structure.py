@@ -10,9 +10,9 @@ import pytest
 from collab_env.baselines.explaining.learned_thresholds import MEASURES, read_structure
 from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.model.catalogue import make_problem
+from collab_env.train.report import structure
 from collab_env.train.report.problems import section_for
 from collab_env.train.report.results import load_results, structure_of
-from collab_env.train.report.structure import threshold_rows
 from collab_env.train.report.summary import summarise_folder
 from tests.commands import python
 from tests.train.folders import STORED
@@ -95,17 +95,18 @@ def test_each_run_has_the_measures_and_a_row_for_each_level(folder):
 
 def test_a_row_has_the_optimal_threshold_and_the_heuristics(tmp_path):
     write_folder(tmp_path, [(entry(make_problem("heuristic-trap")), "cutoff")])
-    rows = threshold_rows(load_results(tmp_path))
+    rows = structure.threshold_rows(load_results(tmp_path))
     found = [(row["learned"], row["optimal"], row["heuristic"]) for row in rows]
     assert found == [(10, INF, INF), (10, 7, 0), (10, 5, 0)]
 
 
 def test_thresholds_and_measures_are_shown_over_all_seeds(folder):
-    _, thresholds, measures = section_for(load_results(folder).scenarios[0]).summary()
+    results = load_results(folder)
+    _, thresholds = section_for(results.scenarios[0]).summary()
     assert thresholds.header == ("l", "optimal", "π′", "mine")
     learned = [row[-1] for row in thresholds.rows]
     assert learned == ["∞", "∞ (28–∞)", "12* (10–13)", "11* (11*–15), 1 mixed"]
-    assert measures.rows == [("mine", "2 of 3", "1 of 3", "1.83")]
+    assert structure.table(results).rows == [("default", "mine", "10³", "2 of 3", "1 of 3", "1.83")]
 
 
 @pytest.mark.parametrize("number", [1, 2, 3])

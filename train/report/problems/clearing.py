@@ -10,16 +10,12 @@ from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.explaining.learned_thresholds import LEGEND, RARE, read_thresholds
 from collab_env.baselines.explaining.wording import Table, direction, level_runs
 from collab_env.model.clearing import ClearingProblem
-from collab_env.train.report import maps, structure
+from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
-from collab_env.train.report.blocks import Block, Drawing, Folded, Heading
+from collab_env.train.report.blocks import Block, Drawing, Heading, Listing
 from collab_env.train.report.problems.base import Section
 from collab_env.train.report.results import Group, Outcome, ScenarioResults
 
-_OVER_SEEDS = (
-    "l is the number of jobs at station 2. A learner's threshold is the median over its seeds, "
-    "with their range in brackets if they differ."
-)
 _MOST_OPEN = 8  # rows of thresholds; a longer table is folded away
 _MOST_MARKED = 100  # on a longer queue, a dot for a tie would be wider than its cell
 
@@ -27,7 +23,10 @@ _MOST_MARKED = 100  # on a longer queue, a dot for a tie would be wider than its
 class ClearingSection(Section):
     """Learned against optimal thresholds."""
 
-    legend = f"{_OVER_SEEDS} {LEGEND}\n{structure.NOTE}"
+    legend = (
+        "l is the number of jobs at station 2. A learner's threshold is the median over its seeds, "
+        f"with their range in brackets if they differ. {LEGEND}"
+    )
 
     def __init__(self, scenario: ScenarioResults) -> None:
         super().__init__(scenario)
@@ -39,8 +38,6 @@ class ClearingSection(Section):
         largest = " at the largest budget" * self.scenario.has_budgets
         yield f"Thresholds{largest}. {direction(self._below)}"
         yield self._thresholds({g.learner: self._over_seeds(g) for g in self.scenario.longest})
-        if self.scenario.scored:
-            yield structure.scenario_table(self.scenario)
 
     def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
         marked = self._problem.queue <= _MOST_MARKED and not self._difference.all()
@@ -57,15 +54,13 @@ class ClearingSection(Section):
             maps.policy_figure(chart, policies, f"in under {RARE:.1%} of episodes"),
             f"{maps.POLICY_CAPTION} At a tie, both choices are optimal.",
         )
-        over_seeds = self._thresholds({self.scenario.label(g): self._over_seeds(g) for g in groups})
-        yield Folded("Thresholds", over_seeds, len(over_seeds.rows) <= _MOST_OPEN)
+        words, table = self.summary()
+        assert isinstance(table, Table)
+        yield table if len(table.rows) <= _MOST_OPEN else Listing(table, "Thresholds")
         for group in (each for each in groups if len(each.finished) > 1):
             seeds = {f"seed {run.record['seed']}": self._read(run) for run in group.finished}
-            title = f"Thresholds of {self.scenario.label(group)}, every seed"
-            yield Folded(title, self._thresholds(seeds), open=False)
-        yield f"{direction(self._below)} {_OVER_SEEDS} {LEGEND}"
-        yield structure.scenario_table(self.scenario)
-        yield structure.NOTE
+            yield Listing(self._thresholds(seeds), f"Thresholds of {group.learner}, every seed")
+        yield f"{words} {self.legend}"
         yield Heading("Where the excess cost arises")
         yield Drawing("excess", maps.excess_figure(chart, self.gap_parts()), maps.EXCESS_CAPTION)
 
@@ -93,9 +88,8 @@ def _median_and_range(thresholds: Sequence[float | None], readings: Sequence[str
     if len(set(readings)) == 1:
         return readings[0]
     plain = [reading.rstrip("†") for reading in readings]  # that mark is of one run's visits
-    ranked = [
-        plain[n] for _, n in sorted((t, n) for n, t in enumerate(thresholds) if t is not None)
-    ]
+    order = sorted((each, n) for n, each in enumerate(thresholds) if each is not None)
+    ranked = [plain[n] for _, n in order]
     if not ranked:
         return "mixed"
     spread = f" ({ranked[0]}–{ranked[-1]})" * (ranked[0] != ranked[-1])

@@ -65,7 +65,9 @@ class FamilySection(Section):
         yield Drawing(
             "parameters",
             _parameter_figure(self.scenario.name, tested),
-            "The mean gap over the test systems that share a value of one parameter.",
+            "The mean gap over the test systems that share a value of one parameter: the counts of "
+            "servers and specialists, c1 and c2; or the service rate with a specialist, or the "
+            "cost of time in the queue or at station 2, each over that of working alone.",
         )
         yield _worst_table(tested)
 
