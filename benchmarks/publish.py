@@ -1,7 +1,7 @@
 """Bring the docs up to date: ``python -m benchmarks.publish [results-NAME ...]``.
 
-``results-NAME`` is a reported folder of ``experiments/NAME.toml``. This copies its summary and the
-figures that the docs show, and redoes every ``<!-- table: NAME -->`` block.
+``results-NAME`` is the results folder of ``experiments/NAME.toml``. This copies its summary, and
+redoes every ``<!-- table: NAME -->`` block.
 """
 
 import re
@@ -9,21 +9,13 @@ import shutil
 import sys
 from pathlib import Path
 
-from PIL import Image
-
 from benchmarks.published_tables import DATA, TABLES
 from collab_env.checks import one_of
 from collab_env.train.report.formats import to_markdown
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FIGURES = {
-    "clearing": ("heuristic-trap-policies",),
-    "arrivals": (),
-    "triage": (),
-    "family": (),
-    "ingredients": (),
-}
+SUMMARIES = ("clearing", "arrivals", "triage", "family", "ingredients")
 
 
 def with_fresh_tables(page: str) -> str:
@@ -37,13 +29,10 @@ def with_fresh_tables(page: str) -> str:
 
 
 def copy(results: Path) -> None:
-    """Keep the summary, and the figures that the docs show in 256 colours."""
-    name = one_of("experiment", results.name.removeprefix("results-"), tuple(FIGURES))
+    """Keep a folder's summary, which the tables are made from."""
+    name = one_of("experiment", results.name.removeprefix("results-"), SUMMARIES)
     DATA.mkdir(exist_ok=True)
     shutil.copy(results / "summary.csv", DATA / f"{name}.csv")
-    for figure in FIGURES[name]:
-        picture = Image.open(results / "figures" / f"{figure}.png").convert("RGB")
-        picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(DATA / f"{figure}.png")
 
 
 if __name__ == "__main__":

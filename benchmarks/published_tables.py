@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import ablation, discounts
+from benchmarks import ablation, discounts, structure
 from benchmarks.leaderboard import EXPERIMENTS
 from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.baselines.scoring.evaluation import score
@@ -134,4 +134,5 @@ TABLES: dict[str, Callable[[], Table]] = {
     "ingredients": _ingredients,
     "general ingredients": _general_ingredients,
     "discounting": _discounting,
+    "structure": structure.table,
 }

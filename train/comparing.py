@@ -160,8 +160,6 @@ def carried_out(
     with claim(out, runs, single, notice) as places:
         if (suite := runs[0].suite) and suite.successor:
             notice(f"{suite.successor} has replaced {suite.label}; this run is of the older one")
-        for message in dict.fromkeys(m for run in runs if run.own for m in run.own.changes.notices):
-            notice(message)
         try:
             with open_pool(jobs, scheduler, notice) as pool, Bars(places) as bars:
                 drive(places, pool, seconds, bars)

@@ -104,7 +104,7 @@ class Run:
             "algorithm": self.algorithm,
             "preset": self.preset,
             "settings": self.settings,
-            "source": self.own and self.own.source,
+            **(self.own.describe() if self.own else {"source": None}),
             "suite": self.suite and self.suite.describe(),
         }
         return json.loads(json.dumps(described))

@@ -179,7 +179,7 @@ def _read_index(folder: Path) -> tuple[list[Entry], str]:
     for found in _files(folder, records.RUN):
         with suppress(records.DamagedError):
             record, place = records.read_record(found), found.parent.relative_to(folder).as_posix()
-            entries.append({"folder": place} | {key: record[key] for key in records.IDENTITY})
+            entries.append({"folder": place} | records.entry_of(record))
     return sorted(entries, key=key_of), f"{fault}; rebuilt it from {len(entries)} finished runs"
 
 

@@ -20,8 +20,8 @@ _RULES = {
 RULE_NOTES = {
     BLIND: "blind caps the jobs at the specialists' station, by a rule chosen on other draws.",
     "π′": "π′ is the heuristic of Lu, Lewis and Pender.",
-    "best fixed rule": "The best fixed rule is, for each system, the best of their four.",
-    "clearing-optimal": "clearing-optimal is their optimal rule, which ignores arrivals.",
+    "best fixed rule": "The best fixed rule is, for each system, the best of four simple rules.",
+    "clearing-optimal": "clearing-optimal would be optimal if no more jobs arrived.",
     "job-blind": "job-blind would be optimal if every job had the mean risk.",
     "queue-blind": "queue-blind is the best single threshold on a job's true risk.",
 }

@@ -6,6 +6,7 @@ import pytest
 
 from collab_env import SCENARIOS, System
 from collab_env.train.experiments.definition import define_experiment, read_experiment
+from collab_env.train.experiments.definition.learners import Typed
 from collab_env.train.experiments.definition.lenient_toml import MAX_BYTES
 from collab_env.train.experiments.plan import slug
 from collab_env.train.experiments.suites import SUITES
@@ -197,6 +198,12 @@ def test_version_1_of_a_suite_with_only_the_learner_named(name, scenarios, budge
 def test_nothing_may_change_a_suite(content, flags, cause):
     with pytest.raises(ValueError, match=f"leave out {cause}"):
         define_experiment(content, {"suite": "clearing", **flags})
+
+
+def test_a_built_in_learner_takes_a_list_from_a_file_or_a_flag(read):
+    in_file = read('learners = "ppo-general"\n[learner.ppo-general]\nnet_arch = [16, 8]')
+    typed = read('learners = "ppo-general"', set={"net_arch": Typed("[16,8]")})
+    assert list(in_file[0].settings["net_arch"]) == list(typed[0].settings["net_arch"]) == [16, 8]
 
 
 def test_a_suite_is_drawn_as_a_file_or_a_flag_says(read):

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import ablation, published_tables
 from benchmarks import leaderboard as remaking
-from benchmarks.publish import FIGURES
+from benchmarks.publish import SUMMARIES
 from collab_env.train.experiments.definition import read_experiment
 from collab_env.train.experiments.suites import SUITES, NamedSuite
 from collab_env.train.leaderboard import rows
@@ -31,7 +31,7 @@ def test_version_1_keeps_its_scores_and_names_its_successor(name, ppo, version):
     assert f"{name}-v2 has replaced {name}-v1" in run("leaderboard", name + version).out
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", SUMMARIES)
 def test_the_manual_has_every_run_of_its_experiments(name):
     planned = read_experiment(remaking.EXPERIMENTS / f"{name}.toml", {})
     keys = ("scenario", "learner", "seed", "budget")

@@ -101,7 +101,9 @@ def read_budgets(steps: Any) -> tuple[int, ...]:
 
 
 def _setting(key: str, value: Any) -> Any:
-    """Read a built-in learner's setting as a number, a bool or a word. The learner checks it."""
+    """Read a built-in learner's setting as a number, bool, word or list. The learner checks it."""
+    if isinstance(value, list | tuple) or (isinstance(value, Typed) and "[" in value):
+        return _free_form(key, value)
     is_word = isinstance(value, str) and word(value)[:1].isalpha()
     return word(value) if is_word and word(value) not in ("true", "false") else number(key, value)
 
