@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from collab_env.baselines.explaining.wording import Table
 from collab_env.train.experiments.suites import Suite
 from collab_env.train.leaderboard.knowledge import INFORMED
 from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Standing
 from collab_env.train.report import standings
-from collab_env.train.report.formats import NONE
+from collab_env.train.report.formats import to_latex
 from collab_env.train.report.latex import escape
 
 _FONTS = {YOURS: r"\textbf", ENTRY: r"\textrm", REFERENCE: r"\textit"}
@@ -21,7 +22,7 @@ def leaderboard_tex(suite: Suite, lines: Sequence[Standing]) -> str:
     text = [
         r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}. \input it inside a table.",
         r"\begin{minipage}{\linewidth}\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\medskip {escape(f'Scores on {standings.scope(suite)}')}\par\smallskip",
+        rf"\medskip {escape(standings.title(suite))}\par\smallskip",
         *_scores(suite, lines),
         *_comparisons(lines),
         r"\raggedright\scriptsize",
@@ -32,34 +33,26 @@ def leaderboard_tex(suite: Suite, lines: Sequence[Standing]) -> str:
 
 
 def _scores(suite: Suite, lines: Sequence[Standing]) -> list[str]:
-    """A panel for each division, with its own places."""
-    header, body = ["Place", "Learner", *standings.score_headings(suite)], []
+    """One ``tabular``, so that the columns line up, with a panel for each division."""
+    table = standings.standings_table(suite, lines)
+    header, body = ["Place", "Learner", *map(escape, table.header[table.labels :])], []
     for division, heading in standings.DIVISIONS.items():
-        if members := [line for line in lines if line.division == division]:
+        if any(line.division == division for line in lines):
             body += [r"\midrule", rf"\multicolumn{{{len(header)}}}{{l}}{{{heading}}} \\[2pt]"]
-        for line in members:
-            name = f"{_FONTS[line.kind]}{{{escape(line.learner)}}}"
-            scores = map(escape, standings.score_cells(suite, line))
-            body.append(_row([str(line.division_place or ""), name, *scores]))
-    return _tabular(header, body)
+        for line, row in zip(lines, table.rows, strict=True):
+            if line.division == division:
+                name = f"{_FONTS[line.kind]}{{{escape(line.learner)}}}"
+                cells = str(line.division_place or ""), name, *map(escape, row[table.labels :])
+                body.append(" & ".join(cells) + r" \\")
+    opening = rf"\begin{{tabular}}{{ll{'r' * (len(header) - 2)}}}\toprule"
+    return [opening, " & ".join(header) + r" \\", *body, r"\bottomrule\end{tabular}\par\medskip"]
 
 
 def _comparisons(lines: Sequence[Standing]) -> list[str]:
-    body = []
+    rows = []
     for line in lines:
         for other in line.comparisons:
-            ends = " to ".join(map(standings.format_ratio, other.ratio_interval or ())) or NONE
-            names = line.learner, standings.opponent(line, other)
-            body.append(_row([*map(escape, (*names, standings.format_ratio(other.ratio), ends))]))
-    header = ["Learner", "Against", "Ratio", "Paired 95% interval"]
-    return _tabular(header, [r"\midrule", *body]) if body else []
-
-
-def _tabular(header: Sequence[str], body: Sequence[str]) -> list[str]:
-    """Two columns of words, and then numbers."""
-    opening = rf"\begin{{tabular}}{{ll{'r' * (len(header) - 2)}}}\toprule"
-    return [opening, _row([*map(escape, header)]), *body, r"\bottomrule\end{tabular}\par\medskip"]
-
-
-def _row(cells: Sequence[str]) -> str:
-    return " & ".join(cells) + r" \\"
+            ratio, *ends = map(standings.format_ratio, (other.ratio, *(other.ratio_interval or ())))
+            rows.append((line.learner, standings.opponent(line, other), ratio, " to ".join(ends)))
+    table = Table(("Learner", "Against", "Ratio", "Paired 95% interval"), rows, 2)
+    return [to_latex(table) + r"\par\medskip"] if rows else []

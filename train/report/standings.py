@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from collab_env.baselines.explaining.wording import Table, percent
-from collab_env.train.experiments.suites import Suite
+from collab_env.train.experiments.suites import DrawnSuite, Suite
 from collab_env.train.leaderboard import knowledge
 from collab_env.train.leaderboard.scores import FLOOR, SHIFT, Score
 from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Neighbour, Standing
@@ -19,10 +19,9 @@ DIVISIONS = {
 
 def scope(suite: Suite) -> str:
     """What the scores are over, as a phrase that can follow "on"."""
-    if not suite.drawn:
+    if not isinstance(suite, DrawnSuite):
         return f"the {suite.label} suite"
-    name = "{label}, draw {draw}".format(label=suite.label, **suite.describe())
-    count = len(suite.cases())
+    name, count = f"{suite.label}, draw {suite.draw}", len(suite.cases())
     if not suite.whole:
         return f"the {count} systems of {name}"
     total, budgets = len(suite.whole.cases()), " and ".join(map(step_count, suite.budgets))
@@ -32,10 +31,7 @@ def scope(suite: Suite) -> str:
 
 def title(suite: Suite) -> str:
     """What the leaderboard is of."""
-    if suite.whole:
-        return f"Scores on {scope(suite)}"
-    draw = ", draw {draw}".format(**suite.describe()) if suite.drawn else ""
-    return f"Leaderboard of the {suite.name} suite, version {suite.version}{draw}"
+    return f"{'Scores on' if suite.whole else 'Leaderboard of'} {scope(suite)}"
 
 
 def division_tables(suite: Suite, lines: Sequence[Standing]) -> Iterator[str | Table]:
@@ -56,27 +52,18 @@ def standings_table(suite: Suite, lines: Sequence[Standing], division: str | Non
         number = line.division_place if division else line.place
         place = f"{MARK * (line.kind == YOURS)} {number or ''}".strip()
         name = f"({line.learner})" if line.kind == REFERENCE else line.learner
-        rows.append((place, name, line.knows, *score_cells(suite, line)))
-    header = "Place", "Learner", "Knows", *score_headings(suite)
+        interval = line.overall and line.overall.interval
+        ends = " to ".join(map(percent, interval)) if interval else NONE
+        by_budget = [
+            NEVER_UPDATED * (budget in line.never_updated) + _shown(score)
+            for budget, score in line.budgets.items()
+        ] or [""] * len(suite.budgets)
+        rows.append((place, name, line.knows, _shown(line.overall), ends, *by_budget))
+    budgets = (f"At {step_count(budget)}" for budget in suite.budgets)
+    header = "Place", "Learner", "Knows", "Score", "95% interval", *budgets
     if division == knowledge.GENERAL:  # they all know the same
         return Table(header[:2] + header[3:], [row[:2] + row[3:] for row in rows], 2)
     return Table(header, rows, 3)
-
-
-def score_headings(suite: Suite) -> list[str]:
-    """The headings of ``score_cells``."""
-    return ["Score", "95% interval", *(f"At {step_count(budget)}" for budget in suite.budgets)]
-
-
-def score_cells(suite: Suite, line: Standing) -> list[str]:
-    """A line's score, its interval, and its score at each budget. A rule has no budgets."""
-    interval = line.overall and line.overall.interval
-    by_budget = [
-        NEVER_UPDATED * (budget in line.never_updated) + _shown(score)
-        for budget, score in line.budgets.items()
-    ]
-    ends = " to ".join(map(percent, interval)) if interval else NONE
-    return [_shown(line.overall), ends, *(by_budget or [""] * len(suite.budgets))]
 
 
 def notes(suite: Suite, lines: Sequence[Standing]) -> Iterator[str]:

@@ -101,3 +101,11 @@ def test_a_part_is_scored_says_that_it_is_one_and_is_reported_later(tmp_path):
     later = json.loads(run("report", tmp_path, "--json").out)
     assert later["scores"]["q-learning"]["overall"]["score"] == pytest.approx(a - 0.01)
     assert said in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_part_may_be_followed_by_one_with_another_budget(tmp_path):
+    for steps in (10**4, 10**3):
+        runs = define_experiment({}, TUNING | {"systems": 1, "steps": steps})
+        with claim(tmp_path, runs, False, print) as found:
+            assert [each.steps for each in found] == [steps]
+    assert len(read_entries(tmp_path)) == 2
