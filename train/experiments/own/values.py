@@ -2,6 +2,7 @@
 
 import functools
 import io
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Collection, Iterable, Iterator
@@ -73,7 +74,7 @@ def values_of(modules: Collection[str]) -> dict[Place, Value]:
 
     for module in sorted(modules):
         for name, held in list(vars(sys.modules[module]).items()):
-            if not (name.startswith("__") or isinstance(held, ModuleType)):
+            if not (name.startswith("__") or isinstance(held, ModuleType) or held is os.environ):
                 visit((module, name), held)
     return found
 
