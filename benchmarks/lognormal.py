@@ -63,7 +63,7 @@ def simulate(
     desk: Desk, bands: Sequence[dict[str, int]], within: float, jobs: int, cv: float | None = None
 ) -> dict[str, np.ndarray]:
     """Each metric of ``solve``, for each batch of jobs. With no ``cv``, service is exponential."""
-    random, system = np.random.default_rng(0), desk.system
+    random, system, patience = np.random.default_rng(0), desk.system, desk.system.patience
     gaps, patiences, sizes = random.exponential(size=(3, jobs))
     if cv:
         sigma = math.sqrt(math.log(1 + cv**2))
@@ -71,7 +71,7 @@ def simulate(
     network = ciw.create_network(
         arrival_distributions=[_Drawn(gaps / desk.arrival_rate)],
         service_distributions=[_Handling(desk, bands, sizes)],
-        reneging_time_distributions=[_Drawn(patiences * desk.patience) if desk.patience else None],
+        reneging_time_distributions=[_Drawn(patiences * patience) if patience else None],
         number_of_servers=[system.c1],
         queue_capacities=[desk.room],
     )
@@ -82,7 +82,7 @@ def simulate(
     for job in simulation.get_all_individuals():
         (record,), row = job.data_records, rows[job.id_number - 1]
         if record.record_type == "renege":
-            row[:3] = system.h0 * record.waiting_time + desk.abandon_cost, record.waiting_time, 1
+            row[:3] = system.h0 * record.waiting_time + system.abandon_cost, record.waiting_time, 1
         elif record.record_type == "service":
             wait, holding = record.waiting_time, system.h2 if job.sent else system.h1
             cost = system.h0 * wait + holding * record.service_time
@@ -90,7 +90,7 @@ def simulate(
     cost, wait, left, in_time, served, sent, held = rows.reshape(BATCHES, -1, 7).mean(axis=1).T
     return {
         "cost_rate": cost * desk.arrival_rate,
-        "mean_wait": wait if desk.patience else wait / served,
+        "mean_wait": wait if patience else wait / served,
         "abandoned": left,
         "service_level": in_time,
         "sent": sent / served,

@@ -35,22 +35,22 @@ class Request(NamedTuple):
         given: The names of the arguments that were given. The rest are the scenario's.
         ties: Where a tie goes.
         wages: What one of each of ``SERVERS`` is paid for a unit of time, if that was given.
+        answer_within: With arrivals, the time of the service level, if one is wanted.
+        target: The service level that a roster must reach, if any.
         costs_only: Whether the optimum's metrics are wanted without its rule, as in a table.
         table: The table of jobs that the population was read from, if there was one.
         progress: Is told of each step of the work: what it is, how many are done, and of how many.
-        answer_within: With arrivals, the time of the service level, if one is wanted.
-        target: The service level that a roster must reach, if any.
     """
 
     scenario: str | None = None
     given: Collection[str] = ()
     ties: str = "collaborate"
     wages: dict[str, float] | None = None
+    answer_within: float | None = None
+    target: float | None = None
     costs_only: bool = False
     table: JobTable | None = None
     progress: Callable[[str, int, int], None] = _unwatched
-    answer_within: float | None = None
-    target: float | None = None
 
 
 class Caveat(NamedTuple):
@@ -102,7 +102,7 @@ class Advice(ABC, Generic[ProblemT]):
     @cached_property
     def scores(self) -> dict[str, Evaluation]:
         """The score of every reference policy."""
-        names, scores = self._policy_names(), {}
+        names, scores = self.scorer.policy_names, {}
         for done, name in enumerate(names):
             self.request.progress(f"Scoring {name}", done, len(names))
             scores[name] = self.best if name == "optimal" else self.score(name)
@@ -133,15 +133,11 @@ class Advice(ABC, Generic[ProblemT]):
     def warnings(self) -> list[str]:
         """What belongs on standard error."""
         caveat = self.caveat()
-        return [
-            *self.filled_in(warning=True),
-            *self.doubts(),
-            *([caveat.warning] if caveat else []),
-        ]
+        return [*self.doubts(), *([caveat.warning] if caveat else [])]
 
     def doubts(self) -> list[str]:
-        """Warnings about the costs that were given, which hold whatever the roster."""
-        return []
+        """Warnings about the rates and costs, which hold whatever the roster."""
+        return self.filled_in(warning=True)
 
     def filled_in(self, *, warning: bool) -> list[str]:
         """Which numbers of a planner's own system came from ``default``.
@@ -214,9 +210,6 @@ class Advice(ABC, Generic[ProblemT]):
     @abstractmethod
     def staffing_note(self) -> str:
         """How to read the costs and savings in a table of systems."""
-
-    def _policy_names(self) -> tuple[str, ...]:
-        return self.scorer.policy_names
 
     def _make_scorer(self) -> Scorer[ProblemT]:
         return scorer_for(self.problem)

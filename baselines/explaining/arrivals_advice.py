@@ -19,12 +19,13 @@ from collab_env.baselines.explaining.arrivals_rule import (
     follow_bands,
     loads,
 )
-from collab_env.baselines.explaining.desk_scorer import DeskScorer
+from collab_env.baselines.explaining.desk_scorer import DeskScorer, PlainScorer
 from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.arrivals import CLEARING_OPTIMAL
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.arrivals import ArrivalsProblem
-from collab_env.model.desk import Abandonment, Desk
+from collab_env.model.desk import ABANDONMENT, Desk
+from collab_env.model.limits import check_range
 from collab_env.model.problem import Sizes
 
 if TYPE_CHECKING:
@@ -80,14 +81,14 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
 
     @cached_property
     def best(self) -> Evaluation:
-        desk, (time, target) = self.problem, self._asked
+        time, target = self.request.answer_within, self.request.target
         level = 0.0 if time is None or not self.keeps_up else self._waits.within(time)
         found = self.score("optimal")
-        metrics = found.details() | service.NO_LONG_RUN
+        metrics = found.details() | {"sent": math.nan, "specialist_wait": math.nan}
         if self.keeps_up:
             metrics |= service.specialist_metrics(self.optimum.chain, self._chosen)
-        if desk.patience:
-            metrics["abandoned"] = min(metrics["mean_wait"] / desk.patience, 1.0)
+        if patience := self.problem.system.patience:
+            metrics["abandoned"] = min(metrics["mean_wait"] / patience, 1.0)
         if time is not None:
             metrics["service_level"] = level
         if target:
@@ -99,7 +100,7 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
 
     def data(self) -> dict[str, Any]:
         data = super().data()
-        for name in Abandonment._fields if self.problem.patience else ():
+        for name in ABANDONMENT if self.problem.system.patience else ():
             data[name] = data["environment"].pop(name)  # no environment takes it
         return data | {
             "rule": self._sentences(),
@@ -115,7 +116,7 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         return Caveat("*", legend, warning) if warning else None
 
     def doubts(self) -> list[str]:
-        return service.describe_stalling(self.problem)
+        return super().doubts() + service.describe_stalling(self.problem.system)
 
     def savings(self, now: Evaluation, then: Evaluation) -> dict[str, float]:
         rates = (each.details()["cost_rate"] for each in (now, then))
@@ -123,7 +124,7 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
 
     def text(self) -> list[str | Table]:
         metrics, payroll = self.scores["optimal"].details(), self.payroll()
-        each = "arrival" if self.problem.patience else "job served"
+        each = "arrival" if "abandoned" in metrics else "job served"
         lines: list[str | Table] = [
             *self.filled_in(warning=False),
             f"Optimal long-run cost: {self.best.cost:.10g} for each {each}, "
@@ -132,7 +133,7 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         if payroll:
             lines.append("With wages of {:.7g}, that is {:.7g}.".format(*payroll.values()))
         lines.append(f"Mean wait in the queue: {metrics['mean_wait']:.4g}. {self._room_text()}")
-        lines += service.describe_service(self.problem, metrics, *self._asked)
+        lines += service.describe_service(self.problem.system, metrics, self.request)
         busy = f"Flexible servers are busy {metrics['flexible_busy']:.1%} of the time"
         if self.plain:
             return [*lines, f"{busy}. With no specialist, they always work alone."]
@@ -154,15 +155,15 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
     def figure(self) -> "Figure":
         from collab_env.baselines.explaining.planning_plots import Answered, limits_figure
 
-        (time, target), metrics = self._asked, self.best.details()
-        answered = Answered(self._waits.within, time, target) if time is not None else None
+        metrics, time = self.best.details(), self.request.answer_within
+        answered = None if time is None else Answered(self._waits.within, time, self.request.target)
         decisions, sizes, rules = self.optimum.decisions, self.sizes, {"optimal": self.rule.bands}
         if not self.plain:
             clearing = self.scorer.reference(CLEARING_OPTIMAL, self.ties)(decisions)
             label = f"optimal with no arrivals: costs {percent(self.score(CLEARING_OPTIMAL).gap)}"
             rules[f"{label} more"] = fit_bands(decisions, clearing - 0.5, sizes)
         shares = np.bincount(loads(decisions, sizes.c1) + sizes.c1 - 1, self._visits)
-        lost = f"; {percent(metrics['abandoned'])} abandon" if self.problem.patience else ""
+        lost = f"; {percent(metrics['abandoned'])} abandon" if "abandoned" in metrics else ""
         return limits_figure(rules, shares, sizes, self.title() + lost, answered)
 
     def staffing_metrics(self) -> dict[str, float]:
@@ -175,29 +176,21 @@ class ArrivalsAdvice(Advice[ArrivalsProblem]):
         return "The cost rate and the savings are for each unit of time, as a wage is."
 
     @property
-    def _asked(self) -> tuple[float | None, float | None]:
-        return self.request.answer_within, self.request.target
-
-    @property
-    def _room(self) -> float:
-        return self.problem.room
-
-    @property
     def _chosen(self) -> np.ndarray:
         return self.optimum.collaborates(self.ties)
 
     @cached_property
     def _waits(self) -> Waits:
-        time = self.request.answer_within or 0.0
-        check_events(self.problem, self._room, time)
+        desk, time = self.problem, self.request.answer_within or 0.0
+        check_events(desk, desk.room if "room" in self.request.given else math.inf, time)
         return follow_waits(self.optimum.chain, self._chosen, time)
 
     def _make_scorer(self) -> DeskScorer:
-        check_solvable(self.problem.system, self.problem.arrival_rate, self.problem.room)
-        return DeskScorer(self.problem)
-
-    def _policy_names(self) -> tuple[str, ...]:
-        return ("optimal", "independent") if self.plain else super()._policy_names()
+        desk = self.problem
+        check_range(desk.system)
+        if "room" in self.request.given:
+            check_solvable(desk.system, desk.arrival_rate, desk.room)
+        return (DeskScorer if desk.system.c2 else PlainScorer)(desk)
 
     @cached_property
     def _visits(self) -> np.ndarray:

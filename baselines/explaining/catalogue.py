@@ -9,7 +9,7 @@ from collab_env.baselines.explaining.triage_advice import TriageAdvice
 from collab_env.baselines.explaining.unlimited_advice import advise_on_arrivals
 from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.catalogue import make_problem
-from collab_env.model.desk import Abandonment, Desk
+from collab_env.model.desk import ABANDONMENT, as_desk
 from collab_env.model.problem import Problem
 
 _ADVICE: dict[str, Callable[[Any, Request], Advice[Any]]] = {
@@ -21,10 +21,11 @@ _ADVICE: dict[str, Callable[[Any, Request], Advice[Any]]] = {
 
 def pose(arguments: Mapping[str, Any], request: Request) -> Problem:
     """The problem that a planner's arguments describe. With arrivals, it is a ``Desk``."""
-    scenario, desks = request.scenario or "default", ("c2", *Abandonment._fields)
+    scenario, desks = request.scenario or "default", ("c2", *ABANDONMENT)
     problem = make_problem(scenario, **{n: v for n, v in arguments.items() if n not in desks})
     if isinstance(problem, ArrivalsProblem):
-        return Desk.of(problem).changed(**{n: v for n, v in arguments.items() if n in desks})
+        desk = as_desk(problem.system, problem.arrival_rate, problem.room, problem.clock)
+        return desk.changed(**{n: v for n, v in arguments.items() if n in desks})
     if arguments.get("c2") == 0:
         raise ValueError("--c2 0, the desk with no specialist, needs --arrival-rate")
     return make_problem(scenario, **arguments)

@@ -26,9 +26,10 @@ def cheaper_with_fewer(
 
     ``total_rate`` is infinite for a roster that will not do. ``load`` is ``arrival_rate / mu1``.
     """
-    best = _descend(start, total_rate, lambda c1, c2: c1 + c2 < start.c1 + start.c2)
+    people, least = start.c1 + start.c2, min(start.c2, 1)
+    best = _descend(start, total_rate, lambda c1, c2: c1 + c2 < people and c2 >= least)
     if start.c2:
-        # The last specialist may be worth the most, so the plain desk has a search of its own. It
+        # The desk with no specialist may be far from the others, so it has its own search. That
         # starts from square-root staffing, or the first roster above that which will do.
         usual = math.ceil(load + math.sqrt(load))
         rosters = (Roster(c1, 0, total_rate(c1, 0)) for c1 in range(usual, usual + _MOST_TRIED))
@@ -46,7 +47,7 @@ def _descend(
     best, tried = start, {start[:2]}
     while len(tried) < _MOST_TRIED:
         for c1, c2 in ((best.c1 + more1, best.c2 + more2) for more1, more2 in _MOVES):
-            if c1 < 1 or c2 < 0 or not allowed(c1, c2) or (c1, c2) in tried:
+            if c1 < 1 or not allowed(c1, c2) or (c1, c2) in tried:
                 continue
             tried.add((c1, c2))
             if (total := total_rate(c1, c2)) < best.total_rate * (1 - NEGLIGIBLE):

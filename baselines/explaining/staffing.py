@@ -13,12 +13,7 @@ from collab_env.baselines.explaining.catalogue import advise, pose
 from collab_env.baselines.explaining.fewer_people import Roster, cheaper_with_fewer
 from collab_env.baselines.explaining.held_out import describe_verdicts
 from collab_env.baselines.explaining.job_kinds import reading_data
-from collab_env.baselines.explaining.staffing_table import (
-    ListedSystem,
-    describe_choice,
-    legend,
-    tabulate,
-)
+from collab_env.baselines.explaining.staffing_table import ListedSystem, legend, tabulate, verdicts
 from collab_env.baselines.explaining.wording import Table
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.problem import Problem
@@ -74,8 +69,7 @@ class Staffing:
 
     def warnings(self) -> list[str]:
         """What belongs on standard error."""
-        caveats = [row.warning() for row in self.rows if row.caveat]
-        return [*self._advice.filled_in(warning=True), *self._doubts, *caveats]
+        return [*self._doubts, *(row.warning() for row in self.rows if row.caveat)]
 
     def data(self) -> dict[str, Any]:
         """The rows, as JSON would hold them."""
@@ -88,9 +82,8 @@ class Staffing:
         notes = [self._advice.staffing_note(), *self._advice.filled_in(warning=False)]
         if judged := [row.data["features_help"] for row in self.rows if row.leading]:
             notes.insert(0, describe_verdicts(judged))
-        notes += legend(self.rows, self.request) + describe_choice(
-            self._rivals(self.rows), self.request
-        )
+        notes += legend(self.rows, self.request)
+        notes += verdicts(self._rivals(self.rows), self.request)
         return [*self._advice.reading(), *tabulate(self.rows), *notes]
 
     def figure(self) -> "Figure":

@@ -5,24 +5,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+from collab_env.baselines.explaining import arrivals_service as service
 from collab_env.baselines.explaining.advice import SERVERS, Caveat, Request
-from collab_env.baselines.explaining.arrivals_service import (
-    ABANDONED,
-    HEADINGS,
-    LEAST_COST,
-    LEVEL,
-    SENT,
-    SHARES,
-    SPECIALIST_WAIT,
-)
-from collab_env.baselines.explaining.wording import (
-    Table,
-    describe_level,
-    describe_problem,
-    describe_target,
-    number,
-    percent,
-)
+from collab_env.baselines.explaining.arrivals_service import LEVEL, SENT, SPECIALIST_WAIT
+from collab_env.baselines.explaining.wording import Table, describe_problem, number, percent
 from collab_env.model.problem import Problem
 
 _CHEAPEST, _MEETS = "»", "✓"
@@ -61,7 +47,7 @@ class ListedSystem:
 
     def shows_simple_rule(self) -> bool:
         """It gives way to a service level or abandonment, so that a table fits 100 columns."""
-        return not {LEVEL, ABANDONED} & self.metrics.keys()
+        return not {LEVEL, service.ABANDONED} & self.metrics.keys()
 
     def warning(self) -> str:
         """Its caveat, as a sentence."""
@@ -91,12 +77,10 @@ def legend(rows: list[ListedSystem], request: Request) -> list[str]:
     """What the marks and the surprises in the table mean."""
     notes = []
     if (time := request.answer_within) is not None:
-        notes += [
-            f"The service level is the share of all arrivals taken within {time:.4g}.",
-            LEAST_COST,
-        ]
+        notes.append(f"The service level is the share of all arrivals taken within {time:.4g}.")
+        notes.append(service.LEAST_COST)
     if request.target and any(row.data["meets_target"] for row in rows):
-        notes.append(f"{_MEETS}: meets {describe_target(request.target)}.")
+        notes.append(f"{_MEETS}: meets {service.describe_target(request.target)}.")
     notes += dict.fromkeys(f"{r.caveat.mark}: {r.caveat.legend}." for r in rows if r.caveat)
     if any(None in row.savings.values() for row in rows):
         notes.append("?: with that server, the system is past the solver's limits.")
@@ -105,7 +89,7 @@ def legend(rows: list[ListedSystem], request: Request) -> list[str]:
     return notes
 
 
-def describe_choice(groups: list[list[ListedSystem]], request: Request) -> list[str]:
+def verdicts(groups: list[list[ListedSystem]], request: Request) -> list[str]:
     """For each group of rival rosters, the cheapest, or that none meets the target."""
     lines = []
     for group in groups:
@@ -144,9 +128,9 @@ def _describe_miss(group: list[ListedSystem], target: float) -> str:
     solved, case = [row for row in group if row.metrics], group[0].name(*SERVERS)
     line = f"With {case}, no roster" if case else "No roster"
     line += " in the list" if len(solved) == len(group) else " that could be solved"
-    line += f" meets {describe_target(target)}."
+    line += f" meets {service.describe_target(target)}."
     if level := max((row.metrics[LEVEL] for row in solved), default=0):
-        line += f" The highest level is {describe_level(level)}."
+        line += f" The highest level is {service.describe_level(level)}."
     return line
 
 
@@ -176,13 +160,13 @@ def _cells(row: ListedSystem) -> dict[str, str]:
 
 
 def _metric(name: str, value: float) -> str:
-    if name not in HEADINGS:
+    if name not in service.HEADINGS:
         return number(value, 4)
     if math.isnan(value):  # the roster cannot keep up
         return ""
     if name == LEVEL:
-        return describe_level(value)
-    return f"{value:.1%}" if name in SHARES else number(value, 3)
+        return service.describe_level(value)
+    return f"{value:.1%}" if name in service.SHARES else number(value, 3)
 
 
 def _saving(saved: float | None) -> str:

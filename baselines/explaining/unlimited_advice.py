@@ -19,13 +19,12 @@ from collab_env.baselines.exact.arrivals.unlimited import (
 from collab_env.baselines.explaining.advice import Caveat, Request
 from collab_env.baselines.explaining.arrivals_advice import ArrivalsAdvice, StatedRule
 from collab_env.baselines.explaining.arrivals_rule import Band, follow_bands
-from collab_env.baselines.explaining.desk_scorer import DeskScorer
-from collab_env.baselines.explaining.wording import Table, describe_target, number
+from collab_env.baselines.explaining.arrivals_service import describe_target
+from collab_env.baselines.explaining.wording import Table, number
 from collab_env.baselines.scoring.problems.arrivals import ArrivalsEvaluation
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.arrivals import DEFAULT_ROOM, ArrivalsProblem
-from collab_env.model.desk import Desk
-from collab_env.model.limits import check_range
+from collab_env.model.desk import as_desk
 from collab_env.model.problem import Sizes
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ _ROOM_FOR_COSTS = 25  # a rule must also cover long queues that are all but neve
 
 def advise_on_arrivals(problem: ArrivalsProblem, request: Request) -> ArrivalsAdvice:
     """The problem's room counts only if the planner gave it."""
-    desk = problem if isinstance(problem, Desk) else Desk.of(problem)
+    desk = as_desk(problem.system, problem.arrival_rate, problem.room, problem.clock)
     return (ArrivalsAdvice if "room" in request.given else UnlimitedAdvice)(desk, request)
 
 
@@ -63,7 +62,7 @@ class UnlimitedAdvice(ArrivalsAdvice):
     def queue(self) -> UnlimitedQueue:
         """The system."""
         desk, room = self.problem, _ROOM_FOR_COSTS if self.request.costs_only else DEFAULT_ROOM
-        return UnlimitedQueue(desk.system, desk.arrival_rate, room, desk.abandonment)
+        return UnlimitedQueue(desk.system, desk.arrival_rate, room)
 
     @property
     def keeps_up(self) -> bool:
@@ -129,7 +128,7 @@ class UnlimitedAdvice(ArrivalsAdvice):
     def text(self) -> list[str | Table]:
         if self.keeps_up:
             return super().text()
-        time, target = self._asked
+        time, target = self.request.answer_within, self.request.target
         missed = f", which misses {describe_target(target)}" if target else ""
         return [
             *self.filled_in(warning=False),
@@ -152,14 +151,6 @@ class UnlimitedAdvice(ArrivalsAdvice):
     def staffing_note(self) -> str:
         return f"{super().staffing_note()} The queue has no limit."
 
-    @property
-    def _room(self) -> float:
-        return math.inf
-
-    def _make_scorer(self) -> DeskScorer:
-        check_range(self.problem.system)
-        return DeskScorer(self.problem)
-
     def _state(self, bands: list[Band]) -> StatedRule:
         """Near a full room the optimum slows down, so the rule ends with its fastest band.
 
@@ -168,7 +159,7 @@ class UnlimitedAdvice(ArrivalsAdvice):
         system = self.problem.system
         last = max(reversed(bands), key=lambda b: (b.last >= 0, service_rate(system, b.limit)))
         rule = self._as_stated([*bands[: bands.index(last)], last._replace(last=bands[-1].last)])
-        if self.problem.patience and rule.gap:
+        if system.patience and rule.gap:
             return min(rule, self._as_stated(bands), key=lambda rule: rule.gap)
         return rule
 

@@ -34,16 +34,6 @@ def percent(gap: float) -> str:
     return f"{value:,.{3 if value < 1 else 2 if value < 10 else 1}f}%"
 
 
-def describe_level(share: float) -> str:
-    """A service level, which is never quite 100%."""
-    return ">99.99%" if share > 0.9999 else f"{share:.2%}"
-
-
-def describe_target(share: float) -> str:
-    """A target for the service level, as it was given."""
-    return f"the target of {100 * share:.12g}%"
-
-
 def format_threshold(threshold: float | None) -> str:
     """A threshold; None stands for a policy that has none."""
     return "mixed" if threshold is None else "∞" if threshold == math.inf else f"{threshold:,}"

@@ -1,29 +1,10 @@
 """The flags of ``solve`` for a service level, and for jobs that give up waiting."""
 
 import re
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from collab_env.checks import positive_number
 from collab_env.cli.flags import flag_name, read_flag
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
-AnswerWithin = Annotated[
-    str | None,
-    _option("TIME", "With arrivals, give the service level: the share taken within this time."),
-]
-ServiceLevel = Annotated[
-    str | None, _option("SHARE", "A target for the service level, such as 0.8 or 80%.")
-]
-Patience = Annotated[
-    str | None, _option("TIME", "With arrivals, the mean time until a queueing job gives up.")
-]
-AbandonCost = Annotated[str | None, _option("NUMBER", "What a job that gives up costs.")]
 
 _PARTNERS = {
     "service_level": ("answer_within", "the time within which a job must be taken"),
@@ -32,7 +13,7 @@ _PARTNERS = {
 }
 
 
-def read(env: str, **typed: str | None) -> dict[str, Any]:
+def read_service_flags(env: str, **typed: str | None) -> dict[str, Any]:
     """The value of each flag that was given. ``patience`` and ``abandon_cost`` may be lists."""
     given = {name: text for name, text in typed.items() if text is not None}
     for name in given:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from collab_env.checks import positive_number
-from collab_env.cli import service_flags
 from collab_env.cli.flags import Json, Scenario, Ties, environment_flags, read_flag
 from collab_env.cli.output import progress, say, show, show_json, warn
+from collab_env.cli.service_flags import read_service_flags
 from collab_env.job_tables.reading import JobTable
 from collab_env.model.catalogue import implied_env, problem_class
 from collab_env.model.population import pool
@@ -20,21 +20,20 @@ if TYPE_CHECKING:
     from collab_env.baselines.explaining.staffing import Staffing
 
 
-def _wage_option(server: str) -> Any:
-    text = f"With arrivals, the wage of one {server} for a unit of time."
-    return typer.Option(metavar="NUMBER", help=text)
+def _option(text: str) -> Any:
+    return typer.Option(metavar="NUMBER", help=f"With arrivals, {text}.")
 
 
 @partial(environment_flags, whole_table=True)
 def solve(
     environment: dict[str, Any],
     scenario: Scenario = None,
-    c1_wage: Annotated[str | None, _wage_option("flexible server")] = None,
-    c2_wage: Annotated[str | None, _wage_option("specialist")] = None,
-    answer_within: service_flags.AnswerWithin = None,
-    service_level: service_flags.ServiceLevel = None,
-    patience: service_flags.Patience = None,
-    abandon_cost: service_flags.AbandonCost = None,
+    c1_wage: Annotated[str | None, _option("a flexible server's wage for a unit of time")] = None,
+    c2_wage: Annotated[str | None, _option("a specialist's wage for a unit of time")] = None,
+    answer_within: Annotated[str | None, _option("give the share taken within this time")] = None,
+    service_level: Annotated[str | None, _option("a target for that share, as 0.8 or 80%")] = None,
+    patience: Annotated[str | None, _option("the mean time until a queueing job gives up")] = None,
+    abandon_cost: Annotated[str | None, _option("what a job that gives up costs")] = None,
     ties: Ties = "collaborate",
     plot: Annotated[
         Path | None, typer.Option(help="Save a plot of the answer here, as .png, .pdf or .svg.")
@@ -56,7 +55,7 @@ def solve(
             f"solve advises on one system at a time, so env cannot be {kind.name}; to compare "
             "systems, give lists such as --c1 4,5,6"
         )
-    asked = service_flags.read(
+    asked = read_service_flags(
         kind.name,
         answer_within=answer_within,
         service_level=service_level,
@@ -74,8 +73,8 @@ def solve(
     with progress() as report, warnings.catch_warnings():
         warnings.simplefilter("ignore", OverloadWarning)  # the answer's own warnings have them all
         request = advice.Request(
-            scenario, environment.keys(), ties, wages, table=table, progress=report
-        )._replace(answer_within=time, target=target)
+            scenario, environment.keys(), ties, wages, time, target, table=table, progress=report
+        )
         if any(isinstance(value, list | tuple) for value in environment.values()):
             answer = staffing.Staffing(environment, request)
         else:

@@ -1,10 +1,7 @@
-"""A system with arrivals as a planner may describe it to ``solve``, which no environment takes.
-
-It may have no specialist, and its jobs may give up waiting.
-"""
+"""A system with arrivals as a planner may describe it to ``solve``, which no environment takes."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,55 +11,47 @@ from collab_env.model.limits import MAX_RATIO
 from collab_env.model.problem import SYSTEM_ARGUMENTS
 from collab_env.model.system import System
 
-
-class Abandonment(NamedTuple):
-    """A queueing job leaves after an exponential time of mean ``patience``, at ``abandon_cost``."""
-
-    patience: float
-    abandon_cost: float
+ABANDONMENT = ("patience", "abandon_cost")
 
 
+@dataclass(frozen=True)
 class DeskSystem(System):
-    """A system that may have ``c2 = 0``. Nobody can then collaborate, so ``l`` is always 0."""
+    """A system that may have no specialist, so that ``l`` is always 0, and whose jobs may give up.
+
+    Attributes:
+        patience: The mean of an exponential time after which a queueing job leaves, if any does.
+        abandon_cost: What one such job costs.
+    """
 
     _FEWEST_SPECIALISTS = 0
+
+    patience: float | None = None
+    abandon_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.patience is not None:
+            patience = positive_number("patience", self.patience)
+            cost = positive_number("abandon_cost", self.abandon_cost, or_zero=True)
+            vars(self).update(patience=patience, abandon_cost=cost)
+            if max(patience * self.mu1, max(1 / self.mu1, cost / self.h1) / patience) > MAX_RATIO:
+                raise ValueError(
+                    f"patience·mu1 must be within {MAX_RATIO:g} of 1 either way, and "
+                    "abandon_cost/patience at most that times h1"
+                )
 
 
 @dataclass(frozen=True)
 class Desk(ArrivalsProblem):
-    """The fields of ``Abandonment`` are both given, or else both None."""
+    """Arrivals to a ``DeskSystem``."""
 
-    ARGUMENTS = (*ArrivalsProblem.ARGUMENTS, *Abandonment._fields)
+    ARGUMENTS = (*ArrivalsProblem.ARGUMENTS, *ABANDONMENT)
 
-    patience: float | None = None
-    abandon_cost: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.patience is None:
-            return
-        patience = positive_number("patience", self.patience)
-        cost = positive_number("abandon_cost", self.abandon_cost, or_zero=True)
-        self._settle(patience=patience, abandon_cost=cost)
-        for name, value, low in (
-            ("patience·mu1", patience * self.system.mu1, 1 / MAX_RATIO),
-            ("abandon_cost·mu1/h1", cost * self.system.mu1 / self.system.h1, 0),
-        ):
-            if not low <= value <= MAX_RATIO:
-                raise ValueError(f"{name} must be from {low:g} to {MAX_RATIO:g}, got {value:g}")
-
-    @classmethod
-    def of(cls, problem: ArrivalsProblem) -> Self:
-        """The same problem, as a desk."""
-        return cls._build(problem._fields())
-
-    @property
-    def abandonment(self) -> Abandonment | None:
-        """None if every job waits for as long as it takes."""
-        return Abandonment(self.patience, self.abandon_cost or 0.0) if self.patience else None
+    system: DeskSystem
 
     def arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in super().arguments().items() if value is not None}
+        left_out = () if self.system.patience else ABANDONMENT
+        return {name: value for name, value in self._fields().items() if name not in left_out}
 
     def decisions(self) -> np.ndarray:
         """With no specialist there is only ``l = 0``, for each number of other jobs."""
@@ -74,4 +63,10 @@ class Desk(ArrivalsProblem):
 
     @classmethod
     def _build(cls, arguments: dict[str, Any]) -> Self:
-        return cls(DeskSystem(*map(arguments.pop, SYSTEM_ARGUMENTS)), **arguments)
+        system = DeskSystem(*map(arguments.pop, (*SYSTEM_ARGUMENTS, *ABANDONMENT)))
+        return cls(system, **arguments)
+
+
+def as_desk(system: System, *arguments: Any) -> Desk:
+    """The desk of any system, given the other fields of an ``ArrivalsProblem``."""
+    return Desk(DeskSystem(**vars(system)), *arguments)

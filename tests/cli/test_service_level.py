@@ -77,7 +77,7 @@ def test_the_plain_desk_with_patience_is_erlang_a(servers, rate, patience):
 @pytest.mark.parametrize(("rate", "room"), [(10, 200), (12, 3)])
 def test_ciw_with_reneging_finds_the_same(rate, room):
     found = answer(f"{ONE} {PATIENCE} {WITHIN} --arrival-rate {rate} --room {room}")
-    desk = Desk(DeskSystem(5, 3, 2, 3, 60, 150, 60), rate, room, patience=0.5, abandon_cost=175)
+    desk = Desk(DeskSystem(5, 3, 2, 3, 60, 150, 60, 0.5, 175), rate, room)
     for key, batches in simulate(desk, found["bands"], 1 / 12, 25_000).items():
         assert_mean(batches, found[key], within=0.2 * found[key])
 
@@ -234,7 +234,7 @@ def test_past_the_limit_nothing_is_solved(monkeypatch):
         (f"{ONE} --answer-within 1,2,3", "one number"),
         (f"{ONE} --answer-within -1", ">= 0"),
         (f"{ONE} --patience 0 --abandon-cost 1", "patience must be a finite number > 0"),
-        (f"{ONE} --patience 1e70 --abandon-cost 1", "patience·mu1 must be from"),
+        (f"{ONE} --patience 1e70 --abandon-cost 1", "patience·mu1 must be within"),
         (f"{ONE} --patience 1 --abandon-cost -1", "abandon_cost must be"),
     ],
 )

@@ -19,8 +19,7 @@ from scipy.sparse.csgraph import connected_components
 
 from collab_env.baselines.exact.arrivals.long_run import LongRun, among
 from collab_env.model.arrivals import DEFAULT_ROOM
-from collab_env.model.desk import Abandonment
-from collab_env.model.dynamics import Chain
+from collab_env.model.desk import DeskSystem
 from collab_env.model.events import ARRIVALS, WITH_PATIENCE, Event, outcomes
 from collab_env.model.limits import MAX_RATIO, check_range
 from collab_env.model.system import System, holding_cost
@@ -90,14 +89,10 @@ class ArrivalsChain:
     """
 
     def __init__(
-        self,
-        system: System,
-        arrival_rate: float,
-        room: int,
-        decisions: np.ndarray,
-        abandonment: Abandonment | None = None,
+        self, system: System, arrival_rate: float, room: int, decisions: np.ndarray
     ) -> None:
-        self.system, self.arrival_rate, c1 = system, arrival_rate, system.c1
+        self.system = system = DeskSystem(**vars(system))
+        self.arrival_rate, c1 = arrival_rate, system.c1
         sends = int(system.c2 > 0)  # with no specialist, to collaborate is to work alone
         levels = c1 * sends + 1
         n: Any
@@ -115,17 +110,18 @@ class ArrivalsChain:
         # Rates and costs are in units where mu1 = h1 = 1, which keeps them within a double.
         mu2, h0, h2 = system.mu2 / system.mu1, system.h0 / system.h1, system.h2 / system.h1
         load, self.unit = arrival_rate / system.mu1, system.h1 / system.mu1
-        scaled: Any = Chain(c1, system.c2, 1.0, mu2, h0, 1.0, h2, arrival_rate=load, room=room)
-        self._table: tuple[Event, ...] = WITH_PATIENCE if abandonment else ARRIVALS
-        if abandonment:
-            scaled = SimpleNamespace(**scaled._asdict(), patience=abandonment.patience * system.mu1)
-            scaled.h0 += abandonment.abandon_cost / self.unit / scaled.patience
+        scaled = SimpleNamespace(c1=c1, c2=system.c2, mu1=1.0, mu2=mu2, h0=h0, h1=1.0, h2=h2)
+        scaled.arrival_rate, scaled.room = load, room
+        self._table = WITH_PATIENCE if system.patience else ARRIVALS
+        if system.patience:
+            scaled.patience = system.patience * system.mu1
+            scaled.h0 += system.abandon_cost / system.h1 / system.patience
         after = outcomes(self._table, scaled, self._i, self._k, ell)
         self._stay = 1 / after.rate.sum(axis=1)  # the mean time of a visit
         self._events = np.multiply(after.rate, self._stay[:, None], order="C")  # which is next
         self.rates = system.mu1 / self._stay
         served = self._events @ np.array([float(event.serves) for event in self._table])
-        self._jobs = load * self._stay if abandonment else served  # those that a cost is for
+        self._jobs = load * self._stay if system.patience else served  # those that a cost is for
         self._cost = holding_cost(scaled, self._i, self._k, ell) * self._stay
 
         # Each event has two targets: where working alone leads, and where collaborating does.

@@ -20,7 +20,7 @@ import numpy as np
 
 from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, Metrics, check_solvable
 from collab_env.baselines.exact.sign_changes import tie_collaborates
-from collab_env.model.desk import Abandonment, Desk
+from collab_env.model.desk import as_desk
 from collab_env.model.system import System
 
 OVERLOAD = 1e-6  # the share turned away, past which the room's size shapes the answer
@@ -93,20 +93,16 @@ class Optimum:
         return metrics, visits, excess
 
 
-def solve_arrivals(
-    system: System, arrival_rate: float, room: int, abandonment: Abandonment | None = None
-) -> Optimum:
+def solve_arrivals(system: System, arrival_rate: float, room: int) -> Optimum:
     """Solve a system exactly.
 
     Raises:
         ValueError: It is past the limits of size, or a double cannot hold its answer.
     """
-    problem = Desk(system, arrival_rate, room)
+    problem = as_desk(system, arrival_rate, room)
     check_solvable(system, problem.arrival_rate, problem.room)
     decisions = problem.decisions().astype(np.int64)
-    chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions, abandonment)
-    if not system.c2:  # there is nothing to decide
-        return Optimum(decisions, np.zeros(len(decisions)), chain)
+    chain = ArrivalsChain(system, problem.arrival_rate, problem.room, decisions)
     # From a poor start, an improvement may spread by only one length of the queue in each round.
     starts = [decisions[:, 2] < limit for limit in (system.c2, 0, system.c1)]
     collaborate = min(starts, key=lambda start: chain.follow(start).metrics.cost)

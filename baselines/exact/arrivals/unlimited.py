@@ -17,6 +17,7 @@ Where jobs give up, every rule keeps up, since ``rho = λ / (capacity + i / pati
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -31,8 +32,7 @@ from collab_env.baselines.exact.arrivals.chain import (
 )
 from collab_env.baselines.exact.arrivals.optimum import OVERLOAD, Optimum, solve_arrivals
 from collab_env.model.arrivals import DEFAULT_ROOM
-from collab_env.model.desk import Abandonment, Desk
-from collab_env.model.dynamics import make_chain
+from collab_env.model.desk import DeskSystem, as_desk
 from collab_env.model.problem import MAX_QUEUE
 from collab_env.model.system import System, service_rates
 
@@ -56,21 +56,6 @@ def service_rate(system: System, ell: int) -> float:
     return float(sum(service_rates(system, system.c1 - ell, ell)))
 
 
-def longest_queue(arrival_rate: float, capacity: float, patience: float | None) -> float:
-    """A length that is ``exp(-_TAIL)`` times as likely as the usual one, or less."""
-    if not patience:
-        keeps_up = capacity / arrival_rate > 1
-        return math.ceil(_TAIL / math.log(capacity / arrival_rate)) if keeps_up else math.inf
-    usual = max(arrival_rate - capacity, 0) * patience
-
-    def fall(i: int) -> float:
-        """The sum of ``-log(rho)`` from the usual length on. It is concave, so this is too low."""
-        ends = (math.log((capacity + n / patience) / arrival_rate) for n in (usual, i))
-        return max(i - usual, 0) * sum(ends) / 2
-
-    return bisect_left(range(MAX_QUEUE), _TAIL, key=fall)
-
-
 class UnlimitedQueue:
     """A system under arrivals, of which none is turned away.
 
@@ -79,19 +64,28 @@ class UnlimitedQueue:
         least_room: No smaller room is tried. The optimum says nothing of longer queues.
     """
 
-    def __init__(
-        self,
-        system: System,
-        arrival_rate: float,
-        least_room: int = DEFAULT_ROOM,
-        abandonment: Abandonment | None = None,
-    ) -> None:
-        self.system, self.arrival_rate, self.least_room = system, arrival_rate, least_room
-        self.capacity, self.abandonment = make_chain(system).tick_rate, abandonment
+    def __init__(self, system: System, arrival_rate: float, least_room: int = DEFAULT_ROOM) -> None:
+        self.system = DeskSystem(**vars(system))
+        self.arrival_rate, self.least_room = arrival_rate, least_room
+        self.capacity = max(service_rate(system, ell) for ell in (0, min(system.c1, system.c2)))
 
     def keeps_up(self, capacity: float) -> bool:
         """Whether a rule of this capacity keeps the mean queue finite."""
-        return bool(self.abandonment) or self.arrival_rate < capacity * (1 - _ROUNDING)
+        return bool(self.system.patience) or self.arrival_rate < capacity * (1 - _ROUNDING)
+
+    def longest(self, capacity: float) -> float:
+        """A queue that is at most ``exp(-_TAIL)`` times as likely as the usual one."""
+        rate, patience = self.arrival_rate, self.system.patience
+        if not patience:
+            return _TAIL / math.log(capacity / rate) if self.keeps_up(capacity) else math.inf
+        usual = max(rate - capacity, 0) * patience
+
+        def fall(i: int) -> float:
+            """At most the sum of ``-log(rho)`` from the usual queue on, since that is concave."""
+            ends = (math.log((capacity + n / patience) / rate) for n in (usual, i))
+            return max(i - usual, 0) * sum(ends) / 2
+
+        return bisect_left(range(MAX_QUEUE), _TAIL, key=fall)
 
     def capacity_of(self, rule: Rule, queue: int | None = None) -> float:
         """The rate at which a rule serves a queue of this length, or else a very long one."""
@@ -110,11 +104,11 @@ class UnlimitedQueue:
         """
         shares = []  # turned away
         for room in self._rooms(self._first_room(self.capacity)):
-            optimum = solve_arrivals(self.system, self.arrival_rate, room, self.abandonment)
+            optimum = solve_arrivals(self.system, self.arrival_rate, room)
             if self._has_settled(optimum.metrics, room):
                 return optimum, room
             shares.append(optimum.metrics.turned_away)
-            free = not (self.system.h0 or self.abandonment)
+            free = not (self.system.h0 or self.system.patience)
             if free and len(shares) > 1 and shares[-1] > 0.9 * shares[-2]:
                 break  # a longer queue costs no more, so a larger room would fill too
         if shares and shares[-1] > OVERLOAD:
@@ -141,18 +135,15 @@ class UnlimitedQueue:
                 continue  # it speeds up only when the queue is longer than this
             decisions, chain = optimum.decisions, optimum.chain
             if room != least:
-                decisions = Desk(self.system, self.arrival_rate, room).decisions()
-                chain = ArrivalsChain(
-                    self.system, self.arrival_rate, room, decisions, self.abandonment
-                )
+                decisions = as_desk(self.system, self.arrival_rate, room).decisions()
+                chain = ArrivalsChain(self.system, self.arrival_rate, room, decisions)
             metrics = chain.follow(rule(decisions)).metrics
             if self._has_settled(metrics, room):
                 return Settled(metrics, room)
         return None
 
     def _first_room(self, capacity: float) -> int:
-        patience = self.abandonment.patience if self.abandonment else None
-        return max(int(longest_queue(self.arrival_rate, capacity, patience)), self.least_room)
+        return max(math.ceil(self.longest(capacity)), self.least_room)
 
     def _rooms(self, room: int) -> Iterator[int]:
         largest = largest_room(self.system.c1, plain=not self.system.c2)
@@ -174,7 +165,7 @@ class UnlimitedQueue:
             parts = next(
                 n for n in range(2, c1 + 1) if count_states(c1 // n, room) <= MAX_STATES / 4
             )
-            team = System(**vars(self.system) | {"c1": c1 // parts, "c2": max(c2 // parts, 1)})
+            team = replace(self.system, c1=c1 // parts, c2=max(c2 // parts, 1))
             rate = self.arrival_rate * UnlimitedQueue(team, 1).capacity / self.capacity
             remedies.append(
                 "solve a smaller team under the same load, whose waits are longer, such as "

@@ -19,9 +19,8 @@ from scipy.sparse import diags_array
 from scipy.special import pdtrc
 
 from collab_env.baselines.exact.arrivals.chain import ArrivalsChain
-from collab_env.baselines.exact.arrivals.unlimited import longest_queue
+from collab_env.baselines.exact.arrivals.unlimited import UnlimitedQueue
 from collab_env.model.desk import Desk
-from collab_env.model.dynamics import make_chain
 from collab_env.model.events import GIVES_UP, LET_IN
 
 MAX_EVENTS = 2000  # that a job may wait through
@@ -46,12 +45,11 @@ def check_events(desk: Desk, room: float, time: float) -> None:
 
     No job is followed for longer than ``time``, or than it takes the longest likely queue to go.
     """
-    capacity, patience = make_chain(desk.system).tick_rate, desk.patience or math.inf
-    queue = min(longest_queue(desk.arrival_rate, capacity, desk.patience), room)
-    rate = desk.arrival_rate + capacity + queue / patience
-    longest = queue / capacity
-    if desk.patience:
-        longest = patience * math.log1p(longest / patience)
+    unlimited = UnlimitedQueue(desk.system, desk.arrival_rate)
+    queue = min(unlimited.longest(unlimited.capacity), room)
+    rate, longest = desk.arrival_rate + unlimited.capacity, queue / unlimited.capacity
+    if patience := desk.system.patience:
+        rate, longest = rate + queue / patience, patience * math.log1p(longest / patience)
     if rate * min(time, longest) > MAX_EVENTS:
         raise _too_long(rate)
 

@@ -1,14 +1,17 @@
 """Abandonment and the service level, against the model written again in dense arrays."""
 
 import itertools
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.linalg import expm
 
+from collab_env import System
 from collab_env.baselines.exact.arrivals import waiting
 from collab_env.baselines.exact.arrivals.optimum import solve_arrivals
+from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.desk import Desk, DeskSystem
 from tests.baselines.exact.arrivals.dense_model import DenseModel
 
@@ -17,10 +20,11 @@ class ImpatientModel(DenseModel):
     """Its ``least_cost`` is for each arrival."""
 
     def __init__(self, desk):
-        super().__init__(desk)
-        self.giving_up = 1 / desk.patience if desk.patience else 0
+        system = System(*astuple(desk.system)[:7])
+        super().__init__(ArrivalsProblem(system, desk.arrival_rate, desk.room))
+        self.giving_up = 1 / (desk.system.patience or np.inf)
         queue = np.array(self.states)[:, 0]
-        self.cost = self.cost + queue * self.giving_up * (desk.abandon_cost or 0)
+        self.cost = self.cost + queue * self.giving_up * desk.system.abandon_cost
         self.served = np.full(len(queue), desk.arrival_rate)
 
     def events(self, i, k, ell):
@@ -54,12 +58,12 @@ class ImpatientModel(DenseModel):
 def draw_desk(random, patient):
     c1, c2, room = random.integers(1, [5, 4, 8])
     mu1, mu2, h0, h1, h2, patience, cost = np.exp(random.uniform(-1.5, 1.5, 7))
-    system, rate = DeskSystem(c1, c2, mu1, mu2, h0, h1, h2), c1 * mu1 * random.uniform(0.3, 2)
-    return Desk(system, rate, room, "uniformised", *() if patient else (patience, cost))
+    system = DeskSystem(c1, c2, mu1, mu2, h0, h1, h2, None if patient else patience, cost)
+    return Desk(system, c1 * mu1 * random.uniform(0.3, 2), room)
 
 
 def solved(desk):
-    return solve_arrivals(desk.system, desk.arrival_rate, desk.room, desk.abandonment)
+    return solve_arrivals(desk.system, desk.arrival_rate, desk.room)
 
 
 @pytest.mark.parametrize("seed", range(8))
