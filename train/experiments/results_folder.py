@@ -73,7 +73,7 @@ def claim(
             raise ValueError(
                 f"{folder} holds a different experiment ({error}); choose another --out"
             ) from None
-        part = runs[0].suite and runs[0].suite.describe_part()
+        part = runs[0].suite.describe_part() if runs[0].suite else None
         if rebuilt or stored != entries or part != _read_part(folder):
             _write_index(folder, entries, part)
         for message in filter(None, (rebuilt, *plan.notices)):

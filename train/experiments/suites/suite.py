@@ -76,7 +76,7 @@ class Suite(ABC):
 
     def describe_part(self) -> dict[str, Any] | None:
         """How many systems a part has, and which budgets. None for a whole suite."""
-        return self.whole and {"systems": len(self.cases()), "budgets": list(self.budgets)}
+        return {"systems": len(self.cases()), "budgets": list(self.budgets)} if self.whole else None
 
 
 @dataclass(frozen=True)
