@@ -100,7 +100,7 @@ def format_json(content: Mapping[str, Any]) -> str:
 
 def plain_data(table: Any) -> dict[str, Any]:
     """The items of a table that JSON can hold, with NumPy's numbers and arrays as Python's."""
-    plain = {}
+    plain: dict[str, Any] = {}
     for name, value in list(table.items()) if isinstance(table, Mapping) else ():
         with suppress(Exception):  # it is left out, as a class or an infinite number is
             value = plain_data(value) if isinstance(value, Mapping) else value

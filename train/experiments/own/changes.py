@@ -61,8 +61,6 @@ class Changes:
         ValueError: A changed value cannot be pickled, or its file was edited after its import.
     """
 
-    notices = ()
-
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self.imported = [name for name in list(sys.modules) if _is_imported(name, sources)]
         self.changed: dict[Place, str] = {}
