@@ -13,6 +13,7 @@ from collab_env.model.problem import Problem
 
 _CHEAPEST, _MEETS = "»", "✓"
 _WIDTH = 100
+_LETS_IN = "Where jobs are turned away, one more server can raise the cost by letting more in."
 _NOBODY_IDLES = (
     "One more flexible server can raise the cost, since nobody may idle: it must take a job\n"
     "that was cheaper left in the queue until a specialist is free."
@@ -84,8 +85,8 @@ def legend(rows: list[ListedSystem], request: Request) -> list[str]:
     notes += dict.fromkeys(f"{r.caveat.mark}: {r.caveat.legend}." for r in rows if r.caveat)
     if any(None in row.savings.values() for row in rows):
         notes.append("?: with that server, the system is past the solver's limits.")
-    if any((row.savings.get("c1") or 0) < 0 for row in rows):
-        notes.append(_NOBODY_IDLES)
+    dearer = [row for row in rows if (row.savings.get("c1") or 0) < 0]
+    notes += dict.fromkeys(_LETS_IN if row.caveat else _NOBODY_IDLES for row in dearer)
     return notes
 
 

@@ -32,6 +32,12 @@ def test_a_roster_cannot_save_by_letting_the_room_fill():
     assert "nobody may idle" in solve(flags).out  # a seventh agent raises the cost
 
 
+def test_a_saving_below_zero_in_a_small_room_is_put_down_to_the_room():
+    out = solve(f"{DESK} --c1 2-4 --c2 1 --room 2").out
+    assert "by letting more in" in out
+    assert "nobody may idle" not in out
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_doubling_the_room_changes_no_metric(seed):
