@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from enum import Enum
 from hashlib import sha256
 from numbers import Number
@@ -115,7 +115,8 @@ def held_at(place: Place) -> Any:
     """The value at a place."""
     held: Any = sys.modules[place[0]]
     for name in place[1:]:
-        held = held[name] if isinstance(held, dict) else getattr(held, name)
+        members = vars(held) if isinstance(held, type) else held  # so that no descriptor runs
+        held = members[name] if isinstance(members, Mapping) else getattr(held, name)
     return held
 
 
