@@ -24,7 +24,7 @@ from collab_env.train.learners import catalogue
 
 INTERRUPTED = 130
 _LEARNERS = (
-    f"One of {', '.join(catalogue.names())}; or your own, as file.py:function, "
+    f"One of {', '.join(catalogue.NAMES)}; or your own, as file.py:function, "
     "package.module:function or a stable-baselines3 class such as sb3_contrib:QRDQN. "
     "Naming code runs it."
 )

@@ -1,8 +1,8 @@
 """The built-in learners, and the settings of a run.
 
-A learner is a module of this package, listed in ``MODULES``, that holds:
+A learner is a module of this package, listed in ``NAMES``, that holds:
 
-- ``NAME``, its key there, and ``NEEDS``, the optional modules that it imports when it runs, if
+- ``NAME``, as it is listed, and ``NEEDS``, the optional modules that it imports when it runs, if
   those are not just torch and stable-baselines3.
 - ``default_hyperparameters(preset, outline, steps)``, which returns its settings (see
   ``settings``), or raises ``ValueError`` for a problem that it cannot take. ``steps`` is None for
@@ -29,17 +29,8 @@ from collab_env.train.learners.settings import ProblemOutline, check_steps, over
 
 PRESETS = ("tuned", "library")
 
-# Each learner's module, which is imported only when that learner is asked for.
-MODULES = {
-    "a2c": "a2c",
-    "dqn": "dqn",
-    "dqn-general": "dqn_general",
-    "fit-and-solve": "fit_and_solve",
-    "ppo": "ppo",
-    "ppo-general": "ppo_general",
-    "q-learning": "q_learning",
-    "qr-dqn": "qr_dqn",
-}
+# Each is in the module of its name, with _ for -, which is imported only when it is asked for.
+NAMES = ("a2c", "dqn", "dqn-general", "fit-and-solve", "ppo", "ppo-general", "q-learning", "qr-dqn")
 
 # EARLIER for the general learners. It stands here so that users' copies do not carry it.
 _GENERAL_EARLIER = {
@@ -51,14 +42,9 @@ _GENERAL_EARLIER = {
 }
 
 
-def names() -> tuple[str, ...]:
-    """The built-in learners, in alphabetical order."""
-    return tuple(sorted(MODULES))
-
-
 def module(algorithm: str) -> ModuleType:
     """The module of a built-in learner."""
-    home = MODULES[one_of("learner", algorithm, names())]
+    home = one_of("learner", algorithm, NAMES).replace("-", "_")
     try:
         return importlib.import_module(f"{__package__}.{home}")
     except ModuleNotFoundError:

@@ -55,7 +55,7 @@ def test_a_bad_setting_is_refused_by_name(name, value, cause):
         override(Example(), {name: value})
 
 
-@pytest.mark.parametrize("name", catalogue.names())
+@pytest.mark.parametrize("name", catalogue.NAMES)
 def test_each_name_leads_to_the_learner_of_that_name(name):
     assert name == catalogue.module(name).NAME
 
@@ -64,7 +64,7 @@ def test_each_name_leads_to_the_learner_of_that_name(name):
 def test_every_learner_but_the_general_ones_is_planned_without_torch():
     code = (
         "import sys; from collab_env.train.learners.catalogue import *\n"
-        "for name in (name for name in names() if 'general' not in name):\n"
+        "for name in (name for name in NAMES if 'general' not in name):\n"
         "    print(name, settings_for(name, 'tuned', make_problem(), {'steps': 1e3})['steps'])\n"
         "print('torch' in sys.modules)"
     )

@@ -92,7 +92,7 @@ def test_every_argument_has_a_meaning(env):
 
 
 def test_every_built_in_learner_is_explained():
-    assert set(catalogue.names()) <= glossary.LEARNERS.keys()
+    assert set(catalogue.NAMES) <= glossary.LEARNERS.keys()
 
 
 def results_of(top, **policies):

@@ -34,7 +34,7 @@ def read_learners(
 ) -> dict[str, Learner]:
     """Each learner by name. Its settings are tried on ``problem``, so that a bad one fails now."""
     top, learners = {**content, **flags}, {}
-    chosen = choose(top, "learner", catalogue.names(), DEFAULT_LEARNERS, _names_code)
+    chosen = choose(top, "learner", catalogue.NAMES, DEFAULT_LEARNERS, _names_code)
     for name, keys in chosen.items():
         folders = [Path(), home] if "learners" in flags and not keys else [home, Path()]
         with within(f"learner {name!r}"):
@@ -61,8 +61,8 @@ def _learner(
     folders: Sequence[Path],
 ) -> Learner:
     keys = {word(k) if word(k) in ("algorithm", "steps") else k: v for k, v in keys.items()}
-    if "algorithm" not in keys and name not in catalogue.names() and not _names_code(name):
-        raise ValueError(f"give its algorithm: one of {', '.join(catalogue.names())}, or {FORMS}")
+    if "algorithm" not in keys and name not in catalogue.NAMES and not _names_code(name):
+        raise ValueError(f"give its algorithm: one of {', '.join(catalogue.NAMES)}, or {FORMS}")
     algorithm, changes = keys.pop("algorithm", name), flags.get("set", {})
     if callable(algorithm) or (isinstance(algorithm, str) and _names_code(algorithm)):
         keys = only(content, ["steps"]) | keys | only(flags, ["steps"]) | changes
@@ -75,7 +75,7 @@ def _learner(
         )
     keys = only(content, SHARED) | table("the table", keys) | only(flags, SHARED)
     keys |= table("--set", changes)
-    algorithm = one_of("learner", word(keys.pop("algorithm", algorithm)), catalogue.names())
+    algorithm = one_of("learner", word(keys.pop("algorithm", algorithm)), catalogue.NAMES)
     preset, budgets = word(keys.pop("preset", None)), read_budgets(keys.pop("steps", None))
     return Learner(algorithm, preset, {k: _setting(k, v) for k, v in keys.items()}, budgets)
 

@@ -1,10 +1,7 @@
 """The hyperparameters of PPO and DQN. ``problems`` chooses their defaults. No torch is loaded."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from collab_env.train.learners.settings import MAX_STEPS, amount, choice, count, share
 from collab_env.train.trials.trial import Trial
@@ -109,14 +106,3 @@ def build_library(algorithm: Any, trial: Trial) -> Any:
     """A stable-baselines3 algorithm with the ``library`` preset."""
     gamma = trial.settings["gamma"]
     return algorithm("MlpPolicy", trial.make_sb3_vec(1), gamma=gamma, seed=trial.seed, device="cpu")
-
-
-def between(x: float, *points: tuple[float, float]) -> float:
-    """A value given at a few ``x``. Between them it follows ``log x``, and beyond them it stays."""
-    xs, values = zip(*points, strict=True)
-    return float(f"{np.interp(math.log(x), np.log(xs), values):.3g}")
-
-
-def whole_groups(wanted: float, group: int) -> dict[str, Any]:
-    """About so many environments, in groups."""
-    return {"n_envs": group * min(max(round(wanted / group), 1), 4096 // group), "group": group}

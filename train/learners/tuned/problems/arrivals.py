@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from collab_env.train.learners.settings import ProblemOutline
-from collab_env.train.learners.tuned.problems.base import spread
+from collab_env.train.learners.tuned.problems.base import between, spread
 from collab_env.train.learners.tuned.problems.clearing import Clearing
-from collab_env.train.learners.tuned.settings import between
 
 
 class Arrivals(Clearing):

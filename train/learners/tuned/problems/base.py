@@ -4,6 +4,7 @@ Most of a return has no bearing on any choice, and a baseline takes that part aw
 a mean one-step error, so that it also absorbs any error that the network shares across its states.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -15,7 +16,6 @@ from collab_env.train.learners.tuned.settings import DQNSettings, PPOSettings, T
 
 UNIT = 0.5  # of the mean reward: what the network's output counts in, at a value_scale of 1
 MEMORY = 0.7  # the weight that earlier batches keep when a queue length is seen again
-SHORTEST_FOR_AFTERSTATES = 5  # a first step teaches them nothing, so an episode needs several more
 
 
 class TunedProblem(ABC):
@@ -40,6 +40,11 @@ class TunedProblem(ABC):
     @abstractmethod
     def dqn(cls, outline: ProblemOutline, steps: int | None) -> DQNSettings:
         """DQN's, likewise."""
+
+    @staticmethod
+    def suits_afterstates(outline: ProblemOutline) -> bool:
+        """A first step teaches them nothing, so an episode needs several more."""
+        return outline.queue >= 5
 
     @abstractmethod
     def features(self) -> tuple[type, dict[str, Any]]:
@@ -91,3 +96,14 @@ class TunedProblem(ABC):
 def spread(count: int) -> np.ndarray:
     """A number from each of the ranges [0, 1) to [count - 1, count), in random order."""
     return np.random.permutation(count) + np.random.random(count)
+
+
+def between(x: float, *points: tuple[float, float]) -> float:
+    """A value given at a few ``x``. Between them it follows ``log x``, and beyond them it stays."""
+    xs, values = zip(*points, strict=True)
+    return float(f"{np.interp(math.log(x), np.log(xs), values):.3g}")
+
+
+def whole_groups(wanted: float, group: int) -> dict[str, Any]:
+    """About so many environments, in groups."""
+    return {"n_envs": group * min(max(round(wanted / group), 1), 4096 // group), "group": group}

@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 
 from collab_env.train.learners.settings import ProblemOutline
-from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
-from collab_env.train.learners.tuned.settings import (
-    DQNSettings,
-    PPOSettings,
-    between,
-    whole_groups,
-)
+from collab_env.train.learners.tuned.problems.base import TunedProblem, between, whole_groups
+from collab_env.train.learners.tuned.settings import DQNSettings, PPOSettings
 
 
 class Clearing(TunedProblem):
@@ -62,7 +57,7 @@ class Clearing(TunedProblem):
         return {
             "steps": steps,
             **whole_groups(25 * (steps / 1e4) ** (0.6 if steps < 1e4 else 0.85), 1),
-            "afterstates": outline.queue >= SHORTEST_FOR_AFTERSTATES,
+            "afterstates": cls.suits_afterstates(outline),
             "restart": 20 if steps < 1e4 else 30,
             "pieces": round(between(steps, (1e3, 1), (1e4, 4), (1e5, 8), (1e6, 12))),
             "shrinkage": round(max(steps * outline.c1 / 7e5, 16) ** 0.5, 1),

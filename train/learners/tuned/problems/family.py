@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 
 from collab_env.train.learners.settings import ProblemOutline
-from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
-from collab_env.train.learners.tuned.settings import (
-    DQNSettings,
-    PPOSettings,
-    between,
-    whole_groups,
-)
+from collab_env.train.learners.tuned.problems.base import TunedProblem, between, whole_groups
+from collab_env.train.learners.tuned.settings import DQNSettings, PPOSettings
 
 
 class Family(TunedProblem):
@@ -26,7 +21,7 @@ class Family(TunedProblem):
         return PPOSettings(
             steps,
             **envs,
-            afterstates=outline.queue >= SHORTEST_FOR_AFTERSTATES,
+            afterstates=cls.suits_afterstates(outline),
             width=64,
             activation="silu",
             n_steps=n_steps,

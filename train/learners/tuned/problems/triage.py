@@ -3,13 +3,8 @@
 from typing import Any
 
 from collab_env.train.learners.settings import ProblemOutline
-from collab_env.train.learners.tuned.problems.base import SHORTEST_FOR_AFTERSTATES, TunedProblem
-from collab_env.train.learners.tuned.settings import (
-    DQNSettings,
-    PPOSettings,
-    between,
-    whole_groups,
-)
+from collab_env.train.learners.tuned.problems.base import TunedProblem, between, whole_groups
+from collab_env.train.learners.tuned.settings import DQNSettings, PPOSettings
 
 
 class Triage(TunedProblem):
@@ -49,7 +44,7 @@ class Triage(TunedProblem):
         return {
             "steps": steps,
             **whole_groups(steps**0.75 / 40, 1),
-            "afterstates": outline.queue >= SHORTEST_FOR_AFTERSTATES,
+            "afterstates": cls.suits_afterstates(outline),
             "taper": between(steps, (1e4, 1), (1e6, 0.5)),
             "learning_rate": 1e-2,
             "value_scale": 4.0,
