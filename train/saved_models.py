@@ -43,18 +43,14 @@ class SavedModel:
                 data, parameters, _ = load_from_zip_file(path, custom_objects=_UNREAD, device="cpu")
             if data is None:
                 raise ValueError("it has no entry named data")
-            self.observation_space, self.action_space = (
-                data["observation_space"],
-                data["action_space"],
-            )
-            self.policy = data["policy_class"](
-                self.observation_space, self.action_space, lambda _: 0.0, **data["policy_kwargs"]
-            )
+            spaces = data["observation_space"], data["action_space"]
+            self.policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
             self.policy.load_state_dict(parameters["policy"])
             stored = data.get("collab_env_problem")
             self.trained_on = make_problem(**stored) if stored else None
         except Exception as error:
             raise ValueError(f"cannot load {path} as a stable-baselines3 model: {error}") from None
+        self.observation_space, self.action_space = spaces
         if self.action_space not in (gym.spaces.Discrete(2), _PAIRS):
             raise ValueError(f"{self._other_spaces()}; {_WRAPPERS}")
         usual = (name for name, kind in PROBLEMS.items() if self._observes(kind.make()))

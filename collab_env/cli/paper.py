@@ -3,20 +3,16 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 import typer
 
 from collab_env.cli.flags import Json, Ties
 from collab_env.cli.output import say, show_json, show_table
 from collab_env.model.family import FamilyProblem
-from collab_env.train.experiments import records
-from collab_env.train.extras import STABLE_BASELINES, require
 
 if TYPE_CHECKING:
     from collab_env.baselines.paper.comparison import Cell, WorkedExample
 
 LEARNED = "learned"
-_HOW = "train one with: collab-env train ppo --env family"
 
 
 def paper(
@@ -37,8 +33,9 @@ def paper(
     """Recompute the paper's tables, thresholds and figures. Exit with 1 if a number differs."""
     from collab_env.baselines.explaining import plotting
     from collab_env.baselines.paper import comparison, figures, tables
+    from collab_env.cli.policy_sources import read_grid_policy
 
-    probabilities = None if policy is None else _read_policy(policy, tables.GRID)
+    probabilities = None if policy is None else read_grid_policy(policy, tables.GRID)
     cells, examples = comparison.compare_tables(ties), comparison.compare_examples(ties)
     rows, on_grid = [cell.row for cell in cells if cell.statistic == "max"], {}
     if probabilities is not None:
@@ -77,53 +74,6 @@ def paper(
         say(f"Figures 4.1–4.5: {out}")
     if counts["cells_matched"] < len(cells) or counts["thresholds_matched"] < len(examples):
         raise typer.Exit(1)
-
-
-def _read_policy(path: Path, grid: FamilyProblem) -> np.ndarray:
-    """A run's or a model's probability of collaborating at each decision of the paper's grid."""
-    from collab_env.baselines.scoring.policy_files import load_policy_table
-
-    if not path.exists():
-        raise ValueError(f"--policy takes a run folder or a model zip, but {path} does not exist")
-    folder = path.parent if path.name in (records.MODEL, records.POLICY) else path
-    if not (folder / records.RUN).is_file():
-        if path.is_dir():
-            raise ValueError(f"{path} is not a finished run: it has no {records.RUN}")
-        is_table = path.suffix.lower() == ".csv"
-        return load_policy_table(path, grid) if is_table else _tabulate_model(path, grid)
-    problem = records.problem_of(records.read_run(folder))
-    if not isinstance(problem, FamilyProblem):
-        raise ValueError(
-            f"{folder} was trained on one system ({problem.env_id}), but the paper's tables need "
-            f"a policy for a family of systems; {_HOW}"
-        )
-    table, model = folder / records.POLICY, folder / records.MODEL
-    covers = problem.test_systems() == grid.test_systems() and problem.queue >= grid.queue
-    if covers and path != model and table.exists():
-        return load_policy_table(table, problem)[problem.decisions()[:, 0] < grid.queue]
-    if path == table or not model.exists():
-        raise ValueError(
-            f"the tables need a policy for the paper's grid at queue={grid.queue}, which "
-            f"{table} does not hold; give a run that has its {records.MODEL}, or {_HOW}"
-        )
-    statistics = folder / records.STATISTICS
-    return _tabulate_model(model, grid, statistics if statistics.exists() else None)
-
-
-def _tabulate_model(path: Path, grid: FamilyProblem, statistics: Path | None = None) -> np.ndarray:
-    require("train", *STABLE_BASELINES)
-    from collab_env.baselines import evaluate
-    from collab_env.train.saved_models import SavedModel
-
-    model = SavedModel(path)
-    if model.env != grid.name:
-        raise ValueError(
-            f"{path} does not observe the rates and costs, but the paper's tables need a policy "
-            f"for a family of systems; {_HOW}"
-        )
-    breakdown = evaluate(model, model.environment(grid, statistics), breakdown=True).breakdown
-    assert breakdown is not None
-    return breakdown.collaborate
 
 
 def _show_tables(cells: list["Cell"], learned: list[dict[str, Any]]) -> None:

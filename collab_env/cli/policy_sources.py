@@ -1,4 +1,4 @@
-"""What ``collab-env evaluate`` is given: a name, a run folder, a table or a model."""
+"""What ``evaluate`` and ``paper --policy`` are given: a name, a run folder, a table or a model."""
 
 import math
 import warnings
@@ -15,11 +15,13 @@ from collab_env.baselines.scoring.policy_files import load_policy_table
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.checks import suggestion, word
 from collab_env.model.catalogue import PROBLEMS
+from collab_env.model.family import FamilyProblem
 from collab_env.model.problem import Problem
 from collab_env.train.experiments import records
-from collab_env.train.extras import require
+from collab_env.train.extras import STABLE_BASELINES, require
 
 _NOT_OF_THE_SYSTEM = ("clock", "test")
+_HOW = "train one with: collab-env train ppo --env family"
 
 
 class PolicySource:
@@ -40,10 +42,7 @@ class PolicySource:
         self.env = self.run.name if self.run else None
         self._model, self._statistics = None, statistics
         if is_model:
-            require("train", "torch", "stable_baselines3")
-            from collab_env.train.saved_models import SavedModel
-
-            self._model = SavedModel(self._path)
+            self._model = _open_model(self._path)
             self._trained_on = self._model.trained_on or self.run
             self.env = self.env or self._model.env
             if not statistics and self._record and records.STATISTICS in self._record["sha256"]:
@@ -126,3 +125,52 @@ class PolicySource:
 
 def _system(problem: Problem) -> dict[str, Any]:
     return {k: value for k, value in problem.arguments().items() if k not in _NOT_OF_THE_SYSTEM}
+
+
+def read_grid_policy(path: Path, grid: FamilyProblem) -> np.ndarray:
+    """A run's or a model's probability of collaborating at each decision of the paper's grid."""
+    if not path.exists():
+        raise ValueError(f"--policy takes a run folder or a model zip, but {path} does not exist")
+    folder = path.parent if path.name in (records.MODEL, records.POLICY) else path
+    if not (folder / records.RUN).is_file():
+        if path.is_dir():
+            raise ValueError(f"{path} is not a finished run: it has no {records.RUN}")
+        is_table = path.suffix.lower() == ".csv"
+        return load_policy_table(path, grid) if is_table else _tabulate_model(path, grid)
+    problem = records.problem_of(records.read_run(folder))
+    if not isinstance(problem, FamilyProblem):
+        raise ValueError(
+            f"{folder} was trained on one system ({problem.env_id}), but the paper's tables need "
+            f"a policy for a family of systems; {_HOW}"
+        )
+    table, model = folder / records.POLICY, folder / records.MODEL
+    covers = problem.test_systems() == grid.test_systems() and problem.queue >= grid.queue
+    if covers and path != model and table.exists():
+        return load_policy_table(table, problem)[problem.decisions()[:, 0] < grid.queue]
+    if path == table or not model.exists():
+        raise ValueError(
+            f"the tables need a policy for the paper's grid at queue={grid.queue}, which "
+            f"{table} does not hold; give a run that has its {records.MODEL}, or {_HOW}"
+        )
+    statistics = folder / records.STATISTICS
+    return _tabulate_model(model, grid, statistics if statistics.exists() else None)
+
+
+def _tabulate_model(path: Path, grid: FamilyProblem, statistics: Path | None = None) -> np.ndarray:
+    model = _open_model(path)
+    if model.env != grid.name:
+        raise ValueError(
+            f"{path} does not observe the rates and costs, but the paper's tables need a policy "
+            f"for a family of systems; {_HOW}"
+        )
+    env = model.environment(grid, statistics)
+    breakdown = baselines.evaluate(model, env, breakdown=True).breakdown
+    assert breakdown is not None
+    return breakdown.collaborate
+
+
+def _open_model(path: Path) -> Any:
+    require("train", *STABLE_BASELINES)
+    from collab_env.train.saved_models import SavedModel
+
+    return SavedModel(path)
