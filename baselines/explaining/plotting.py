@@ -20,14 +20,8 @@ from collab_env.files.atomic import write_atomically
 from collab_env.model.system import System
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart
-BLUE, ORANGE, GREEN, RED, PINK, SKY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-)
+BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
+RED, PINK, SKY = "#d55e00", "#cc79a7", "#56b4e9"
 FORMATS = ("png", "pdf", "svg")
 MOST_PANELS, MOST_POINTS = 6, 400
 

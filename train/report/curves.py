@@ -20,6 +20,7 @@ from collab_env.train.report.axes import (
 from collab_env.train.report.results import Group, Outcome, Results, ScenarioResults
 
 _GAP_LABEL = "exact gap"
+_HOLLOW: Style = {"markerfacecolor": "white", "markersize": 7, "zorder": 3}
 _MOST_THIN = 4  # with more learners, the curves of single seeds would hide the medians
 
 
@@ -57,7 +58,7 @@ def _draw_budgets(
     faint: Style = style | {"linestyle": "", "markersize": 3.5, "alpha": 0.4}
     for group in groups:
         axes.plot([aside * group.budget] * len(group.finished), floored(group.gaps(test)), **faint)
-    medians = [np.median(group.gaps(test)) for group in groups]
+    medians = [group.median("gap", test) for group in groups]
     axes.plot([aside * group.budget for group in groups], floored(medians), **style)
 
 
@@ -83,9 +84,7 @@ def curve_figure(scenario: ScenarioResults, styles: dict[str, Style]) -> Figure:
                 ends += along[0], along[-1]
             shorter = (g for g in scenario.scored if g.learner == group.learner and g is not group)
             for each in shorter:
-                effort = float(np.median([run.record[name] for run in each.finished]))
-                hollow: Style = {"markerfacecolor": "white", "markersize": 7, "zorder": 3}
-                axes.plot(effort, floored(np.median(each.gaps())), **styles[each.learner] | hollow)
+                axes.plot(each.median(name), floored(each.median()), **style | _HOLLOW)
         gap_axis(axes, max(_draw_rivals(axes, scenario, None, rules), axes.dataLim.y1))
         effort_axis(axes, name + label, min(ends, default=1), max(ends, default=1))
     grid[0].set_ylabel(_GAP_LABEL)

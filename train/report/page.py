@@ -27,11 +27,9 @@ def write_report(results: Results, folder: Path) -> Path:
     """Write all but ``summary.csv`` into ``folder``, and return the page's path."""
     if thresholds := list(structure.threshold_rows(results)):
         write_atomically(folder / "thresholds.csv", formats.to_csv(thresholds))
-    styles, scope = (
-        learner_styles(results.learners),
-        results.suite and standings.scope(results.suite),
-    )
-    top = _publish(overview(results), folder, "", f"On {scope}." if scope else "")
+    styles = learner_styles(results.learners)
+    scope = f"On {standings.scope(results.suite)}." if results.suite else ""
+    top = _publish(overview(results), folder, "", scope)
     sections = [_section(each, why, styles, folder) for each, why in featured(results)]
     blocks = [*top, *(block for section in sections for block in section["blocks"])]
     drawn = {block["stem"] for kind, block in blocks if kind == "Drawing"}

@@ -94,6 +94,10 @@ class Group:
         """Their final gaps."""
         return np.array([outcome.result(test)["gap"] for outcome in self.finished])
 
+    def median(self, name: str = "gap", test: str | None = None) -> float:
+        """The median of their gaps, or of another number in their records. One must be finished."""
+        return float(np.median([outcome.result(test)[name] for outcome in self.finished]))
+
     def typical(self) -> Outcome:
         """The run with the median gap; of two in the middle, the worse."""
         return self.finished[np.argsort(self.gaps(), kind="stable")[len(self.finished) // 2]]

@@ -43,7 +43,7 @@ def _over_seeds(group: Group) -> dict[str, str]:
     gaps, planned = group.gaps(), len(group.outcomes)
     cells = {"Seeds": str(planned) if len(gaps) == planned else f"{len(gaps)} of {planned}"}
     if len(gaps):
-        cells["Median"] = percent(float(np.median(gaps)))
+        cells["Median"] = percent(group.median())
     if len(gaps) > 1:
         cells |= {"Best": percent(gaps.min()), "Worst": percent(gaps.max())}
     if len(gaps) >= _LEAST_SEEDS:
@@ -57,7 +57,7 @@ def budget_table(results: Results) -> Table:
     medians: dict[tuple[str, str], dict[int, str]] = {}
     for scenario in results.asked:
         for group in scenario.groups:
-            median = percent(float(np.median(group.gaps()))) if group.finished else NONE
+            median = percent(group.median()) if group.finished else NONE
             medians.setdefault((scenario.name, group.learner), {})[group.budget] = median
     budgets = sorted({budget for row in medians.values() for budget in row})
     rows = [(*key, *(row.get(budget, NONE) for budget in budgets)) for key, row in medians.items()]
@@ -72,12 +72,9 @@ def cost_table(scenario: ScenarioResults) -> Table:
             percent(each.record["gap"]) if each.status == FINISHED else each.status
             for each in group.outcomes
         )
-        cost, gap = (
-            float(np.median([each.record[name] for each in group.finished] or math.nan))
-            for name in ("cost", "gap")
-        )
-        shown = (f"{cost:.7g}", percent(gap)) if group.finished else (NONE, NONE)
-        rows.append((scenario.label(group), *shown, seeds))
+        cost = f"{group.median('cost'):.7g}" if group.finished else NONE
+        gap = percent(group.median()) if group.finished else NONE
+        rows.append((scenario.label(group), cost, gap, seeds))
     label = scorer_for(scenario.problem).label
     for name, result in scenario.references[None].items():
         rows.append((label(name), f"{result.cost:.7g}", percent(result.gap), ""))

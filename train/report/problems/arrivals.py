@@ -13,11 +13,17 @@ from collab_env.baselines.explaining.wording import Table, percent
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block, Drawing, Heading
-from collab_env.train.report.problems.base import Section
+from collab_env.train.report.problems.base import Columns, Section
 
 RARE = 1e-6  # of the jobs
 _LEAST_SHOWN = 10  # values of i
-_HEADER = ("Policy", "Cost rate", "Mean wait", "Servers busy", "Specialists busy", "Turned away")
+_COLUMNS: Columns = {
+    "Cost rate": "{cost_rate:.4g}".format_map,
+    "Mean wait": "{mean_wait:.4g}".format_map,
+    "Servers busy": "{flexible_busy:.1%}".format_map,
+    "Specialists busy": "{specialists_busy:.1%}".format_map,
+    "Turned away": lambda metrics: percent(metrics["turned_away"]),
+}
 
 
 class ArrivalsSection(Section):
@@ -29,16 +35,7 @@ class ArrivalsSection(Section):
     )
 
     def summary(self) -> Iterator[Table | str]:
-        rows = [
-            (
-                name,
-                *(f"{each[key]:.4g}" for key in ("cost_rate", "mean_wait")),
-                *(f"{each[key]:.1%}" for key in ("flexible_busy", "specialists_busy")),
-                percent(each["turned_away"]),
-            )
-            for name, each in self.details()
-        ]
-        yield Table(_HEADER, rows, 1)
+        yield self.details(_COLUMNS)
 
     def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
         yield Heading("How the system runs")

@@ -1,7 +1,7 @@
 """What every problem's part of the report offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,8 @@ from collab_env.train.report.axes import Style
 from collab_env.train.report.blocks import Block
 from collab_env.train.report.results import Outcome, ScenarioResults
 from collab_env.train.report.tables import median_details
+
+Columns = dict[str, Callable[[dict[str, Any]], str]]  # by heading, a cell from a policy's metrics
 
 
 class Section(ABC):
@@ -34,11 +36,13 @@ class Section(ABC):
     def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
         """What the page shows after the curves. At least one run has finished."""
 
-    def details(self) -> list[tuple[str, dict[str, Any]]]:
+    def details(self, columns: Columns) -> Table:
         """The problem's further metrics: each learner's medians, then each reference policy's."""
         scenario, label = self.scenario, scorer_for(self.scenario.problem).label
-        learners = [(scenario.label(group), median_details(group)) for group in scenario.scored]
-        return learners + [(label(n), r.details()) for n, r in scenario.references[None].items()]
+        policies = [(scenario.label(group), median_details(group)) for group in scenario.scored]
+        policies += [(label(n), each.details()) for n, each in scenario.references[None].items()]
+        rows = [(name, *(cell(each) for cell in columns.values())) for name, each in policies]
+        return Table(("Policy", *columns), rows)
 
     def rescore(self, run: Outcome, test: str | None = None, breakdown: bool = False) -> Evaluation:
         """Score a run's stored policy table again, for more than its record holds."""

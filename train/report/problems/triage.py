@@ -16,12 +16,16 @@ from collab_env.model.triage import TriageProblem
 from collab_env.train.report import maps
 from collab_env.train.report.axes import Style, name_panel, rival_styles, sheet
 from collab_env.train.report.blocks import Block, Drawing, Heading
-from collab_env.train.report.problems.base import Section
+from collab_env.train.report.problems.base import Columns, Section
 from collab_env.train.report.results import ScenarioResults
 
 _BANDS = 20  # of risk, at most
 _PANELS = 4  # for the jobs at station 2, at most; the last takes all larger counts
-_HEADER = ("Policy", "Holding cost", "Mistakes per 100 jobs", "Sent to a specialist")
+_COLUMNS: Columns = {
+    "Holding cost": "{holding_cost:.5g}".format_map,
+    "Mistakes per 100 jobs": lambda metrics: f"{100 * metrics['mistakes_per_job']:.2f}",
+    "Sent to a specialist": "{collaborated:.1%}".format_map,
+}
 _OPTIMAL: Style = {"color": "black", "linewidth": 2.2, "label": "optimal"}
 
 
@@ -43,16 +47,7 @@ class TriageSection(Section):
         self._risks = (population.share * population.risk) @ self._bands / weights
 
     def summary(self) -> Iterator[Table | str]:
-        rows = [
-            (
-                name,
-                f"{each['holding_cost']:.5g}",
-                f"{100 * each['mistakes_per_job']:.2f}",
-                f"{each['collaborated']:.1%}",
-            )
-            for name, each in self.details()
-        ]
-        yield Table(_HEADER, rows, 1)
+        yield self.details(_COLUMNS)
 
     def blocks(self, styles: dict[str, Style]) -> Iterator[Block]:
         yield Heading("Mistakes, and the jobs sent")
