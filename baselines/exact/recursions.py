@@ -14,6 +14,12 @@ from collab_env.model.system import holding_cost, service_rates
 TIE = 1e-13  # two costs that differ by less than this fraction differ only by rounding
 
 
+def start_distribution(c1: int, start: int | None) -> np.ndarray:
+    """The probability of each number of jobs at station 2 when an episode starts."""
+    weights = np.ones(c1 + 1) if start is None else 1.0 * (np.arange(c1 + 1) == start)
+    return weights / weights.sum()
+
+
 @inlined
 def drain_cost(chain: Chain, k: int, ell: int) -> float:
     """``v(0, k, l)``, the solution of (3.2): ``k·h1/mu1 + h2/mu2 · Σ_{j ≤ l} j / min(j, c2)``."""

@@ -14,12 +14,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from collab_env.baselines.exact.recursions import TIE
+from collab_env.baselines.exact.recursions import TIE, start_distribution
 from collab_env.baselines.exact.sign_changes import tie_collaborates
 from collab_env.compilation import inlined, kernel
 from collab_env.model.dynamics import Chain, being_screened, make_chain
 from collab_env.model.limits import MAX_RATIO, MAX_TABLE, check_range
 from collab_env.model.system import System, holding_cost, service_rates
+from collab_env.model.triage import TriageProblem
 
 MAX_CELLS = MAX_TABLE // 10  # in one table: a score keeps several
 
@@ -142,34 +143,21 @@ def solve(
     return TriageOptimum(values, mistake_cost)
 
 
-def follow(
-    system: System, mu0: float, start: np.ndarray, sent: np.ndarray
-) -> tuple[np.ndarray, float]:
+def follow(problem: TriageProblem, sent: np.ndarray) -> tuple[np.ndarray, float]:
     """The probability that an episode meets each decision, and its expected holding cost.
 
-    Args:
-        system: The servers, rates and costs.
-        mu0: The rate of screening.
-        start: The probability of each number of jobs at station 2 at the start.
-        sent: The share of jobs that the policy sends to station 2, at each ``[i, k, l]``.
+    ``sent`` is the share of jobs that the policy sends to station 2, at each ``[i, k, l]``.
     """
-    visits = np.zeros(sent.shape)
-    return visits, _push(make_chain(system, mu0=float(mu0)), start, sent, visits)
+    start, visits = start_distribution(problem.system.c1, problem.start), np.zeros(sent.shape)
+    return visits, _push(problem.chain, start, sent, visits)
 
 
-def best_single_threshold(
-    system: System,
-    queue: int,
-    mu0: float,
-    mistake_cost: float,
-    risk: np.ndarray,
-    share: np.ndarray,
-    start: np.ndarray,
-) -> float:
+def best_single_threshold(problem: TriageProblem) -> float:
     """The best risk from which to collaborate whatever the state; infinite for never."""
-    levels, sent, mistakes = _by_threshold(risk, share)
-    holding = _holding_costs(make_chain(system, mu0=float(mu0)), start, queue, sent)
-    costs = holding + queue * mistake_cost * mistakes
+    levels, sent, mistakes = _by_threshold(problem.population.risk, problem.population.share)
+    start = start_distribution(problem.system.c1, problem.start)
+    holding = _holding_costs(problem.chain, start, problem.queue, sent)
+    costs = holding + problem.queue * problem.mistake_cost * mistakes
     return float(np.append(levels, np.inf)[np.argmax(costs <= costs.min() * (1 + TIE))])
 
 

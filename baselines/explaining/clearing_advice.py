@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from collab_env.baselines.exact.heuristic import heuristic_crossings
 from collab_env.baselines.exact.rationals import ExactSystem
+from collab_env.baselines.exact.recursions import start_distribution
 from collab_env.baselines.exact.sign_changes import to_thresholds
 from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.exact.threshold_bounds import guarantees
 from collab_env.baselines.exact.thresholds import ThresholdLimitError, Thresholds, thresholds
 from collab_env.baselines.explaining.advice import Advice
 from collab_env.baselines.explaining.wording import Table, direction, format_threshold, level_runs
-from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.model.clearing import ClearingProblem
 from collab_env.model.problem import Problem

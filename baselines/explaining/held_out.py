@@ -11,7 +11,6 @@ import numpy as np
 
 from collab_env.baselines.exact import triage
 from collab_env.baselines.explaining.advice import NEGLIGIBLE
-from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.job_tables.logs import FEWEST_JOBS, jobs_in_rows, lacks_counts, split_into_folds
 from collab_env.job_tables.reading import JobTable
 from collab_env.model.triage import TriageProblem
@@ -98,6 +97,5 @@ def _cost(
     i, k, ell = np.nonzero(alone < len(levels))
     alone[i, k, ell] += ~optimum.collaborates(i, k, ell, levels[alone[i, k, ell]], ties)
     kept, mistakes = (np.append(0, np.bincount(level, each).cumsum()) for each in fold)
-    start = start_distribution(system.c1, problem.start)
-    visits, holding = triage.follow(system, mu0, start, 1 - kept[alone] / kept[-1])
+    visits, holding = triage.follow(problem, 1 - kept[alone] / kept[-1])
     return float(holding + mistake_cost * np.vdot(visits, mistakes[alone]) / kept[-1])

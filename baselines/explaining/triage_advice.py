@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from collab_env.baselines.exact.recursions import start_distribution
 from collab_env.baselines.explaining.advice import NEGLIGIBLE, Advice
 from collab_env.baselines.explaining.held_out import HeldOut, cross_validate, describe_held_out
 from collab_env.baselines.explaining.job_kinds import reading_data, riskiest_first
@@ -17,7 +18,6 @@ from collab_env.baselines.explaining.triage_rule import (
     round_threshold,
 )
 from collab_env.baselines.explaining.wording import Table, number, percent
-from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND, TriageScorer
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.job_tables.logs import counts_jobs, is_log

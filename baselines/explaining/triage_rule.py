@@ -14,7 +14,6 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 import numpy as np
 
 from collab_env.baselines.exact.triage import TriageOptimum, follow
-from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.model.triage import TriageProblem
 
 MOST_ROWS, MOST_COLUMNS = 8, 6
@@ -43,8 +42,7 @@ class RiskTable:
         self._negligible = _NEGLIGIBLE * np.nanmax(optimum.values)
 
         price = optimum.values[:-1, :-1, 1:] - optimum.values[:-1, 1:, :-1]
-        start, sent = start_distribution(c1, problem.start), self.share_sent(optimum.thresholds)
-        visits, _ = follow(problem.system, problem.mu0, start, np.minimum(sent, 1))
+        visits, _ = follow(problem, np.minimum(self.share_sent(optimum.thresholds), 1))
         weight = np.where(np.isnan(price), 0, visits + _SELDOM)
         sums = np.stack([weight.sum(axis=1), np.nansum(weight * price, axis=1)])
         self.curves = self._threshold(sums)

@@ -15,6 +15,7 @@ from collab_env.baselines.exact.recursions import (
     cost_before,
     follow_policy,
     least_costs,
+    start_distribution,
 )
 from collab_env.baselines.scoring.problems.base import (
     BATCH,
@@ -112,12 +113,6 @@ class ClearingScorer(Scorer[ClearingProblem]):
             collaborate, visits, shares = follow_policy(self._chain, self._start, *kept)
             where = Breakdown(collaborate, visits, shares, self.problem.decisions())
         return Evaluation(optimal + extra, optimal, extra / optimal, where)
-
-
-def start_distribution(c1: int, start: int | None) -> np.ndarray:
-    """The probability of each number of jobs at station 2 when an episode starts."""
-    weights = np.ones(c1 + 1) if start is None else 1.0 * (np.arange(c1 + 1) == start)
-    return weights / weights.sum()
 
 
 def backlog_returns(q: np.ndarray, scored: Breakdown, gamma: float) -> Returns:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from collab_env.baselines.exact.many_systems import Solved, solve_each
-from collab_env.baselines.exact.recursions import follow_policy
+from collab_env.baselines.exact.recursions import follow_policy, start_distribution
 from collab_env.baselines.scoring.problems.base import BATCH, BatchPolicy, Scorer, check_table
-from collab_env.baselines.scoring.problems.clearing import start_distribution
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.family import FamilyProblem

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.baselines.exact import triage, triage_values
+from collab_env.baselines.exact.recursions import start_distribution
 from collab_env.baselines.scoring.problems.base import (
     BATCH,
     BatchPolicy,
@@ -17,7 +18,7 @@ from collab_env.baselines.scoring.problems.base import (
     Scorer,
     check_table,
 )
-from collab_env.baselines.scoring.problems.clearing import backlog_returns, start_distribution
+from collab_env.baselines.scoring.problems.clearing import backlog_returns
 from collab_env.baselines.scoring.reference_policies import POLICY_NAMES, ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.checks import one_of
@@ -118,7 +119,7 @@ class TriageScorer(Scorer[TriageProblem]):
     @cached_property
     def single_threshold(self) -> float:
         """The least risk at which ``queue-blind`` collaborates; infinite if it never does."""
-        return triage.best_single_threshold(*self._model, self._risk, self._share, self._start)
+        return triage.best_single_threshold(self.problem)
 
     def reference(self, name: str, ties: str = "collaborate") -> BatchPolicy:
         optimum, risk = self.optimum, self._risk
@@ -163,7 +164,7 @@ class TriageScorer(Scorer[TriageProblem]):
             if breakdown:
                 blocks.append((chosen, regrets))
 
-        visits, holding = triage.follow(problem.system, problem.mu0, self._start, sent)
+        visits, holding = triage.follow(problem, sent)
         ell = np.arange(c1 + 1)
         optimal = float(self._start @ self.optimum.values[-1, c1 - ell, ell])
         extra, where = float(np.vdot(visits, regret)), None
