@@ -11,7 +11,6 @@ from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack, problem_of
 from collab_env.baselines.scoring.wrapper_checks.layers import Needs
-from collab_env.baselines.scoring.wrapper_checks.sample_states import first_observations
 from collab_env.model.problem import Problem
 
 __all__ = ["CheckCache", "check_wrappers", "evaluate", "score"]
@@ -116,7 +115,7 @@ def stack_of(
     if not _reads_observations(policy):
         return WrapperStack(env, needs, cache)
     needs = needs._replace(observations=True, masks=takes_masks(policy))
-    return stack_for(policy, env, first_observations(problem), needs, cache, problem)
+    return stack_for(policy, problem, env, needs, cache)
 
 
 def _reads_observations(policy: Any) -> bool:

@@ -10,7 +10,7 @@ from collab_env.baselines.scoring.evaluation import score, stack_of
 from collab_env.baselines.scoring.global_generators import kept_generators
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.results import PolicyValues
-from collab_env.baselines.scoring.wrapper_checks import CheckCache, problem_of
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack, problem_of
 from collab_env.baselines.scoring.wrapper_checks.layers import Needs
 from collab_env.checks import positive_number
 from collab_env.model.problem import Problem
@@ -92,7 +92,8 @@ def optimal_values(env: Any, *, gamma: float = 1.0, check: bool = True) -> Polic
         0.079%
     """
     gamma, cache = _check_gamma(gamma), CheckCache()
-    problem = _checked_problem(env, check, cache, MAX_DECISIONS, "exact values")
+    problem, stack = _checked("optimal", env, check, cache, MAX_DECISIONS, "exact values")
+    cache.warn(stack.warnings, stacklevel=2)
     best: Any = "optimal"
     if gamma < 1:
         best = scorer_for(problem).discounted_optimum(gamma)(problem.decisions())
@@ -126,21 +127,21 @@ def tabular_mdp(env: Any, *, check: bool = True) -> matrices.TabularMDP:
         >>> print(model.decisions[42], together[[42]].data)
         [10.  1.  2.] [0.75 0.25]
     """
-    limit = matrices.MAX_DECISIONS
-    return matrices.build(_checked_problem(env, check, CheckCache(), limit, "matrices"))
+    cache = CheckCache()
+    problem, stack = _checked("optimal", env, check, cache, matrices.MAX_DECISIONS, "matrices")
+    cache.warn(stack.warnings, stacklevel=2)
+    return matrices.build(problem)
 
 
 def find_values(
     policy: Any, env: Any, gamma: float, deterministic: bool, check: bool, cache: CheckCache
 ) -> PolicyValues:
     """``policy_values`` with a ``cache``, so that repeated calls check the wrappers only once."""
-    gamma, problem = _check_gamma(gamma), problem_of(env)
-    _check_problem(problem, MAX_DECISIONS, "exact values")
+    gamma = _check_gamma(gamma)
+    # score() will use these same wrappers, and find their check in the cache.
+    problem, stack = _checked(policy, env, check, cache, MAX_DECISIONS, "exact values")
+    cache.warn(stack.warnings, stacklevel=3)
     with kept_generators():
-        # score() will use these same wrappers, and find their check in the cache.
-        stack = stack_of(policy, problem, env, Needs(observations=False, check=check), cache)
-        _refuse_tick_env(stack.paired, problem, "exact values")
-        cache.warn(stack.warnings, stacklevel=3)
         options = {"deterministic": deterministic, "check": check}
         scored = score(policy, None, env=env, breakdown=True, cache=cache, **options).breakdown
         assert scored is not None
@@ -160,18 +161,11 @@ def _check_gamma(gamma: object) -> float:
     raise ValueError(f"gamma must be a number from 0 to 1, got {gamma!r}")
 
 
-def _checked_problem(env: Any, check: bool, cache: CheckCache, limit: int, wanted: str) -> Problem:
-    """The environment's problem, after checking its kind, its size and its wrappers."""
+def _checked(
+    policy: Any, env: Any, check: bool, cache: CheckCache, limit: int, wanted: str
+) -> tuple[Problem, WrapperStack]:
+    """Check the environment's kind, size and wrappers, and return its problem and wrappers."""
     problem = problem_of(env)
-    _check_problem(problem, limit, wanted)
-    with kept_generators():
-        stack = stack_of("optimal", problem, env, Needs(observations=False, check=check), cache)
-    _refuse_tick_env(stack.paired, problem, wanted)
-    cache.warn(stack.warnings, stacklevel=3)
-    return problem
-
-
-def _check_problem(problem: Problem, limit: int, wanted: str) -> None:
     if not problem.one_system:
         raise ValueError(
             f"{wanted} are for one system, and {problem.env_id} is a family of many; make a "
@@ -181,11 +175,11 @@ def _check_problem(problem: Problem, limit: int, wanted: str) -> None:
         raise ValueError(
             f"{size:,} decisions are past the limit of {limit:,} for {wanted}; lower queue or c1"
         )
-
-
-def _refuse_tick_env(paired: bool, problem: Problem, wanted: str) -> None:
-    if paired:
+    with kept_generators():
+        stack = stack_of(policy, problem, env, Needs(observations=False, check=check), cache)
+    if stack.paired:
         raise ValueError(
             f"the tick environment has no {wanted}, since its steps are ticks and its actions are "
             f"pairs; use {problem.env_id}"
         )
+    return problem, stack

@@ -8,7 +8,7 @@ import numpy as np
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.policies import traces
 from collab_env.baselines.scoring.policies.traces import AS_IT_IS
-from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack, problem_of
+from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack
 from collab_env.baselines.scoring.wrapper_checks.layers import Needs
 from collab_env.baselines.scoring.wrapper_checks.observations import Normaliser
 from collab_env.baselines.scoring.wrapper_checks.sample_states import spread_states
@@ -16,20 +16,13 @@ from collab_env.model.problem import Problem
 
 
 def stack_for(
-    policy: Any,
-    env: Any,
-    sample: np.ndarray,
-    needs: Needs,
-    cache: CheckCache,
-    problem: Problem | None = None,
+    policy: Any, problem: Problem, env: Any, needs: Needs, cache: CheckCache
 ) -> WrapperStack:
     """The wrappers to score through: those of ``env``, or if it is plain, the model's own.
 
-    ``sample`` holds the raw observations of an episode's first steps. The ``problem`` to be scored
-    is by default that of ``env``. If the policy is shown to need other observations or masks, this
-    raises ``ValueError``. If it only may, the stack's ``warnings`` say so.
+    If the policy is shown to need other observations or masks, this raises ``ValueError``. If it
+    only may, the stack's ``warnings`` say so.
     """
-    problem = problem or problem_of(env)
     stack = WrapperStack(env, needs, cache)
     _check_actions(policy, stack)
     own_env = policy.get_env() if hasattr(policy, "get_env") else None
@@ -43,7 +36,7 @@ def stack_for(
         else:
             stack = _choose(stack, own)
     _check_fitted(stack, policy if own else None)
-    traces.check(policy, stack, problem, sample, own)
+    traces.check(policy, stack, problem, own)
     if needs.masks and not stack.masked and (_is_trained(policy) or (own and own.masked)):
         if own is None:
             raise ValueError(

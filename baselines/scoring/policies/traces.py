@@ -12,6 +12,7 @@ import numpy as np
 from collab_env.baselines.scoring import batches
 from collab_env.baselines.scoring.problems import scorer_for
 from collab_env.baselines.scoring.wrapper_checks import WrapperStack
+from collab_env.baselines.scoring.wrapper_checks.sample_states import first_observations
 from collab_env.model.problem import Problem
 from collab_env.model.system import MAX_SERVERS
 
@@ -23,9 +24,7 @@ _SAME_STATISTICS = (
 _ROWS = 16  # how many of the last observations are looked up in the table of jobs
 
 
-def check(
-    policy: Any, stack: WrapperStack, problem: Problem, sample: np.ndarray, own: WrapperStack | None
-) -> None:
+def check(policy: Any, stack: WrapperStack, problem: Problem, own: WrapperStack | None) -> None:
     """Refuse a ``stack`` that is shown to lack the policy's wrappers, and warn of one that may.
 
     ``own`` holds the wrappers that the policy trains under, if those are known.
@@ -36,7 +35,7 @@ def check(
     here = problem.observation_space() if here is None else here
     other_space = isinstance(space, gym.Space) and not _same_space(space, here)
     understood = own is not None and (not own.warnings or (own is stack and not own.shows_raw))
-    strays = False
+    sample, strays = first_observations(problem), False
     if getattr(policy, "_last_obs", None) is None:  # loading a model onto an environment drops it
         has_one = stack.normalisers or stack.scales_rewards_only
         if not has_one and _may_need_normaliser(policy):
