@@ -4,9 +4,8 @@ import csv
 import io
 from array import array
 from collections.abc import Collection, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from collab_env.files.text_input import parse_number
 
 _TITLE_LINES = 100
 _WORDS = {"true": 1, "false": 0}
+_reader = partial(csv.reader, skipinitialspace=True)
 
 
 def read_columns(
@@ -56,7 +56,7 @@ def read_rows(
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         file.seek(0)
-        reader = _reader(islice(file, header_line, None), delimiter)
+        reader = _reader(islice(file, header_line, None), delimiter=delimiter)
         try:
             for row in reader:
                 line, cells = header_line + reader.line_num, [cell.strip() for cell in row]
@@ -80,13 +80,9 @@ def read_rows(
     return header, rows()
 
 
-def _reader(lines: Any, delimiter: str) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
 def _names(line: str, delimiter: str) -> list[str]:
     try:
-        cells: list[str] = next(_reader([line.lstrip("# ")], delimiter), [])  # NumPy writes "# i,l"
+        cells = next(_reader([line.lstrip("# ")], delimiter=delimiter), [])  # NumPy writes "# i,l"
     except csv.Error as error:
         raise ValueError(str(error)) from None
     names = [cell.strip().strip("'\"") for cell in cells]

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -29,13 +28,6 @@ _NOT_TEXT = {  # by how the file starts
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
 
 
-class DecodedText(NamedTuple):
-    """A file's text. ``guessed`` means that it was not Unicode, and was read as Windows-1252."""
-
-    text: str
-    guessed: bool
-
-
 def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None = None) -> str:
     """Decode UTF-8, UTF-16 or UTF-32 and return text whose lines all end in a line feed.
 
@@ -49,8 +41,8 @@ def read_text(path: Path, max_bytes: int, names_in: Callable[[str], str] | None 
     return text
 
 
-def decode_file(path: Path, max_bytes: int) -> DecodedText:
-    """Read a file as ``read_text`` does, and leave it to the caller to judge a guess."""
+def decode_file(path: Path, max_bytes: int) -> tuple[str, bool]:
+    """The text as ``read_text`` reads it, and whether its encoding was a guess of Windows-1252."""
     with path.open("rb") as file:
         too_big = path.stat().st_size > max_bytes
         data = b"" if too_big else file.read(max_bytes + 1)  # a pipe has no size to ask for
@@ -61,16 +53,15 @@ def decode_file(path: Path, max_bytes: int) -> DecodedText:
             raise ValueError(f"{path} is {problem}")
     if encoding := next((name for mark, name in _MARKS if data.startswith(mark)), None):
         try:
-            return DecodedText(_tidy(data.decode(encoding)), False)
+            return _tidy(data.decode(encoding)), False
         except UnicodeDecodeError:
             raise ValueError(f"{path} is truncated, or not valid {encoding.upper()} text") from None
     if 0 in data[:200]:
-        return DecodedText(_tidy(_unmarked_utf16(data, path)), False)
+        return _tidy(_unmarked_utf16(data, path)), False
     try:
-        return DecodedText(_tidy(data.decode()), False)
+        return _tidy(data.decode()), False
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        return DecodedText(_tidy(text), True)
+        return _tidy(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")), True
 
 
 def _unmarked_utf16(data: bytes, path: Path) -> str:

@@ -66,15 +66,11 @@ def means_total(cell: Any) -> bool:
 
 def read_column(name: str, cells: Sequence[Any], place: Locator) -> JobColumn:
     """Check a column's cells and turn them into numbers. An error says where the bad cell is."""
-    return JobColumn(name, cells, *_read(name, cells, place))
-
-
-def _read(name: str, cells: Sequence[Any], place: Locator) -> tuple[np.ndarray, list[str]]:
     low, high = RANGES.get(name.lower(), (-MAX_VALUE, MAX_VALUE))
     if set(map(type, cells)) <= {float, np.float64}:  # a fast path for stored populations
         numbers = np.array(cells, np.float64)
         if low <= numbers.min() and numbers.max() <= high:
-            return numbers, []
+            return JobColumn(name, cells, numbers, [])
     values: list[Any] = []
     for row, cell in enumerate(cells):
         try:
@@ -88,7 +84,7 @@ def _read(name: str, cells: Sequence[Any], place: Locator) -> tuple[np.ndarray, 
         values.append(value)
     is_text = [isinstance(value, str) for value in values]
     if not any(is_text):
-        return np.array(values, np.float64), []
+        return JobColumn(name, cells, np.array(values, np.float64), [])
     if not all(is_text):
         text, number = is_text.index(True), is_text.index(False)
         raise CellError(
@@ -99,7 +95,8 @@ def _read(name: str, cells: Sequence[Any], place: Locator) -> tuple[np.ndarray, 
     keys = {text: _label_key(text) for text in dict.fromkeys(values)}
     spelling = {key: text for text, key in reversed(keys.items())}  # each label as first written
     index = {key: n for n, key in enumerate(sorted(spelling))}
-    return np.array([index[keys[value]] for value in values]), [spelling[key] for key in index]
+    codes = np.array([index[keys[value]] for value in values])
+    return JobColumn(name, cells, codes, [spelling[key] for key in index])
 
 
 def _label_key(text: str) -> str:
