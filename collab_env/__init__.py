@@ -12,7 +12,7 @@ from collab_env.model.scenarios import SCENARIOS, Scenario
 from collab_env.model.system import System
 
 __all__ = ["SCENARIOS", "Scenario", "System", "__version__"]
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 if not hasattr(gymnasium.vector, "AutoresetMode"):  # d3rlpy 2.8.1, for one, installs Gymnasium 1.0
     raise ImportError(

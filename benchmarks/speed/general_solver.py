@@ -24,7 +24,8 @@ def decision_process(model: TabularMDP, gamma: float) -> Any:
     """QuantEcon's form of a model, with one more state for the end of an episode."""
     size, moves = len(model.start), sparse.vstack(model.transitions)
     ends = sparse.csr_array((moves.sum(axis=1) == 0)[:, None] * 1.0)
-    transitions = sparse.csr_matrix(sparse.bmat([[moves, ends], [None, sparse.eye(1)]]))
+    blocks: Any = [[moves, ends], [None, sparse.eye(1)]]
+    transitions: Any = sparse.csr_matrix(sparse.bmat(blocks))
     actions, states = np.append(np.indices((2, size)).reshape(2, -1), [[0], [size]], axis=1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that gamma = 1 rules out the infinite-horizon methods

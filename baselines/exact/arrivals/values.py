@@ -42,7 +42,7 @@ class ValuedChain(ArrivalsChain):
         return q, visits, float(policy @ q[first])
 
     def best_policy(self, collaborate: np.ndarray, gamma: float) -> np.ndarray:
-        """The optimum for ``gamma < 1``, by policy iteration from these choices. A tie keeps its own.
+        """The optimum for ``gamma < 1``, by policy iteration from these choices, which ties keep.
 
         An improvement may spread by only one state in each round. Sweeps of value iteration cost
         far less than a round, so some come between one round and the next.
