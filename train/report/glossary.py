@@ -26,10 +26,14 @@ _ARGUMENTS = {
     "mu0": "rate of screening a job",
     "mistake_cost": "cost of a mistake made alone",
     "population": "the kinds of job; a number names a generated set",
-    "servers": "pairs of servers and specialists, in units where mu1 = h1 = 1",
+    "servers": "pairs of servers and specialists",
     "systems": "the systems trained on",
     "test": "the systems scored on",
 }
+_RANGES = (
+    " Training draws its systems from these ranges, in units where the service rate alone, mu1, "
+    "and the cost at station 1, h1, are 1."
+)
 _FIXED_RULES = (
     "Of the paper's fixed rules, π1 never collaborates, π2 switches at a queue of 10, π3 always "
     "collaborates, and π4 does when a specialist is free. The best fixed rule is the best of those."
@@ -51,7 +55,9 @@ LEARNERS = {
 PROBLEMS = {
     "clearing": "In clearing, no more jobs arrive, and the cost is that of emptying the system.",
     "arrivals": "With arrivals, jobs keep coming, and the cost is the long-run mean for a job.",
-    "family": "In a family, one policy must clear the queues of many systems, seeing their rates.",
+    "family": "In a family, one policy must clear the queues of many systems, seeing their rates. "
+    "Its cost is a mean over a set of test systems, as a multiple of each one's optimal cost. The "
+    "set paper is the paper's grid, and beyond lies outside the default ranges of training.",
     "triage": "In triage, each job is screened first, and working alone risks a costly mistake.",
 }
 
@@ -60,7 +66,8 @@ def explain_problem(problem: Problem) -> str:
     """The problem's arguments, each with its meaning."""
     names = problem.arguments().keys()
     shown = {name: describe_problem(problem, without=names - {name}) for name in names}
-    return ", ".join(f"{text} ({_ARGUMENTS[name]})" for name, text in shown.items() if text) + "."
+    said = ", ".join(f"{text} ({_ARGUMENTS[name]})" for name, text in shown.items() if text)
+    return f"{said}." + _RANGES * ("servers" in shown and not shown["systems"])
 
 
 def explain_learner(record: Mapping[str, Any]) -> str:

@@ -21,7 +21,8 @@ def overview(results: Results) -> Iterator[Block]:
     suite, lines = results.suite, results.standings
     if suite:
         yield Heading(standings.title(suite))
-        yield _SUITE + _DRAW * suite.drawn
+        tests = f" A score is over the test sets {' and '.join(suite.tests)} together."
+        yield _SUITE + _DRAW * suite.drawn + tests * (len(suite.tests) > 1)
         yield Findings(list(standings.conclusions(suite, lines)))
         for part in standings.division_tables(suite, lines):
             yield Heading(part) if isinstance(part, str) else part
@@ -41,7 +42,7 @@ def overview(results: Results) -> Iterator[Block]:
 
 def _by_scenario(results: Results) -> Iterator[Block]:
     caption = "The final gap at each budget: the median over seeds, and a small mark for each seed."
-    if not all(scenario.has_budgets for scenario in results.scenarios):
+    if any(each.has_curves and not each.has_budgets for each in results.scenarios):
         caption += (
             " A dotted line in a learner's colour is its median gap on the way there. A run with a "
             "smaller budget can do far better than that."

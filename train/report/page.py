@@ -21,6 +21,11 @@ from collab_env.train.report.problems import section_for
 from collab_env.train.report.results import FINISHED, Results, ScenarioResults
 
 PAGE = "report.html"
+_CURVES = (
+    "The exact gap during training. A thick line is the median over seeds; thin lines, drawn "
+    "for up to four learners, are single seeds. A learner may pace itself by its budget, so a "
+    "run that ends sooner can do far better than the curve at that point."
+)
 
 
 def write_report(results: Results, folder: Path) -> Path:
@@ -95,15 +100,9 @@ def _blocks(scenario: ScenarioResults, styles: dict[str, Style]) -> Iterator[Blo
     if not scenario.scored:
         return
     yield Heading("Learning")
-    yield Drawing(
-        "curves",
-        curves.curve_figure(scenario, styles),
-        "The exact gap during training. A thick line is the median over seeds; thin lines, drawn "
-        "for up to four learners, are single seeds. A learner may pace itself by its budget, so a "
-        "run that ends sooner can do far better than the curve at that point."
-        + " A hollow mark is the median result of such runs."
-        * scenario.has_budgets,
-    )
+    caption = _CURVES if scenario.has_curves else "The median gap of runs scored only at their end."
+    caption += " A hollow mark is the median result of a smaller budget." * scenario.has_budgets
+    yield Drawing("curves", curves.curve_figure(scenario, styles), caption)
     yield tables.speed_table(scenario)
     yield (
         "Median steps and seconds to reach a gap and stay within it. A run that never does "

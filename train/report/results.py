@@ -126,6 +126,11 @@ class ScenarioResults:
         """Whether a learner was run with more than one budget."""
         return len({group.learner for group in self.groups}) < len(self.groups)
 
+    @property
+    def has_curves(self) -> bool:
+        """Whether one of the longest runs was scored before its end."""
+        return any(len(run.record["curve"]) > 1 for each in self.longest for run in each.finished)
+
     def within(self, budgets: Collection[int]) -> "ScenarioResults":
         """The same with only some budgets."""
         groups = [group for group in self.groups if group.budget in budgets]

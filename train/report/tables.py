@@ -101,7 +101,7 @@ def speed_table(scenario: ScenarioResults) -> Table:
             shown = (f"{np.median(steps):,.0f}", f"{np.median(seconds):.2f}")
             medians = shown if np.isfinite(np.median(steps)) else ("never", "never")
             rows.append((scenario.label(group), f"{100 * level:g}%", *medians, never))
-    return Table(("Learner", "Within", "Steps", "Seconds", "Runs that never do"), rows, 1)
+    return Table(("Learner", "Within", "Steps", "Seconds", "Runs that never do"), rows, 2)
 
 
 def _settling(outcome: Outcome, along: str, level: float) -> float:

@@ -62,6 +62,10 @@ def test_every_link_leads_to_a_file_and_every_file_is_linked(tmp_path, env):
     assert (folder / "thresholds.csv").exists() == (env == "clearing")
     assert glossary.PROBLEMS[env] in text
     assert "IQM" not in text
+    assert ("draws its systems from these ranges" in text) == (env == "family")
+    assert "scored only at their end" in text
+    assert "thick line" not in text
+    assert "dotted line" not in text
     assert "π4 does when a specialist is free." in text
 
 
@@ -158,6 +162,17 @@ def test_no_winner_is_named_unless_the_seeds_bear_one_out(tmp_path, policies, ve
 def test_a_statistic_is_given_only_where_the_seeds_are_enough(tmp_path, policies, cells):
     header, (row,), _ = tables.main_table(results_of(tmp_path, a=policies))
     assert dict(zip(header[4:-5], row[4:-5], strict=True)) == cells
+
+
+def test_learners_that_never_come_close_share_one_row_that_says_so(tmp_path):
+    (scenario,) = results_of(tmp_path, a=[BAD], b=[BAD]).scenarios
+    table, _ = without_repeats(tables.speed_table(scenario))
+    assert table.rows == [("a, b", "1%, 0.1%", "never", "never", "1 of 1")]
+
+
+def test_a_family_of_given_systems_is_not_said_to_draw_from_ranges():
+    problem = make_problem(env="family", systems=PROBLEMS["family"]["test"])
+    assert "ranges" not in glossary.explain_problem(problem)
 
 
 def test_a_column_of_one_value_becomes_a_sentence():

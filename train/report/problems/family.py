@@ -70,6 +70,10 @@ class FamilySection(Section):
             "cost of time in the queue or at station 2, each over that of working alone.",
         )
         yield _worst_table(tested)
+        yield (
+            "The system on which each policy does worst. As in the figures, a learner is its run "
+            "with the median gap, so its worst gap can differ from the median over seeds above."
+        )
 
     def _problem(self, test: str | None) -> FamilyProblem:
         problem = self.scenario.tests[test]
