@@ -16,11 +16,11 @@ from collab_env.model.catalogue import make_problem
 from collab_env.train.experiments.suites import SUITES
 from collab_env.train.leaderboard.references import reference_scores, rivals
 from collab_env.train.leaderboard.rows import shipped_rows
-from collab_env.train.leaderboard.scores import geometric_score, paired_difference
+from collab_env.train.leaderboard.scores import geometric_score, paired_ratio
 from collab_env.train.leaderboard.standings import standings
 from collab_env.train.report.formats import step_count
 from collab_env.train.report.problems.family import SPREAD
-from collab_env.train.report.standings import DIVISIONS, standings_table
+from collab_env.train.report.standings import DIVISIONS, format_ratio, standings_table
 
 DATA = Path(__file__).parents[1] / "docs" / "results"
 TUNED = ("ppo", "dqn")
@@ -95,21 +95,24 @@ def _ingredients() -> Table:
 
 
 def _general_ingredients() -> Table:
-    """Each variant's score on each part, marked if it is clearly apart from the whole learner's."""
+    """Each whole learner's score on each part, and each variant's ratio to it."""
 
     def gaps(learner: str, suite: str) -> np.ndarray:
         runs = published_runs(ablation.GAPS.stem, learner=learner, suite=suite)
         return np.array([[float(run["gap"])] for run in runs])
 
     def shown(variant: str, suite: str) -> str:
-        own, whole = gaps(variant, suite), gaps(variant.partition(",")[0], suite)
-        low, high = paired_difference(own, whole, SUITES[suite]).interval or (0, 0)
-        mark = "▲ " if low > 0 else "▼ " if high < 0 else ""
-        return mark + percent(geometric_score(own, SUITES[suite]).score)
+        learner, _, change = variant.partition(",")
+        if not change:
+            return percent(geometric_score(gaps(learner, suite), SUITES[suite]).score)
+        ratio, interval = paired_ratio(gaps(variant, suite), gaps(learner, suite), SUITES[suite])
+        low, high = interval or (1, 1)
+        mark = "▲ " if low > 1 else "▼ " if high < 1 else ""
+        return f"{mark}{format_ratio(ratio)} ({format_ratio(low)} to {format_ratio(high)})"
 
     variants = dict.fromkeys(run["learner"] for run in published_runs(ablation.GAPS.stem))
     rows = [(each, *(shown(each, part.suite) for part in ablation.PARTS)) for each in variants]
-    header = (f"{part.suite} at {step_count(part.budget)}" for part in ablation.PARTS)
+    header = (f"{p.suite}: {p.systems} systems at {step_count(p.budget)}" for p in ablation.PARTS)
     return Table(("Learner", *header), rows, 1)
 
 

@@ -8,7 +8,7 @@ from benchmarks import ablation, published_tables
 from benchmarks import leaderboard as remaking
 from benchmarks.publish import SUMMARIES
 from collab_env.train.experiments.definition import read_experiment
-from collab_env.train.experiments.suites import SUITES, NamedSuite
+from collab_env.train.experiments.suites import SUITES, NamedSuite, find_suite
 from collab_env.train.leaderboard import rows
 from collab_env.train.leaderboard.references import reference_rows, reference_scores
 from tests.commands import refusal, run, run_json
@@ -42,11 +42,10 @@ def test_the_manual_has_every_run_of_its_experiments(name):
 
 @pytest.mark.parametrize("part", ablation.PARTS, ids=lambda part: part.suite)
 def test_the_manual_has_every_run_of_the_ablation(part):
-    suite = SUITES[part.suite]
-    names = [case.name for case in suite.cases()[:: part.stride]]
+    cases = find_suite(part.suite, ablation.DRAW).part(part.systems).cases()
     runs = published_tables.published_runs(ablation.GAPS.stem, suite=part.suite)
-    planned = [(name, learner) for name in names for learner in ablation.learners(suite.env)]
-    assert sorted((run["scenario"], run["learner"]) for run in runs) == sorted(planned)
+    planned = [(c.name, name, *c.seeds) for c in cases for name in ablation.learners(part.suite)]
+    assert [(run["scenario"], run["learner"], int(run["seed"])) for run in runs] == planned
 
 
 @pytest.mark.parametrize("suite", SUITES.values(), ids=list(SUITES))
