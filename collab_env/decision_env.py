@@ -25,7 +25,7 @@ class DecisionEnv(SingleEnv):
         action = self._check_step(action)
         i, k, ell = self._state  # type: ignore[misc]  # not None once the step is checked
         i, k, ell, cost, time, done = next_decision(
-            self._slotted or self._chain, i, k + 1 - action, ell + action, self._np_random
+            self._slotted, i, k + 1 - action, ell + action, self._np_random
         )
         if self._owed is not None:
             cost += self._owed[0]

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from collab_env.checks import one_of
 from collab_env.counting import join_trial
 from collab_env.live import REPORTED_COUNTS, HasProblem, with_parameter
-from collab_env.model.dynamics import Chain, choose, draw_chain, shown_parameters
+from collab_env.model.dynamics import Params, choose, draw_params, shown_parameters
 from collab_env.model.problem import Episode, Problem
 from collab_env.rendering import Frame, Window, draw
 
@@ -29,16 +29,16 @@ Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 # Each environment lists this among its direct bases, which is where skrl looks for Gymnasium.
 GymEnv = gym.Env[Observation, Any]
 _STAGES = {"reset": "_draw_episode", "step": "_check_step", "result": "_arrive", "set": "_assign"}
-# A chain's fields in slots, which Python reads faster than those of a named tuple.
-_SlottedChain = make_dataclass("_SlottedChain", Chain._fields, slots=True)
-_SlottedChain.__module__ = __name__  # where pickle looks for it
+# The fields of ``Params`` in slots, which Python reads faster than those of a named tuple.
+_SlottedParams = make_dataclass("_SlottedParams", Params._fields, slots=True)
+_SlottedParams.__module__ = __name__  # where pickle looks for it
 
 
 class SingleEnv(HasProblem, GymEnv):
     """One copy of a problem.
 
     Scoring checks wrappers on copies of it, through ``intercept`` and ``place``. It also reads
-    ``_state``, ``_running`` and ``_chain``, and swaps ``_np_random``.
+    ``_state``, ``_running`` and ``_params``, and swaps ``_np_random``.
 
     Attributes:
         step_counter: None, or a function that is called before each step, and may raise to stop it.
@@ -47,7 +47,6 @@ class SingleEnv(HasProblem, GymEnv):
     metadata = {"render_modes": ["human", "ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
     kind: ClassVar[type[Problem]]
     paired: ClassVar[bool] = False  # whether an action is a pair of choices
-    _slotted: Any = None  # ``_chain`` for the step to read; an older pickle has none until a reset
 
     def __init__(
         self,
@@ -70,7 +69,8 @@ class SingleEnv(HasProblem, GymEnv):
         self.observation_space = self._problem.observation_space()
         self.action_space = gym.spaces.Discrete(actions)
         self._actions: dict[Any, int] = {action: action for action in range(actions)}
-        self._chain = self._usual.draws[0][0]
+        self._params = self._usual.draws[0][0]
+        self._slotted: Any = _SlottedParams(*self._params)
         self._shown: tuple[float, ...] = ()  # what an observation holds after the counts
         self._state: tuple[int, int, int] | None = None
         self._running = self._whole = False
@@ -78,6 +78,11 @@ class SingleEnv(HasProblem, GymEnv):
         self._whole_returns: list[float] = []
         self._window = Window(self.metadata["render_fps"])
         join_trial(self, trial)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if old := vars(self).pop("_chain", None):  # pickled with 0.4.0 or earlier
+            self._params, self._slotted = old, _SlottedParams(*old)
 
     @property
     def problems(self) -> set[Problem]:
@@ -105,7 +110,7 @@ class SingleEnv(HasProblem, GymEnv):
     def place(self, observation: Any) -> None:
         """Put the simulation in the state that a raw observation shows, ready for a step."""
         observation = np.asarray(observation, _FLOAT32)
-        self._enter(self._problem.chain_at(observation))
+        self._enter(self._problem.params_at(observation))
         i, k, ell = map(int, observation[:3])
         self._state, self._running, self._whole = (i, k, ell), True, False
 
@@ -130,14 +135,14 @@ class SingleEnv(HasProblem, GymEnv):
         gym.Env.reset(self, seed=seed)
         generator = self.np_random
         low, high = episode.draws[choose(len(episode.draws), generator)]
-        self._enter(low if low is high else draw_chain(low, high, generator))
+        self._enter(low if low is high else draw_params(low, high, generator))
         self._whole = episode.queue == self._usual.queue
         return episode
 
-    def _enter(self, chain: Chain) -> None:
-        if chain is not self._chain or self._slotted is None:
-            self._chain, self._slotted = chain, _SlottedChain(*chain)
-        self._shown = () if self._problem.one_system else shown_parameters(chain)
+    def _enter(self, params: Params) -> None:
+        if params is not self._params:
+            self._params, self._slotted = params, _SlottedParams(*params)
+        self._shown = () if self._problem.one_system else shown_parameters(params)
 
     def _check_step(self, action: Any) -> int:
         """Return the action as an int, or raise before anything has changed."""
@@ -185,7 +190,7 @@ class SingleEnv(HasProblem, GymEnv):
         if self._state is None:
             raise ResetNeeded("render() was called before reset(); call reset() first")
         longest = self._problem.sizes.queue
-        frame = Frame(self._chain, longest, *self._state, self._holds_job(), self._cost)
+        frame = Frame(self._params, longest, *self._state, self._holds_job(), self._cost)
         if self.render_mode == "human":
             self._window.show(frame)
             return None

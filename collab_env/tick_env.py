@@ -49,19 +49,19 @@ class CollabClearingTickEnv(SingleEnv, GymEnv):
         """Start an episode with every server busy."""
         _, queue, start, _ = self._draw_episode(seed, options)
         if start == RANDOM_START:
-            start = int(self.np_random.integers(self._chain.c1 + 1))
-        return self._start((queue, self._chain.c1 - start, start))
+            start = int(self.np_random.integers(self._params.c1 + 1))
+        return self._start((queue, self._params.c1 - start, start))
 
     def step(self, action: Any) -> Step:
         """Run one tick: a completion at either station, or nothing."""
         a2, a1 = divmod(self._check_step(action), 2)
         assert self._state is not None
         i, k, ell = self._state
-        chain = self._chain
-        time = 1.0 / chain.tick_rate
-        cost = holding_cost(chain, i, k, ell) * time
-        rate1, rate2 = service_rates(chain, k, ell)
-        event = self.np_random.random() * chain.tick_rate
+        params = self._params
+        time = 1.0 / params.tick_rate
+        cost = holding_cost(params, i, k, ell) * time
+        rate1, rate2 = service_rates(params, k, ell)
+        event = self.np_random.random() * params.tick_rate
         if event < rate1 + rate2:
             k, ell, choice = (k - 1, ell, a1) if event < rate1 else (k, ell - 1, a2)
             if i > 0:

@@ -66,6 +66,6 @@ class CollabTriageEnv(DecisionEnv, GymEnv):
         else:
             self._job = draw_job(population.draw_table, 0, len(population), self._np_random)
             self._shown = tuple(population.features[self._job].tolist())
-        step = super()._arrive(state, cost + mistake * self._chain.mistake_cost, time, done)
+        step = super()._arrive(state, cost + mistake * self._params.mistake_cost, time, done)
         step[4]["mistake"] = mistake
         return step

@@ -78,17 +78,17 @@ def test_cached_kernels_follow_an_edit_of_a_file_that_they_inline(tmp_path):
     assert first_cost_and_cache_hits() == ["3.0", "1"]
     edit("system.py", "i * system.h0", "5 * i * system.h0")
     assert first_cost_and_cache_hits() == ["11.0", "0"]
-    edit("dynamics.py", "holding_cost(chain,", "2 * holding_cost(chain,")
+    edit("dynamics.py", "holding_cost(params,", "2 * holding_cost(params,")
     assert first_cost_and_cache_hits() == ["22.0", "0"]
 
 
 def test_cached_kernels_of_the_solver_follow_such_an_edit(tmp_path):
     system = copy_package(tmp_path) / "model" / "system.py"
     code = (
-        "import numpy, collab_env; from collab_env.model.dynamics import make_chain; "
+        "import numpy, collab_env; from collab_env.model.dynamics import make_params; "
         "from collab_env.baselines.exact.recursions import least_costs; "
-        "chain = make_chain(collab_env.System(1, 1, 1, 1, 2, 1, 1)); "
-        "print(least_costs(chain, 1, 1.0, numpy.empty((0, 0)))[0])"
+        "params = make_params(collab_env.System(1, 1, 1, 1, 2, 1, 1)); "
+        "print(least_costs(params, 1, 1.0, numpy.empty((0, 0)))[0])"
     )
     options = {"cwd": tmp_path, "env": {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}}
     assert float(python("-B", "-c", code, **options)) == 2 + 1 + 1

@@ -13,7 +13,7 @@ import numpy as np
 
 from collab_env.baselines.exact.rationals import ExactSystem, Line
 from collab_env.compilation import inlined, kernel
-from collab_env.model.dynamics import Chain
+from collab_env.model.dynamics import Params
 from collab_env.model.system import service_rates
 
 _SMALLEST = float(np.finfo(np.float64).tiny)
@@ -32,7 +32,7 @@ def weights(system: Any, ell: int) -> tuple[Any, Any, Any]:
 
 def start_recursion(exact: ExactSystem) -> tuple[np.ndarray, np.ndarray]:
     """The recursion's coefficients and ``D[0]``, in the exact system's units."""
-    rates = Chain(exact.c1, exact.c2, 1.0, float(exact.mu2), h0=0.0, h1=0.0, h2=0.0)
+    rates = Params(exact.c1, exact.c2, 1.0, float(exact.mu2), h0=0.0, h1=0.0, h2=0.0)
     scale = 1 / exact.break_even
     lines = (exact.free, exact.blocked, Line(-scale, 1 - scale))  # the last is (4.23), a line in l
     return _tabulate(rates, np.array([_about_root(line) for line in lines]))
@@ -47,7 +47,7 @@ def _about_root(line: Line) -> tuple[float, float, float]:
 
 
 @kernel
-def _tabulate(rates: Chain, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _tabulate(rates: Params, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     coefficients, row = np.empty((5, rates.c1)), np.empty(rates.c1)
     for ell in range(rates.c1):
         p, q, r = weights(rates, ell)

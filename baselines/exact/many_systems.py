@@ -12,7 +12,7 @@ import numpy as np
 from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import advance_excess, least_costs
-from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.dynamics import Params, make_params
 from collab_env.model.system import System
 
 
@@ -20,7 +20,7 @@ class Solved(NamedTuple):
     """One system, with ``D[:queue]``, ``v[:queue + 1]``, and its place in a flat policy."""
 
     exact: ExactSystem
-    chain: Chain
+    params: Params
     difference: np.ndarray
     values: np.ndarray
     place: slice
@@ -31,8 +31,8 @@ class Solved(NamedTuple):
 
     def excess(self, policy: np.ndarray, queue: int) -> np.ndarray:
         """The policy's cost less the optimum, from each start ``l`` with ``queue`` jobs waiting."""
-        excess, table = np.zeros(self.chain.c1 + 1), self.table(policy)[:queue]
-        advance_excess(self.chain, excess, self.difference[:queue], table, table)
+        excess, table = np.zeros(self.params.c1 + 1), self.table(policy)[:queue]
+        advance_excess(self.params, excess, self.difference[:queue], table, table)
         return excess
 
 
@@ -40,9 +40,9 @@ def solve_each(systems: Sequence[System], queue: int) -> Iterator[Solved]:
     """Solve the systems in turn, for every queue up to ``queue``."""
     first = 0
     for system in systems:
-        exact, chain = ExactSystem(system), make_chain(system)
+        exact, params = ExactSystem(system), make_params(system)
         (difference,) = difference_blocks(exact, queue, queue)
         values = np.empty((queue + 1, system.c1 + 1))
-        least_costs(chain, queue, 1.0, values)
-        yield Solved(exact, chain, difference, values, slice(first, first + difference.size))
+        least_costs(params, queue, 1.0, values)
+        yield Solved(exact, params, difference, values, slice(first, first + difference.size))
         first += difference.size

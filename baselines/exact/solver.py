@@ -9,7 +9,7 @@ from collab_env.baselines.exact.optimum import difference_blocks
 from collab_env.baselines.exact.rationals import ExactSystem
 from collab_env.baselines.exact.recursions import least_costs
 from collab_env.model.clearing import ClearingProblem
-from collab_env.model.dynamics import make_chain
+from collab_env.model.dynamics import make_params
 from collab_env.model.limits import MAX_TABLE, check_size
 from collab_env.model.system import System
 
@@ -71,5 +71,5 @@ def solve(system: System, queue: int) -> Solution:
     check_size(system.c1, queue, MAX_TABLE, "whole tables")
     (difference,) = difference_blocks(ExactSystem(system), queue + 1, queue + 1)
     values = np.empty((queue + 1, system.c1 + 1))
-    least_costs(make_chain(system), queue, 1.0, values)
+    least_costs(make_params(system), queue, 1.0, values)
     return Solution(values, difference)

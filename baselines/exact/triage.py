@@ -17,7 +17,7 @@ import numpy as np
 from collab_env.baselines.exact.recursions import TIE, start_distribution
 from collab_env.baselines.exact.sign_changes import tie_collaborates
 from collab_env.compilation import inlined, kernel
-from collab_env.model.dynamics import Chain, being_screened, make_chain
+from collab_env.model.dynamics import Params, being_screened, make_params
 from collab_env.model.limits import MAX_RATIO, MAX_TABLE, check_range
 from collab_env.model.system import System, holding_cost, service_rates
 from collab_env.model.triage import TriageProblem
@@ -139,7 +139,7 @@ def solve(
     check_solvable(system, queue, mu0, mistake_cost)
     levels, sent, mistakes = _by_threshold(risk, share)
     costs = mistake_cost * levels, sent, mistake_cost * mistakes
-    values = _values(make_chain(system, mu0=float(mu0)), queue, gamma, *costs)
+    values = _values(make_params(system, mu0=float(mu0)), queue, gamma, *costs)
     return TriageOptimum(values, mistake_cost)
 
 
@@ -149,14 +149,14 @@ def follow(problem: TriageProblem, sent: np.ndarray) -> tuple[np.ndarray, float]
     ``sent`` is the share of jobs that the policy sends to station 2, at each ``[i, k, l]``.
     """
     start, visits = start_distribution(problem.system.c1, problem.start), np.zeros(sent.shape)
-    return visits, _push(problem.chain, start, sent, visits)
+    return visits, _push(problem.params, start, sent, visits)
 
 
 def best_single_threshold(problem: TriageProblem) -> float:
     """The best risk from which to collaborate whatever the state; infinite for never."""
     levels, sent, mistakes = _by_threshold(problem.population.risk, problem.population.share)
     start = start_distribution(problem.system.c1, problem.start)
-    holding = _holding_costs(problem.chain, start, problem.queue, sent)
+    holding = _holding_costs(problem.params, start, problem.queue, sent)
     costs = holding + problem.queue * problem.mistake_cost * mistakes
     return float(np.append(levels, np.inf)[np.argmax(costs <= costs.min() * (1 + TIE))])
 
@@ -173,15 +173,20 @@ def _by_threshold(risk: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @inlined
-def event_rates(chain: Chain, i: int, k: int, ell: int) -> tuple[float, float, float]:
+def event_rates(params: Params, i: int, k: int, ell: int) -> tuple[float, float, float]:
     """The rates at which a screening ends, station 1 finishes and station 2 does."""
-    rate1, rate2 = service_rates(chain, k, ell)
-    return being_screened(chain, i, k, ell) * chain.mu0, rate1, rate2
+    rate1, rate2 = service_rates(params, k, ell)
+    return being_screened(params, i, k, ell) * params.mu0, rate1, rate2
 
 
 @kernel
 def _values(
-    chain: Chain, queue: int, gamma: float, stakes: np.ndarray, sent: np.ndarray, losses: np.ndarray
+    params: Params,
+    queue: int,
+    gamma: float,
+    stakes: np.ndarray,
+    sent: np.ndarray,
+    losses: np.ndarray,
 ) -> np.ndarray:
     """The optimal values. ``stakes`` are ``mistake_cost·risk`` in order, so ``w`` is one search.
 
@@ -189,14 +194,14 @@ def _values(
     v[i, k, l] = (i·h0 + k·h1 + l·h2 + j·mu0·gamma·w[i-1, k, l] + k·mu1·v[i, k-1, l]
                   + min(l, c2)·mu2·v[i, k, l-1]) / total rate
     """
-    c1 = chain.c1
+    c1 = params.c1
     v = np.full((queue + 1, c1 + 1, c1 + 1), np.nan)
     for i in range(queue + 1):
         for k in range(c1 + 1):
             for ell in range(c1 + 1 - k):
-                rate0, rate1, rate2 = event_rates(chain, i, k, ell)
+                rate0, rate1, rate2 = event_rates(params, i, k, ell)
                 total = rate0 + rate1 + rate2
-                value = holding_cost(chain, i, k, ell) / total if total else 0.0
+                value = holding_cost(params, i, k, ell) / total if total else 0.0
                 if rate0:
                     alone, together = v[i - 1, k + 1, ell], v[i - 1, k, ell + 1]
                     n = np.searchsorted(stakes, together - alone)
@@ -211,20 +216,20 @@ def _values(
 
 
 @kernel
-def _push(chain: Chain, start: np.ndarray, sent: np.ndarray, visits: np.ndarray) -> float:
+def _push(params: Params, start: np.ndarray, sent: np.ndarray, visits: np.ndarray) -> float:
     """Push the start distribution down the queue. Fill ``visits``, and return the holding cost."""
-    c1, cost = chain.c1, 0.0
+    c1, cost = params.c1, 0.0
     here, below = np.zeros((c1 + 1, c1 + 1)), np.zeros((c1 + 1, c1 + 1))
     for ell in range(c1 + 1):
         here[c1 - ell, ell] = start[ell]
     for i in range(len(sent), -1, -1):
         for k in range(c1, -1, -1):
             for ell in range(c1 - k, -1, -1):
-                rate0, rate1, rate2 = event_rates(chain, i, k, ell)
+                rate0, rate1, rate2 = event_rates(params, i, k, ell)
                 total = rate0 + rate1 + rate2
                 time = here[k, ell] / total if total else 0.0
                 here[k, ell] = 0.0
-                cost += time * holding_cost(chain, i, k, ell)
+                cost += time * holding_cost(params, i, k, ell)
                 if rate0:
                     visits[i - 1, k, ell] = time * rate0
                     below[k + 1, ell] += time * rate0 * (1 - sent[i - 1, k, ell])
@@ -238,11 +243,11 @@ def _push(chain: Chain, start: np.ndarray, sent: np.ndarray, visits: np.ndarray)
 
 
 @kernel
-def _holding_costs(chain: Chain, start: np.ndarray, queue: int, shares: np.ndarray) -> np.ndarray:
+def _holding_costs(params: Params, start: np.ndarray, queue: int, shares: np.ndarray) -> np.ndarray:
     """The holding cost of sending each of these shares of the jobs, whatever the state."""
-    sent, visits = np.empty((queue, chain.c1, chain.c1)), np.empty((queue, chain.c1, chain.c1))
+    sent, visits = np.empty((queue, params.c1, params.c1)), np.empty((queue, params.c1, params.c1))
     costs = np.empty(len(shares))
     for n in range(len(shares)):
         sent.fill(shares[n])
-        costs[n] = _push(chain, start, sent, visits)
+        costs[n] = _push(params, start, sent, visits)
     return costs

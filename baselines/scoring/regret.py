@@ -9,7 +9,7 @@ from collab_env.baselines.exact.recursions import drain_cost, regret
 from collab_env.baselines.exact.solver import solve
 from collab_env.baselines.scoring.wrapper_checks import CheckCache, WrapperStack
 from collab_env.baselines.scoring.wrapper_checks.layers import Needs
-from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.dynamics import Params, make_params
 from collab_env.model.problem import SYSTEM_ARGUMENTS
 from collab_env.model.system import System, service_rates
 from collab_env.single_env import SingleEnv
@@ -49,8 +49,8 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         if not isinstance(env.unwrapped, SingleEnv):
             raise ValueError(f"env must be a single CollabClearing environment, got {env!r}")
-        chain, fields = env.unwrapped._chain, (*SYSTEM_ARGUMENTS, "tick_rate", "clock")
-        if chain != Chain(**{name: getattr(chain, name) for name in fields}):
+        params, fields = env.unwrapped._params, (*SYSTEM_ARGUMENTS, "tick_rate", "clock")
+        if params != Params(**{name: getattr(params, name) for name in fields}):
             raise ValueError(
                 "ExactRegret knows only the paper's system, so it does not work with arrivals or "
                 "with triage; use evaluate(policy, env, breakdown=True) to see where a policy loses"
@@ -62,7 +62,7 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._core = env.unwrapped
-        self._solved_for: Chain | None = None
+        self._solved_for: Params | None = None
         self._solve_if_changed()
         self._regrets = np.zeros(0)
 
@@ -76,10 +76,10 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, reward, terminated, truncated, info | exact
 
     def _solve_if_changed(self) -> None:
-        if self._core._chain != self._solved_for:
-            system = System(*(getattr(self._core._chain, name) for name in SYSTEM_ARGUMENTS))
+        if self._core._params != self._solved_for:
+            system = System(*(getattr(self._core._params, name) for name in SYSTEM_ARGUMENTS))
             self._solution = solve(system, self._core.problem.sizes.queue)
-            self._chain, self._solved_for = make_chain(system), self._core._chain
+            self._params, self._solved_for = make_params(system), self._core._params
 
     def _exact_info(self, last_regret: float, done: bool) -> dict[str, Any]:
         self._solve_if_changed()
@@ -99,9 +99,9 @@ class ExactRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def _at_tick(self, i: int, k: int, ell: int) -> tuple[float, np.ndarray]:
         if i == 0:
-            return drain_cost(self._chain, k, ell), np.zeros(4)
-        rate1, rate2 = service_rates(self._chain, k, ell)
+            return drain_cost(self._params, k, ell), np.zeros(4)
+        rate1, rate2 = service_rates(self._params, k, ell)
         after1 = rate1 * self._at_decision(i - 1, ell)[1] if k else np.zeros(2)
         after2 = rate2 * self._at_decision(i - 1, ell - 1)[1] if ell else np.zeros(2)
-        regrets = np.add.outer(after2, after1).ravel() / self._chain.tick_rate
+        regrets = np.add.outer(after2, after1).ravel() / self._params.tick_rate
         return self._solution.values[i, ell], regrets

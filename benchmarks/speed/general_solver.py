@@ -50,7 +50,7 @@ def cost_with_arrivals(system: System, arrival_rate: float, room: int) -> float:
     states += [(i, c1 - ell, ell) for i in range(1, room + 1) for ell in range(c1 + 1)]
     counts, index = np.array(states).T, np.zeros((room + 1, c1 + 1, c1 + 1), int)
     index[tuple(counts)] = range(len(states))
-    after = outcomes(problem.events, problem.chain, *counts)
+    after = outcomes(problem.events, problem.params, *counts)
     rates, i, k, ell, in_hand = (each[after.rate > 0] for each in after)
     source = np.nonzero(after.rate)[0]
     alone, together = index[i, k + in_hand, ell], index[i, k, ell + in_hand]

@@ -8,10 +8,10 @@ from gymnasium.error import ResetNeeded
 
 from collab_env.batch import kernels
 from collab_env.batch.plans import Jobs, Options, make_plans
-from collab_env.batch.records import CHAIN, RNG, STATE
+from collab_env.batch.records import PARAMS, RNG, STATE
 from collab_env.checks import one_of, whole_number
 from collab_env.live import HasProblem, with_parameter
-from collab_env.model.dynamics import Chain
+from collab_env.model.dynamics import Params
 from collab_env.model.problem import Problem
 from collab_env.rendering import Frame, draw
 
@@ -78,7 +78,7 @@ class Batch:
             time_limit = whole_number("max_episode_steps", time_limit, 1, 10**15)
         self.states = np.zeros(self.size, STATE)
         self.states["whole_cost"] = np.nan
-        self.chains = np.zeros(self.size, CHAIN)
+        self.env_params = np.zeros(self.size, PARAMS)
         self.system_rngs = np.zeros(self.size, RNG)
         self.started = False
         self.step_counter: Callable[[int], None] | None = None
@@ -93,9 +93,14 @@ class Batch:
         self.problems = [problem] * self.size
         self._pool, self._plans = make_plans(self.problems, [None] * self.size, self._jobs)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "chains" in state:  # pickled with 0.4.0 or earlier
+            self.env_params = vars(self).pop("chains")
+
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The arrays that hold all the changing state, for a checkpoint to save or restore."""
-        return self.states, self.chains, self.system_rngs
+        return self.states, self.env_params, self.system_rngs
 
     def assign(self, chosen: Indices, name: str, values: Iterable[Any]) -> None:
         """Set a parameter in the chosen copies, each to its own value."""
@@ -164,11 +169,11 @@ class Batch:
         """Put each copy in the state that its raw observation shows, ready for a step."""
         observations = np.asarray(observations, np.float32).reshape(self._shape)
         pairs = list(zip(self.problems, observations, strict=True))
-        chains = [tuple(problem.chain_at(seen)) for problem, seen in pairs]
+        env_params = [tuple(problem.params_at(seen)) for problem, seen in pairs]
         jobs = [problem.job_at(seen) for problem, seen in pairs]
         if not self.started:
             self.plan(range(self.size), None)()
-        self.chains[:], self.states["job"] = np.array(chains, CHAIN), jobs
+        self.env_params[:], self.states["job"] = np.array(env_params, PARAMS), jobs
         self.states[["first_job", "jobs"]] = self._plans[["first_job", "jobs"]]
         self.states["i"], self.states["k"], self.states["ell"] = observations.T[:3]
         self.states[["running", "whole", "owed_cost", "owed_time", "steps"]] = True, False, 0, 0, 0
@@ -201,7 +206,7 @@ class Batch:
             empty(self._shape, _FLOAT32),
             None if jobs.table is None else empty(size, _BOOL),
         )
-        held = states, self.chains, self.system_rngs, jobs.table, jobs.features
+        held = states, self.env_params, self.system_rngs, jobs.table, jobs.features
         problems = self._pool, self._plans, self._shared
         n = kernels.step(*held, *problems, codes, autoreset, self._time_limit, *steps)
         if n == kernels.NO_FAULT:
@@ -216,9 +221,9 @@ class Batch:
             return None
         if not self.started:
             raise ResetNeeded("render() was called before reset(); call reset() first")
-        chain = Chain(*self.chains[n].item())
+        params = Params(*self.env_params[n].item())
         state = self.states[["i", "k", "ell", "running", "cost"]][n].item()
-        return draw(Frame(chain, self.problems[n].sizes.queue, *state), self._render_mode)
+        return draw(Frame(params, self.problems[n].sizes.queue, *state), self._render_mode)
 
 
 class Batched(HasProblem):

@@ -2,7 +2,7 @@
 
 Some arguments may be None, and numba compiles each case apart, without the code that it does not
 need. ``jobs`` and ``features`` are None where jobs are all alike. ``shared`` is None unless every
-environment has the same chain, which the step then need not read for each.
+environment has the same params, which the step then need not read for each.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from numba.extending import overload
 
 from collab_env.compilation import inlined, kernel
 from collab_env.model import dynamics
-from collab_env.model.dynamics import Chain
+from collab_env.model.dynamics import Params
 
 NEXT_STEP, SAME_STEP, DISABLED = range(3)
 NO_FAULT = -1
@@ -34,51 +34,55 @@ def _uniform_from_record(source: Any) -> Callable[[Any], float]:
     return draw
 
 
-def share(chain: Chain) -> tuple[Any, ...]:
-    """A chain as ``step`` takes it: a plain tuple, on which numba dispatches faster.
+def share(params: Params) -> tuple[Any, ...]:
+    """``params`` as ``step`` takes them: a plain tuple, on which numba dispatches faster.
 
     Defaults at its end are left off. They come back as constants, so the compiler drops the events
-    and clocks that this chain does not have.
+    and clocks that this system does not have.
     """
-    fields = tuple(chain)
+    fields = tuple(params)
     while not fields[-1]:
         fields = fields[:-1]
     return fields
 
 
-def _chain(shared: Any, own: Any) -> Any:
-    """The shared chain, or else an environment's own. Only compiled code calls it."""
+def _params(shared: Any, own: Any) -> Any:
+    """The shared params, or else an environment's own. Only compiled code calls it."""
     raise NotImplementedError
 
 
-@overload(_chain, jit_options={"forceinline": True})
-def _chain_by_type(shared: Any, own: Any) -> Callable[[Any, Any], Any]:
+@overload(_params, jit_options={"forceinline": True})
+def _params_by_type(shared: Any, own: Any) -> Callable[[Any, Any], Any]:
     def its_own(shared: Any, own: Any) -> Any:
         return own
 
     if isinstance(shared, types.NoneType):
         return its_own
-    defaults = tuple(Chain._field_defaults[name] for name in Chain._fields[len(shared) :])
+    defaults = tuple(Params._field_defaults[name] for name in Params._fields[len(shared) :])
 
     def the_shared(shared: Any, own: Any) -> Any:
-        return Chain(*(shared + defaults))
+        return Params(*(shared + defaults))
 
     return the_shared
 
 
 @inlined
-def _draw_chain(chains: np.ndarray, n: int, system_rng: Any, pool: np.ndarray, plan: Any) -> None:
+def _draw_params(
+    env_params: np.ndarray, n: int, system_rng: Any, pool: np.ndarray, plan: Any
+) -> None:
     row = plan.first + dynamics.choose(plan["count"], system_rng)
-    chains[n] = pool[row, 0]
-    chain = chains[n]
-    chain.mu2, chain.h0, chain.h2 = dynamics.draw_parameters(chain, pool[row, 1], system_rng)
-    chain.tick_rate = dynamics.fastest_rate(chain)
+    env_params[n] = pool[row, 0]
+    params = env_params[n]
+    params.mu2, params.h0, params.h2 = dynamics.draw_rate_and_costs(
+        params, pool[row, 1], system_rng
+    )
+    params.tick_rate = dynamics.fastest_rate(params)
 
 
 @inlined
-def _begin(state: Any, chain: Any, plan: Any, jobs: Any) -> None:
+def _begin(state: Any, params: Any, plan: Any, jobs: Any) -> None:
     state.i, state.k, state.ell, state.owed_cost, state.owed_time, _ = dynamics.begin(
-        chain, plan.queue, plan.start, state
+        params, plan.queue, plan.start, state
     )
     state.steps, state.cost, state.running = 0, 0.0, True
     if jobs is not None:
@@ -101,7 +105,7 @@ def _observe(state: Any, drawn: Any, features: Any, out: np.ndarray, n: int) -> 
 @kernel
 def restart(
     states: np.ndarray,
-    chains: np.ndarray,
+    env_params: np.ndarray,
     system_rngs: np.ndarray,
     jobs: np.ndarray | None,
     features: np.ndarray | None,
@@ -112,10 +116,10 @@ def restart(
 ) -> None:
     """Start a new episode in each chosen environment, and fill in the observations of all."""
     for place, n in enumerate(chosen):
-        _draw_chain(chains, n, system_rngs[n], pool, plans[place])
-        _begin(states[n], chains[n], plans[place], jobs)
+        _draw_params(env_params, n, system_rngs[n], pool, plans[place])
+        _begin(states[n], env_params[n], plans[place], jobs)
     for n in range(len(states)):
-        _observe(states[n], chains[n], features, observations, n)
+        _observe(states[n], env_params[n], features, observations, n)
 
 
 @kernel
@@ -133,7 +137,7 @@ def first_fault(states: np.ndarray, actions: np.ndarray, autoreset: int) -> int:
 @kernel
 def step(
     states: np.ndarray,
-    chains: np.ndarray,
+    env_params: np.ndarray,
     system_rngs: np.ndarray,
     jobs: np.ndarray | None,
     features: np.ndarray | None,
@@ -160,19 +164,19 @@ def step(
         return fault
     stopped, count = np.empty(len(states), np.int64), 0
     for n in range(len(states)):
-        state, chain = states[n], _chain(shared, chains[n])
+        state, params = states[n], _params(shared, env_params[n])
         cost, time, done, cut, mistake = 0.0, 0.0, False, False, False
         if state.running:
             k, ell = state.k + 1 - actions[n], state.ell + actions[n]
             state.i, state.k, state.ell, cost, time, done = dynamics.next_decision(
-                chain, state.i, k, ell, state
+                params, state.i, k, ell, state
             )
             cost += state.owed_cost
             time += state.owed_time
             if jobs is not None:
                 risk = jobs[state.first_job + state.job, dynamics.RISK]
                 mistake = dynamics.is_mistake(risk, actions[n], state)
-                cost += mistake * chain.mistake_cost
+                cost += mistake * params.mistake_cost
                 job = dynamics.draw_job(jobs, state.first_job, state.jobs, state)
                 state.job = state.jobs if done else job  # the blank job follows the last
             state.owed_cost = state.owed_time = 0.0
@@ -185,7 +189,7 @@ def step(
         if jobs is not None:
             mistakes[n] = mistake
         if shared is None:
-            _observe(state, chain, features, observations, n)
+            _observe(state, params, features, observations, n)
         else:
             _observe(state, None, features, observations, n)
         stopped[count] = n
@@ -194,13 +198,13 @@ def step(
     for n in stopped[:count]:
         state, ended = states[n], terminated[n] or truncated[n]
         if ended:
-            _observe(state, chains[n], features, finals, n)
+            _observe(state, env_params[n], features, finals, n)
             if state.whole:
                 state.whole_cost = state.cost
         if autoreset == SAME_STEP or not ended:
             if shared is None:
-                _draw_chain(chains, n, system_rngs[n], pool, plans[n])
-            _begin(state, _chain(shared, chains[n]), plans[n], jobs)
+                _draw_params(env_params, n, system_rngs[n], pool, plans[n])
+            _begin(state, _params(shared, env_params[n]), plans[n], jobs)
             state.whole = True
-            _observe(state, chains[n], features, observations, n)
+            _observe(state, env_params[n], features, observations, n)
     return NO_FAULT

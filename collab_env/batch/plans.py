@@ -1,11 +1,11 @@
-"""Problems as the compiled loops read them: a pool of chains, a table of jobs, and plans."""
+"""Problems as the compiled loops read them: a pool of ``Params``, a table of jobs, and plans."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from collab_env.batch.records import CHAIN, PLAN
+from collab_env.batch.records import PARAMS, PLAN
 from collab_env.model.population import Population
 from collab_env.model.problem import Episode, Problem
 
@@ -49,7 +49,7 @@ class Jobs:
 def make_plans(
     problems: Sequence[Problem], options: Sequence[Options], jobs: Jobs
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A pool of chains, and for each problem a ``PLAN`` that points into it and into ``jobs``."""
+    """A pool of ``Params``, and each problem's ``PLAN``, which points into it and ``jobs``."""
     rows: dict[tuple[int, int], int] = {}
     episodes: list[Episode] = []
     which = []
@@ -68,4 +68,4 @@ def make_plans(
             pool += [[tuple(low), tuple(high)] for low, high in draws]
         its_jobs = (jobs.first[population], len(population)) if population else (0, 0)
         plans.append((firsts[id(draws)], len(draws), queue, start, *its_jobs))
-    return np.array(pool, CHAIN).reshape(-1, 2), np.array(plans, PLAN)[np.array(which, np.int64)]
+    return np.array(pool, PARAMS).reshape(-1, 2), np.array(plans, PLAN)[np.array(which, np.int64)]

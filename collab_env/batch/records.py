@@ -1,15 +1,15 @@
 """The records that the compiled loops read and write.
 
-An environment is one ``STATE``, one ``CHAIN`` and one ``RNG``. Its state carries a random stream of
-its own, so it can be seeded, reset and saved apart from its neighbours. Its systems are drawn from
-the second stream in ``RNG``: environments that agree in that draw the same systems.
+An environment is one ``STATE``, one ``PARAMS`` and one ``RNG``. Its state carries a random stream
+of its own, so it can be seeded, reset and saved apart from its neighbours. Its systems are drawn
+from the second stream in ``RNG``: environments that agree in that draw the same systems.
 """
 
 import numpy as np
 
-from collab_env.model.dynamics import Chain
+from collab_env.model.dynamics import Params
 
-CHAIN = np.dtype([(name, f"{kind.__name__}64") for name, kind in Chain.__annotations__.items()])
+PARAMS = np.dtype([(name, f"{kind.__name__}64") for name, kind in Params.__annotations__.items()])
 RNG = np.dtype([("stream", np.uint64)])
 _POPULATION = [("first_job", np.int32), ("jobs", np.int32)]  # its rows in the table of all jobs
 STATE = np.dtype(
@@ -27,7 +27,7 @@ STATE = np.dtype(
     ],
     align=True,
 )
-# How an episode begins. Its chain is drawn from `count` rows of a pool, from row `first` on.
+# How an episode begins. Its system is drawn from `count` rows of a pool, from row `first` on.
 PLAN = np.dtype(
     [*((name, np.int64) for name in ("first", "count", "queue", "start")), *_POPULATION]
 )

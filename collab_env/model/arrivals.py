@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.checks import positive_number, whole_number
-from collab_env.model.dynamics import EMPTY_START, RANDOM_START, Chain, make_chain
+from collab_env.model.dynamics import EMPTY_START, RANDOM_START, Params, make_params
 from collab_env.model.events import ARRIVALS
 from collab_env.model.limits import MAX_UNIT
 from collab_env.model.problem import (
@@ -78,9 +78,9 @@ class ArrivalsProblem(Problem):
         return Sizes(self.system.c1, self.system.c2, self.room)
 
     @cached_property
-    def chain(self) -> Chain:
+    def params(self) -> Params:
         """The system, as the transition rule reads it."""
-        return make_chain(self.system, self.clock, arrival_rate=self.arrival_rate, room=self.room)
+        return make_params(self.system, self.clock, arrival_rate=self.arrival_rate, room=self.room)
 
     def decisions(self) -> np.ndarray:
         """The ``(room, c1)`` table, then the decisions with idle servers by ``k + l`` and ``l``."""
@@ -102,7 +102,7 @@ class ArrivalsProblem(Problem):
         start = check_start(start, self.system.c1)
         if start is None:
             start = RANDOM_START if queue else EMPTY_START
-        return Episode(((self.chain, self.chain),), queue, start)
+        return Episode(((self.params, self.params),), queue, start)
 
     def example_systems(self) -> tuple[System, ...]:
         return (self.system,)

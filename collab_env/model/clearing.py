@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.checks import whole_number
-from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.dynamics import Params, make_params
 from collab_env.model.events import CLEARING
 from collab_env.model.problem import (
     MAX_QUEUE,
@@ -47,14 +47,14 @@ class BacklogProblem(Problem):
         return Sizes(self.system.c1, self.system.c2, self.queue)
 
     @cached_property
-    def chain(self) -> Chain:
+    def params(self) -> Params:
         """The system, as the transition rule reads it."""
-        return make_chain(self.system, self.clock)
+        return make_params(self.system, self.clock)
 
     def episode(self, options: Mapping[str, Any] | None) -> Episode:
         check_options(options, "queue", "start")
         queue, start = backlog(options, self.queue, self.start, self.system.c1)
-        return Episode(((self.chain, self.chain),), queue, start)
+        return Episode(((self.params, self.params),), queue, start)
 
     def example_systems(self) -> tuple[System, ...]:
         return (self.system,)

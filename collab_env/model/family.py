@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, positive_number, whole_number
-from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.dynamics import Params, make_params
 from collab_env.model.events import CLEARING
 from collab_env.model.problem import (
     MAX_QUEUE,
@@ -126,29 +126,31 @@ class FamilyProblem(Problem):
         draws = self._draws
         if options and options.get("system") is not None:
             (system,) = _check_systems("system", [check_system(options["system"])])
-            draws = ((self._chain(*self.observe(system)),) * 2,)
+            draws = ((self._params(*self.observe(system)),) * 2,)
         start = options.get("start", self.start) if options else self.start
         fewest = MAX_SERVERS if start is None else min(low.c1 for low, _ in draws)
         return Episode(draws, *backlog(options, self.queue, self.start, fewest))
 
-    def chain_at(self, observation: np.ndarray) -> Chain:
-        return self._chain(*observation[3:])
+    def params_at(self, observation: np.ndarray) -> Params:
+        return self._params(*observation[3:])
 
     def example_systems(self) -> tuple[System, ...]:
-        chains = dict.fromkeys(itertools.chain(*self._draws))
-        return tuple(System(*(getattr(each, n) for n in SYSTEM_ARGUMENTS)) for each in chains)
+        env_params = dict.fromkeys(itertools.params(*self._draws))
+        return tuple(System(*(getattr(each, n) for n in SYSTEM_ARGUMENTS)) for each in env_params)
 
     @cached_property
-    def _draws(self) -> tuple[tuple[Chain, Chain], ...]:
+    def _draws(self) -> tuple[tuple[Params, Params], ...]:
         if self.systems:
-            chains = (self._chain(*self.observe(each)) for each in self.systems)
-            return tuple((chain, chain) for chain in chains)
+            env_params = (self._params(*self.observe(each)) for each in self.systems)
+            return tuple((params, params) for params in env_params)
         low, high = zip(self.mu2, self.h0, self.h2, strict=True)
-        return tuple((self._chain(*pair, *low), self._chain(*pair, *high)) for pair in self.servers)
+        return tuple(
+            (self._params(*pair, *low), self._params(*pair, *high)) for pair in self.servers
+        )
 
-    def _chain(self, *seen: Any) -> Chain:
+    def _params(self, *seen: Any) -> Params:
         c1, c2, mu2, h0, h2 = seen
-        return make_chain(System(c1, c2, 1, mu2, h0, 1, h2), self.clock)
+        return make_params(System(c1, c2, 1, mu2, h0, 1, h2), self.clock)
 
 
 def _plain(value: Any) -> Any:

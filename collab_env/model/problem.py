@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from collab_env.checks import one_of, suggestion, whole_number
-from collab_env.model.dynamics import CLOCKS, RANDOM_START, Chain
+from collab_env.model.dynamics import CLOCKS, RANDOM_START, Params
 from collab_env.model.events import Event
 from collab_env.model.population import Population
 from collab_env.model.system import System
@@ -33,9 +33,9 @@ class Sizes(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """How an episode begins. Its chain is drawn from between one of the pairs in ``draws``."""
+    """How an episode begins. Its system is drawn from between one of the pairs in ``draws``."""
 
-    draws: tuple[tuple[Chain, Chain], ...]
+    draws: tuple[tuple[Params, Params], ...]
     queue: int
     start: int
     population: Population | None = None  # None where jobs are all alike
@@ -91,8 +91,8 @@ class Problem(ABC):
         """Further problems on which a finished run is scored."""
         return {}
 
-    def chain_at(self, observation: np.ndarray) -> Chain:
-        """The chain of an episode in which this is observed."""
+    def params_at(self, observation: np.ndarray) -> Params:
+        """The parameters of an episode in which this is observed."""
         return self.episode(None).draws[0][0]
 
     def job_at(self, observation: Any) -> int:

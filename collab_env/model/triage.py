@@ -14,7 +14,7 @@ from gymnasium.spaces import Box
 
 from collab_env.checks import positive_number
 from collab_env.model.clearing import BacklogProblem
-from collab_env.model.dynamics import Chain, make_chain
+from collab_env.model.dynamics import Params, make_params
 from collab_env.model.events import TRIAGE
 from collab_env.model.limits import MAX_TABLE, MAX_UNIT
 from collab_env.model.population import Population, make_population
@@ -81,9 +81,9 @@ class TriageProblem(BacklogProblem):
         return (*super().columns, *self.population.names)
 
     @cached_property
-    def chain(self) -> Chain:
+    def params(self) -> Params:
         """The system, as the transition rule reads it."""
-        return make_chain(self.system, self.clock, mu0=self.mu0, mistake_cost=self.mistake_cost)
+        return make_params(self.system, self.clock, mu0=self.mu0, mistake_cost=self.mistake_cost)
 
     def observation_space(self) -> "Box[np.float32]":
         """A feature's bounds are 0 or a power of ten, so that like populations share a space."""

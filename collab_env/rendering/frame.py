@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from collab_env.model.dynamics import Chain, being_screened
+from collab_env.model.dynamics import Params, being_screened
 
 TEXT_BAR = 40
 
@@ -19,7 +19,7 @@ class Bar(NamedTuple):
 class Frame(NamedTuple):
     """A state, whether a server also has a job in hand, and the cost so far."""
 
-    system: Chain
+    system: Params
     queue: int
     i: int
     k: int

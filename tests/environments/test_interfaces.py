@@ -4,6 +4,7 @@ import copy
 import pickle
 import re
 import runpy
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -136,3 +137,11 @@ def test_an_old_gymnasium_is_named_on_import(monkeypatch):
     monkeypatch.setattr(gym, "__version__", "1.0.0")
     with pytest.raises(ImportError, match=r"^collab-env needs Gymnasium 1\.1 .* 1\.0\.0 is .*$"):
         runpy.run_path(collab_env.__file__)
+
+
+def test_environments_that_were_pickled_with_an_earlier_release_go_on():
+    stored = Path(__file__).parents[1] / "data/environments-0.4.0.pickle"
+    clearing, family, arrivals = pickle.loads(stored.read_bytes())
+    assert clearing.step(1)[1] == -3
+    assert family.step(1)[1] == pytest.approx(-3.30956006)
+    assert arrivals.step([1, 0])[1] == pytest.approx([-2 / 75, -2 / 3])

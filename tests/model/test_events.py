@@ -11,7 +11,7 @@ from scipy import stats
 from collab_env import System
 from collab_env.baselines import evaluate, optimal_values, policy_values, solve, tabular_mdp
 from collab_env.model.catalogue import PROBLEMS, make_problem
-from collab_env.model.dynamics import Chain
+from collab_env.model.dynamics import Params
 from collab_env.model.events import Event, outcomes
 from collab_env.model.system import holding_cost
 from collab_env.train import make_vec_env
@@ -95,7 +95,7 @@ def tick(problem):
     env = gym.make("CollabClearingTick-v0", **problem.arguments()).unwrapped
     env.reset(seed=0)
     for state in ((2, 2, 1), (1, 0, 3), (0, 1, 1)):
-        after = outcomes(problem.events, problem.chain, *np.array(state)[:, None])
+        after = outcomes(problem.events, problem.params, *np.array(state)[:, None])
         targets = np.stack([after.i, after.k + after.in_hand, after.ell], axis=2)[0].tolist()
         seen = []
         for _ in range(2000):
@@ -103,11 +103,11 @@ def tick(problem):
             observation, reward, *_ = env.step(0)
             seen.append(observation.tolist())
         known = [*targets, list(state)]
-        law = after.rate[0] / problem.chain.tick_rate
+        law = after.rate[0] / problem.params.tick_rate
         law = np.bincount([*map(known.index, known)], [*law, max(1 - law.sum(), 0)])
         assert_law([*map(known.index, seen)], law)
-        assert reward * problem.chain.tick_rate == pytest.approx(
-            -holding_cost(problem.chain, *state)
+        assert reward * problem.params.tick_rate == pytest.approx(
+            -holding_cost(problem.params, *state)
         )
 
 
@@ -173,9 +173,11 @@ def test_the_cases_switch_on_every_parameter_and_event():
     """Or an event that is off by default could be added to one side alone."""
     assert {name for name, kind in PROBLEMS.items() if kind.one_system} == set(CASES)
     assert PROBLEMS["family"].events == PROBLEMS["clearing"].events
-    used = {name for case in CASES.values() for name in Chain._fields if getattr(case.chain, name)}
-    assert set(Chain._fields) - used == {"clock"}
+    used = {
+        name for case in CASES.values() for name in Params._fields if getattr(case.params, name)
+    }
+    assert set(Params._fields) - used == {"clock"}
     for name, case in CASES.items():
         assert set(case.ARGUMENTS) - set(ARGUMENTS[name]) <= {"start", "clock"}
-        after = outcomes(case.events, case.chain, *case.decisions()[:, :3].astype(int).T)
+        after = outcomes(case.events, case.params, *case.decisions()[:, :3].astype(int).T)
         assert after.rate.any(axis=0).all()

@@ -28,7 +28,7 @@ from collab_env.baselines.scoring.problems.base import (
 from collab_env.baselines.scoring.reference_policies import ReferencePolicy
 from collab_env.baselines.scoring.results import Breakdown, Evaluation
 from collab_env.model.clearing import ClearingProblem
-from collab_env.model.dynamics import make_chain
+from collab_env.model.dynamics import make_params
 from collab_env.model.limits import MAX_PASS, MAX_TABLE, check_range, check_size
 from collab_env.model.problem import busy_decisions
 
@@ -45,7 +45,7 @@ class ClearingScorer(Scorer[ClearingProblem]):
         check_size(problem.system.c1, problem.queue, MAX_PASS, "exact scoring")
         check_range(problem.system)
         super().__init__(problem)
-        self._c1, self._chain = problem.system.c1, make_chain(problem.system)
+        self._c1, self._params = problem.system.c1, make_params(problem.system)
         self._start = start_distribution(self._c1, problem.start)
 
     @property
@@ -80,18 +80,18 @@ class ClearingScorer(Scorer[ClearingProblem]):
         return self._score_in_blocks(read, breakdown)
 
     def returns(self, scored: Breakdown, gamma: float) -> Returns:
-        q = action_values(self._chain, scored.collaborate, gamma)
-        q[-1] -= cost_before(self._chain, self.problem.queue, self._start)[:, None]
+        q = action_values(self._params, scored.collaborate, gamma)
+        q[-1] -= cost_before(self._params, self.problem.queue, self._start)[:, None]
         return backlog_returns(q, scored, gamma)
 
     def discounted_optimum(self, gamma: float) -> BatchPolicy:
         costs = np.empty((self.problem.queue, self._c1 + 1))
-        least_costs(self._chain, self.problem.queue, gamma, costs)
+        least_costs(self._params, self.problem.queue, gamma, costs)
         return self.from_table(costs[:, :-1] >= costs[:, 1:] * (1 - TIE))
 
     @cached_property
     def _optimal_cost(self) -> float:
-        values = least_costs(self._chain, self.problem.queue, 1.0, np.empty((0, 0)))
+        values = least_costs(self._params, self.problem.queue, 1.0, np.empty((0, 0)))
         return float(self._start @ values)
 
     def _score_in_blocks(self, read: _Reader, breakdown: bool) -> Evaluation:
@@ -103,14 +103,14 @@ class ClearingScorer(Scorer[ClearingProblem]):
         for difference in difference_blocks(exact, queue, max(BATCH // c1, 1)):
             last = first + len(difference)
             after1, after2 = read(first, last)
-            advance_excess(self._chain, excess, difference, after1, after2)
+            advance_excess(self._params, excess, difference, after1, after2)
             if breakdown:
                 kept[:, first:last] = difference, after1, after2
             first = last
 
         optimal, extra, where = self._optimal_cost, float(self._start @ excess), None
         if breakdown:
-            collaborate, visits, shares = follow_policy(self._chain, self._start, *kept)
+            collaborate, visits, shares = follow_policy(self._params, self._start, *kept)
             where = Breakdown(collaborate, visits, shares, self.problem.decisions())
         return Evaluation(optimal + extra, optimal, extra / optimal, where)
 

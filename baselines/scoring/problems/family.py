@@ -112,7 +112,7 @@ class FamilyScorer(Scorer[FamilyProblem]):
             gaps[n] = start @ each.excess(probabilities, queue) / optimal
             if breakdown:
                 table = each.table(probabilities)
-                found = follow_policy(each.chain, start, each.difference, table, table)
+                found = follow_policy(each.params, start, each.difference, table, table)
                 found[2] /= optimal * len(gaps)  # so that the shares add up to the mean gap
                 tables[:, each.place] = found.reshape(3, -1)
         gap, where = float(gaps.mean()), None
@@ -126,7 +126,7 @@ class FamilyScorer(Scorer[FamilyProblem]):
         sizes = {system.c1 for system in self.systems}
         starts = {c1: start_distribution(c1, self.problem.start) for c1 in sizes}
         return [
-            (starts[each.chain.c1], float(starts[each.chain.c1] @ each.values[-1]))
+            (starts[each.params.c1], float(starts[each.params.c1] @ each.values[-1]))
             for each in self.solved
         ]
 

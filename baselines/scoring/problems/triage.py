@@ -189,11 +189,11 @@ class TriageScorer(Scorer[TriageProblem]):
         sent, mistakes = np.zeros((2, problem.queue, c1, c1))
         sent[:, k, ell] = np.minimum(scored.collaborate @ self._share, 1)
         mistakes[:, k, ell] = (1 - scored.collaborate) @ (self._share * self._risk)
-        u = triage_values.state_costs(problem.chain, sent, mistakes, gamma)
+        u = triage_values.state_costs(problem.params, sent, mistakes, gamma)
         q = np.empty((*self.table_shape, 2))
         q[..., 0] = -u[:, k + 1, ell, None] - problem.mistake_cost * self._risk
         q[..., 1] = -u[:, k, ell + 1, None]
-        before = triage_values.cost_before(problem.chain, problem.queue, self._start)
+        before = triage_values.cost_before(problem.params, problem.queue, self._start)
         q[-1] -= before[k, ell, None, None]
         return backlog_returns(q, scored, gamma)
 

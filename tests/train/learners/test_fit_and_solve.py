@@ -49,7 +49,7 @@ def fit_blindly(problem, steps, seed=0):
 )
 def test_it_finds_the_costs_exactly_and_the_rates_closely(arguments, clock):
     problem = make_problem(**arguments, clock=clock)
-    (system, arrival_rate), true = fit_blindly(problem, 10_000).estimate(), problem.chain
+    (system, arrival_rate), true = fit_blindly(problem, 10_000).estimate(), problem.params
     assert (system.h0, system.h1, system.h2) == pytest.approx((true.h0, true.h1, true.h2))
     rates = (true.mu1, true.mu2, true.arrival_rate)
     assert (system.mu1, system.mu2, arrival_rate) == pytest.approx(rates, rel=0.06)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from collab_env.model.arrivals import ArrivalsProblem
 from collab_env.model.clearing import ClearingProblem
-from collab_env.model.dynamics import log_uniform, make_chain
+from collab_env.model.dynamics import log_uniform, make_params
 from collab_env.model.population import make_population
 from collab_env.model.problem import Problem, Sizes
 from collab_env.model.system import System
@@ -62,7 +62,7 @@ def _accepts_clearing(problem: Problem) -> bool:
 
 def _draw_arrivals(rng: Random, sizes: Sizes, regime: str) -> Problem:
     system = _draw_system(rng, sizes, regime, (0.05, 2))
-    fastest = make_chain(system).tick_rate
+    fastest = make_params(system).tick_rate
     return ArrivalsProblem(system, _rounded((0.5 + 0.4 * rng.random()) * fastest))
 
 

@@ -26,7 +26,7 @@ class DenseModel:
 
     def events(self, i, k, ell):
         """Each event's rate, the counts after it, and whether a job is then in hand."""
-        after = outcomes(self.problem.events, self.problem.chain, *np.array([[i], [k], [ell]]))
+        after = outcomes(self.problem.events, self.problem.params, *np.array([[i], [k], [ell]]))
         for rate, *counts, in_hand in zip(*(each[0].tolist() for each in after), strict=True):
             if rate:
                 yield rate, counts, in_hand
