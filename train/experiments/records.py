@@ -104,12 +104,9 @@ def plain_data(table: Any) -> dict[str, Any]:
     for name, value in list(table.items()) if isinstance(table, Mapping) else ():
         with suppress(Exception):  # it is left out, as a class or an infinite number is
             value = plain_data(value) if isinstance(value, Mapping) else value
-            plain |= json.loads(json.dumps({name: value}, allow_nan=False, default=_as_list))
+            text = json.dumps({name: value}, allow_nan=False, default=lambda each: each.tolist())
+            plain |= json.loads(text)
     return plain
-
-
-def _as_list(value: Any) -> Any:
-    return value.tolist()
 
 
 def read_json(path: Path, keys: Iterable[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import collab_env
 from collab_env.train.experiments.own.learner import OwnLearner, hash_of
-from collab_env.train.experiments.own.matching import best_match
+from collab_env.train.experiments.own.matching import best_match, differing
 from collab_env.train.experiments.own.values import named
 from collab_env.train.experiments.plan import MAX_NAME, Learner, Run, runs_of
 from collab_env.train.experiments.records import problem_of
@@ -134,8 +134,10 @@ def _why_and_mark(
     """Why a user's learner cannot keep its name, and the hash that goes after it."""
     is_taken = any(entry["source"] == own.source for entry in versions)
     mark = (hash_of(own.describe()) if is_taken else own.source)[:MARK_LENGTH]
-    has_values = own.changes.changed or own.changes.reassigned
+    names = differing(own, versions[0])
+    has_values = names or own.changes.changed or own.changes.reassigned
     why = "has other values or code" if has_values else "has been edited"
+    why += f" (it differs in {named(names)})" if names else ""
     return why, _mark_of(match) if match else mark
 
 

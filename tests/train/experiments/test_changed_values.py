@@ -1,5 +1,6 @@
 """What the caller has changed in a module of its own reaches the runs, and keeps entries apart."""
 
+import functools
 import importlib
 import json
 import sys
@@ -11,6 +12,7 @@ import pytest
 
 from collab_env.train.experiments import own
 from collab_env.train.experiments.definition import define_experiment
+from collab_env.train.experiments.own.values import ValuePrint
 from tests.train.folders import NO_WAIT, claimed, trained, write_files
 
 CONFIG = """
@@ -90,6 +92,7 @@ def learn(trial):
 CHANGES = {  # each takes a number, and says whether the source spells out what it changes
     "DEPTH": (lambda c, n: setattr(c, "DEPTH", n), True),
     "OPTIONS.batch": (lambda c, n: c.OPTIONS.update(batch=n), True),
+    "TABLE.rate": (lambda c, n: c.TABLE.update(rate=n), True),  # which the agent imports by name
     "Settings.width": (lambda c, n: setattr(c.Settings, "width", n), True),
     "DEFAULTS.width": (lambda c, n: setattr(c, "DEFAULTS", c.Settings(n)), True),
     "READ.gain": (lambda c, n: c.READ.update(gain=n), False),
@@ -151,7 +154,7 @@ def test_the_runs_see_each_kind_of_change_as_the_caller_does(notebook, capsys):
     ends = trained(Path("out"), learners="sweep_agent.py:learn", seeds=2, set=token)
     assert [end if isinstance(end, str) else end["cost"] for end in ends] == [NO_WAIT] * 2
     printed = capsys.readouterr().err
-    assert printed.count("the runs take sweep_agent.TABLE.rate, sweep_config.ADDED") == 1
+    assert printed.count("the runs take sweep_config.ADDED, sweep_config.CHOSEN") == 1
     assert "each run makes its own sweep_config.DRAW, sweep_config.OPTIONS.name, " in printed
     assert Path("imports.log").read_text() == "imported " * 3  # here, and in each run
 
@@ -174,13 +177,13 @@ def test_with_nothing_changed_there_is_one_entry_and_no_import(notebook):
     assert (notebook.compare(), notebook.compare(), notebook.told) == ("mine", "mine", "")
     notebook.config.size("a"), notebook.config.DEFAULTS.area, notebook.config.LOCK.acquire()
     assert notebook.compare() == "mine"
-    assert notebook.told.startswith("sweep_config.CACHE, sweep_config.CACHE.a, sweep_config.CALLS")
+    assert notebook.told.startswith("sweep_config.CACHE, sweep_config.CALLS, sweep_config.CACHE.a")
     assert Path("imports.log").read_text() == "imported "
     notebook.restart()
     assert notebook.compare() == "mine"
     assert notebook.told.startswith("sweep_config.OPTIONS.name, sweep_config.TOKEN may not be as")
     notebook.close()  # as for the command, which imports nothing
-    assert (notebook.compare(), notebook.told) == ("mine", "")
+    assert notebook.compare() == "mine"
 
 
 @pytest.mark.parametrize("name", CHANGES)
@@ -216,7 +219,7 @@ def test_a_sweep_of_an_earlier_release_is_found_again(notebook, name, stored):
     swept = f"mine ({stored[:7]})"
     index["runs"].append(plain | {"learner": swept, "source": stored, "folder": "runs/swept"})
     write_files({"out/experiment.json": json.dumps(index), "out/runs/swept/run.json": ""})
-    assert (notebook.compare(), notebook.told) == ("mine", "")
+    assert notebook.compare() == "mine"
     change, _ = CHANGES[name]
     assert notebook.sweep(change, [2]) == [swept]
     assert notebook.sweep(change, [3])[0] not in ("mine", swept)
@@ -247,6 +250,141 @@ def test_a_literal_that_the_import_itself_replaces_is_no_change(notebook, code):
     for _ in range(2):
         notebook.restart()
         assert notebook.compare() == "mine"
+
+
+OBJECTS = """
+import argparse, functools, time
+import numpy as np
+from numpy.random import default_rng
+
+def explore(): return np.random.rand()
+def greedy(): return 0
+class Table: _rate = 1
+ACT, SCHEDULE, LAYERS = np.tanh, functools.partial(pow, 1), range(1)
+POLICY = explore
+greedy.floor = 1
+args = argparse.Namespace(rate=1)
+args.name = time.time_ns()
+OPTIONS = {"batch": 2 * 2, "at": time.time_ns()}
+OPTIONS["id"] = time.time_ns()
+DRAWN = default_rng().normal()
+STREAMS = [getattr(__import__("random"), "Random")()]
+class Layer:
+    def __init__(self): self.weights = np.random.rand(1)
+    def __call__(self): return self.weights[0]
+NETWORK = [Layer()]
+
+def seen():
+    changed = [ACT(0), SCHEDULE(1), len(LAYERS), POLICY(), Table._rate, greedy.floor, args.rate]
+    own = [args.name, OPTIONS["at"], OPTIONS["id"], DRAWN, STREAMS[0].getstate()[1][5]]
+    return [*changed, OPTIONS["batch"]], [*own, NETWORK[0]()]
+
+def learn(trial):
+    trial.settings["seen"] = seen()
+    return "no-wait"
+"""
+DECAY = """
+import argparse, dataclasses
+
+@dataclasses.dataclass
+class Settings:
+    epsilon: float = 1.0
+
+class Agent:
+    def decay(self):
+        self.epsilon *= 0.9
+
+CHOSEN, TABLE, args = Settings(), {"epsilon": 1}, argparse.Namespace(rate=1)
+LIMIT, KIND, EXTRA, RATE = 0, dict, None, 1 / 3
+
+def prepare():
+    args.batch = 4
+"""
+
+
+def reopened(notebook, code):
+    write_files({"sweep_config.py": code})
+    notebook.restart()
+    return notebook.config
+
+
+@pytest.mark.slow
+def test_objects_and_settings_beside_a_run_id_reach_the_first_runs_of_a_session(notebook):
+    config = reopened(notebook, OBJECTS + "LIMIT = TABLE = 0")
+    config.ACT, config.SCHEDULE, config.LAYERS = np.exp, functools.partial(pow, 2), range(3)
+    config.POLICY, config.Table._rate, config.greedy.floor = config.greedy, 4, 5
+    config.args.rate, config.OPTIONS["batch"] = 6, 7
+    (end,) = trained(Path("out"), learners="sweep_config.py:learn")
+    changed, its_own = end["used_settings"]["seen"]
+    assert changed == [1, 2, 3, 0, 4, 5, 6, 7]
+    assert not set(its_own) & set(config.seen()[1])
+
+
+def test_a_tensor_is_sent_but_a_network_and_its_optimiser_are_not():
+    torch = pytest.importorskip("torch")
+    network = torch.nn.Linear(1, 1)
+    values = [torch.ones(1), torch.nn.Tanh(), network, torch.optim.SGD(network.parameters())]
+    assert [ValuePrint(each).is_live for each in values] == [False, False, True, True]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda c, n: setattr(c.CHOSEN, "epsilon", n),
+        lambda c, n: c.TABLE.update(epsilon=n),
+        lambda c, n: setattr(c.args, "rate", n),
+    ],
+)
+def test_a_sweep_is_not_hidden_by_a_write_to_another_attribute(notebook, change):
+    reopened(notebook, DECAY)
+    names = notebook.sweep(change, (2, 3))
+    notebook.config.prepare()
+    assert (notebook.compare(), len(set(names))) == (names[1], 2)
+
+
+@pytest.mark.parametrize(("name", "value"), [("KIND", list), ("EXTRA", {"rate": 1})])
+def test_another_class_or_a_table_for_none_has_its_own_entry_in_a_new_session(
+    notebook, name, value
+):
+    reopened(notebook, DECAY)
+    notebook.compare()
+    notebook.restart()
+    setattr(notebook.config, name, value)
+    assert notebook.compare() != "mine"
+
+
+@pytest.mark.parametrize("name", ["RATE", "ADDED"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_value_that_only_one_side_has_recorded_is_named(notebook, name, order):
+    def changed():
+        setattr(reopened(notebook, DECAY), name, 5)
+
+    reopened(notebook, DECAY)
+    for prepare in (notebook.close, changed)[::order]:  # the command imports nothing
+        prepare()
+        assert notebook.compare() == "mine"
+    assert f"sweep_config.{name}" in notebook.told
+    assert "sweep_config.Settings" not in notebook.told
+
+
+@pytest.mark.parametrize("code", ["ORDER = [2, 1]\nORDER.sort()", "sep = 0\nfrom os import sep"])
+def test_a_notebook_that_changes_nothing_continues_the_commands_entry(notebook, code):
+    reopened(notebook, DECAY + code)
+    notebook.close()
+    notebook.compare()
+    notebook.restart()
+    assert notebook.compare() == "mine"
+
+
+def test_the_variable_that_renames_a_notebooks_learner_is_named(notebook):
+    notices = []
+    for stamp in (1, 2):
+        cell = {"__name__": "__main__", "STAMP": stamp, "RATE": 1}
+        exec("def learn(trial): return STAMP, RATE", cell)
+        runs = define_experiment({"learner": {"mine": {"algorithm": cell["learn"]}}}, {"seeds": 1})
+        (place,) = claimed(Path("out"), runs, notices.append).values()
+        write_files({place / "run.json": ""})
+    assert "(it differs in __main__.STAMP)" in notices[0]
 
 
 def test_a_value_that_cannot_be_sent_is_refused_by_name(notebook):

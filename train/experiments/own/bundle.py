@@ -38,10 +38,12 @@ class Bundle(NamedTuple):
     @classmethod
     def of(cls, sources: Mapping[str, Source], roots: Sequence[Path]) -> Self:
         """Read the data files that go with some modules, the smallest first, up to the limits."""
-        found = dict(islice(_data_files(sources), MAX_DATA_FILES))
-        data, room = {}, MAX_DATA_BYTES
-        for name, path in sorted(found.items(), key=lambda item: _size(item[1])):
-            if (room := room - _size(path)) >= 0:
+        sizes, data, room = {}, {}, MAX_DATA_BYTES
+        for name, path in islice(_data_files(sources), MAX_DATA_FILES):
+            with suppress(OSError):
+                sizes[name] = path.stat().st_size, path
+        for name, (size, path) in sorted(sizes.items(), key=lambda item: item[1][0]):
+            if (room := room - size) >= 0:
                 with suppress(OSError):
                     data[name] = path.read_bytes()
         homes = dict.fromkeys(str(home_of(name, Path(each.path))) for name, each in sources.items())
@@ -71,9 +73,3 @@ def _data_files(sources: Mapping[str, Source]) -> Iterator[tuple[str, Path]]:
             for path in (Path(folder, file) for file in files if not file.startswith(".")):
                 if path.is_file():
                     yield Path(name, path.relative_to(home)).as_posix(), path
-
-
-def _size(path: Path) -> int:
-    with suppress(OSError):
-        return path.stat().st_size
-    return 0

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from collab_env.train.experiments.own.fingerprint import is_importable
 from collab_env.train.experiments.own.literals import Literals
 from collab_env.train.experiments.own.modules import Source
 from collab_env.train.experiments.own.values import (
@@ -68,54 +69,53 @@ class Changes:
         self.reassigned: dict[Place, str] = {}
         self.refers_to: set[str] = set()
         self._pickles: dict[Place, bytes] = {}
-        values, literals, edited = values_of(self.imported), Literals(sources), set()
+        values, edited = values_of(self.imported), set()
+        held = {kind.__name__ for each in values.values() for kind in type(each.held).__mro__}
+        self.literals = literals = Literals(sources, held)
         for name in self.imported:
             first = _look_again(name, sources[name].code, values)
-            self.reassigned |= {
-                at: was for at, was in first.reassigned.items() if literals.state.isdisjoint(at[1:])
-            }
+            by_caller = (at for at in first.reassigned if literals.state.isdisjoint(at[1:]))
+            self.reassigned |= {at: first.reassigned[at] for at in by_caller}
             if first.code != sources[name].code or _is_newer_than_its_pyc(name):
                 edited.add(name)
         for place, value in values.items():
-            self._classify(place, value, literals)
+            self._classify(place, value)
             if place[0] in edited and place in self.changed and place not in self.reassigned:
                 raise ValueError(
                     f"{named([place])} has one value in this process and another in its file, "
                     f"which has been edited since its import; call importlib.reload({place[0]})"
                 )
-            is_runs_own = place[0] in edited or not literals.by_chance.isdisjoint(place[1:])
-            is_data = value.digest and (value.has_members or is_plain(value.held))
-            if self._is_surely_changed(place):
-                self._pack(place, value, is_needed=not value.has_members)
-            elif place in self.computed and is_data and not is_runs_own:
-                self._pack(place, value, is_needed=False)
+            is_chance = not (is_importable(value.held) or literals.by_chance.isdisjoint(place[1:]))
+            is_sure = place in self.changed or place in self.reassigned
+            if is_sure or (self.computed.get(place) and not (is_chance or place[0] in edited)):
+                self._pack(place, value, is_sure)
 
-    def _classify(self, place: Place, value: Value, literals: Literals) -> None:
+    def _classify(self, place: Place, value: Value) -> None:
         # The class of an enum, or of a named tuple, holds something else in a literal's place.
         is_replaced = isinstance(value.held, Enum) or hasattr(type(value.held), "__set__")
+        is_opened = value.has_members and isinstance(self.literals.values.get(place), dict)
         if isinstance(value.held, type | FunctionType) and value.held.__module__ == "__main__":
             self.changed[place] = value.digest  # it is the notebook's, so no import gave it
-        elif value.has_members or is_replaced or place not in literals.values:
+        elif is_opened or is_replaced or place not in self.literals.values:
             self.computed[place] = value.digest
-        elif value.digest != digest_of(literals.values[place]):
+        elif value.digest != digest_of(self.literals.values[place]):
             self.changed[place] = value.digest
 
-    def _is_surely_changed(self, place: Place) -> bool:
-        return place in self.changed or place in self.reassigned
-
-    def _pack(self, place: Place, value: Value, is_needed: bool) -> None:
+    def _pack(self, place: Place, value: Value, is_sure: bool) -> None:
+        found, is_needed = ValuePrint(value.held), is_sure and not value.has_members
+        is_sent = is_sure or not found.is_live or is_plain(value.held)
         try:
-            pickled = cloudpickle.dumps(value.held)
+            if is_sent and (
+                len(pickled := cloudpickle.dumps(value.held)) <= MAX_BYTES or is_needed
+            ):
+                self._pickles[place] = pickled
+                self.refers_to |= found.modules
         except Exception as error:
             if is_needed:
                 raise ValueError(
                     f"{named([place])} has been changed in this process, and cannot be sent to a "
                     f"worker ({error}); make it inside the learner"
                 ) from None
-        else:
-            if is_needed or len(pickled) <= MAX_BYTES:
-                self._pickles[place] = pickled
-                self.refers_to |= ValuePrint(value.held).modules
 
     def apply(self, is_at_home: bool) -> Iterator[str]:
         """In a run, import the modules and then assign. Yields what the user should be told."""
@@ -131,7 +131,7 @@ class Changes:
             left.append(place)
             # On another machine, text may well be a path or a device of that machine.
             is_local = not is_at_home and isinstance(ours.held, str | PurePath)
-            if self._is_surely_changed(place) or not is_local:
+            if place in self.changed or place in self.reassigned or not is_local:
                 with suppress(Exception):  # it was not sent, or what holds it is missing here
                     assign(place, pickle.loads(self._pickles[place]))
                     taken.append(left.pop())

@@ -7,7 +7,7 @@ import dis
 import hashlib
 import sys
 from collections.abc import Iterator
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -21,13 +21,15 @@ _HASHED_AS = {
     f"{_SCORING}policy_factory": f"{_SCORING}acting",
     f"{_SCORING}triage_optimum": f"{_SCORING}acting",
 }
+_EMPTY = CellType()  # as a closure has for a variable that is not yet assigned
 
 
 class Fingerprint:
-    """``digest`` is the hash, and ``modules`` names the modules that the object refers to."""
+    """``digest`` is the hash. The object refers to ``modules``, and reads ``variables``."""
 
     def __init__(self, value: Any) -> None:
         self.modules: set[str] = set()
+        self.variables: dict[str, Any] = {}
         self._seen: dict[int, tuple[int, Any]] = {}  # kept alive, so that no id is reused
         self.digest = self._hash(value)
 
@@ -53,7 +55,7 @@ class Fingerprint:
         elif isinstance(value, ModuleType):
             self.modules.add(value.__name__)
             yield value.__name__
-        elif _is_importable(value):
+        elif is_importable(value):
             self.modules.add(value.__module__)
             yield from (_HASHED_AS.get(value.__module__, value.__module__), value.__qualname__)
         elif isinstance(value, CodeType):
@@ -61,8 +63,10 @@ class Fingerprint:
             yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
         elif isinstance(value, FunctionType):
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__, vars(value))
-            yield from (cell.cell_contents for cell in value.__closure__ or () if _is_set(cell))
-            yield from (value.__globals__.get(name) for name in _globals(value.__code__))
+            yield from (cell.cell_contents for cell in value.__closure__ or () if cell != _EMPTY)
+            names, scope = list(_globals(value.__code__)), value.__globals__
+            self.variables |= {f"{value.__module__}.{n}": scope[n] for n in names if n in scope}
+            yield from map(scope.get, names)
         elif isinstance(value, type):
             yield from (value.__name__, value.__bases__)
             yield from (item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
@@ -76,20 +80,14 @@ class Fingerprint:
             yield from _reduced(value)
 
 
-def _is_importable(value: Any) -> bool:
+def is_importable(value: Any) -> bool:
+    """Whether this is a class or a function that an import finds by its name."""
     if not isinstance(value, type | FunctionType) or value.__module__ == "__main__":
         return False
     found: Any = sys.modules.get(value.__module__)
     for name in value.__qualname__.split("."):
         found = getattr(found, name, None)
     return found is value or value.__module__ == "builtins"
-
-
-def _is_set(cell: Any) -> bool:
-    try:
-        return cell.cell_contents is cell.cell_contents
-    except ValueError:
-        return False
 
 
 def _globals(code: CodeType) -> Iterator[str]:

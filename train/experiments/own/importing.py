@@ -17,7 +17,7 @@ import shutil
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import decode_source, spec_from_file_location
@@ -46,14 +46,10 @@ class Installed(NamedTuple):
 
     def written_in_copy(self) -> list[str]:
         """The files that the run has made or changed in the copy, which will be lost with it."""
-        if self.copy is None:
-            return []
-        files = {path.relative_to(self.copy).as_posix(): path for path in self.copy.rglob("*")}
-        return sorted(
-            name
-            for name, path in files.items()
-            if "__pycache__" not in name and _content(path) not in (None, self.unpacked.get(name))
-        )
+        copy = self.copy
+        files = {p.relative_to(copy).as_posix(): p for p in copy.rglob("*")} if copy else {}
+        new = (n for n, path in files.items() if _content(path) not in (None, self.unpacked.get(n)))
+        return sorted(name for name in new if "__pycache__" not in name)
 
 
 def install(bundle: Bundle) -> Installed:
@@ -68,7 +64,7 @@ def install(bundle: Bundle) -> Installed:
     installed = Installed(is_at_home)
     if is_at_home or (paths := _same_files_here(sources, bundle.data)):
         if any(name == FILE_MODULE or not _holds(paths[name], sources[name]) for name in paths):
-            _unpack(dict(_stand_ins(bundle.sources, paths)))
+            _unpack(dict(_stand_in(*each, paths) for each in bundle.sources.items()))
     elif sources:
         copies = {_file_of(name, source): source.code for name, source in bundle.sources.items()}
         folder = _unpack(files := {**bundle.data, **copies})
@@ -79,13 +75,10 @@ def install(bundle: Bundle) -> Installed:
     return installed
 
 
-def _stand_ins(
-    sources: Mapping[str, Source], paths: Mapping[str, Path]
-) -> Iterator[tuple[str, bytes]]:
-    for name, source in sources.items():
-        path = paths.get(name, Path(source.path))
-        text = _STAND_IN.format(path=str(path), folder=str(path.parent), code=source.code)
-        yield _file_of(name, source), text.encode()
+def _stand_in(name: str, source: Source, paths: Mapping[str, Path]) -> tuple[str, bytes]:
+    path = paths.get(name, Path(source.path))
+    text = _STAND_IN.format(path=str(path), folder=str(path.parent), code=source.code)
+    return _file_of(name, source), text.encode()
 
 
 class _HashedLoader(SourceFileLoader):

@@ -20,6 +20,7 @@ from collab_env.train.experiments.own.bundle import Bundle
 from collab_env.train.experiments.own.changes import Changes
 from collab_env.train.experiments.own.fingerprint import Fingerprint
 from collab_env.train.experiments.own.modules import FILE_MODULE
+from collab_env.train.experiments.own.values import digest_of
 
 FORMS = "file.py:function or package.module:function"
 _WITHOUT_TORCH = {"collab_env", "gymnasium", "numba", "numpy", "scipy", *sys.stdlib_module_names}
@@ -36,20 +37,17 @@ class OwnLearner:
     """
 
     source: str
-    target: tuple[str, str] | bytes = field(
-        compare=False, repr=False
-    )  # module and name, or a pickle
+    target: tuple[str, str] | bytes = field(compare=False, repr=False)  # a name, or a pickle
     bundle: Bundle = field(compare=False, repr=False)
     libraries: frozenset[str] = field(compare=False, repr=False)  # those that it imports
     changes: Changes = field(compare=False, repr=False)
     code_hash: str = field(compare=False, repr=False)
+    values: dict[str, str] = field(compare=False, repr=False)  # digests of those not spelt out
 
     def describe(self) -> dict[str, Any]:
         """The keys of a run's record that identify this learner."""
-        values = {".".join(at): digest for at, digest in self.changes.computed.items() if digest}
-        return {"source": self.source} | (
-            {"module_values": values} if self.changes.imported else {}
-        )
+        is_recorded = self.values or self.changes.imported
+        return {"source": self.source} | ({"module_values": self.values} if is_recorded else {})
 
     def needs(self) -> tuple[str, ...]:
         """The slow libraries to import once, before the learner's runs are forked.
@@ -155,7 +153,8 @@ def from_object(learner: Any) -> OwnLearner:
     installed = modules.installed_digest(getattr(learner, "__module__", None) or "__main__")
     sources = modules.gather(fingerprint.modules, ())
     source = hash_with_sources(fingerprint.digest + installed, sources)
-    return _packed(source, target, sources, (), fingerprint.modules)
+    read = {name: each for name, each in fingerprint.variables.items() if not callable(each)}
+    return _packed(source, target, sources, (), fingerprint.modules, read.items())
 
 
 def _check_mentioned(name: str, place: str, path: Path) -> None:
@@ -185,6 +184,7 @@ def _packed(
     sources: dict[str, modules.Source],
     roots: Sequence[Path],
     named: Iterable[str] = (),
+    variables: Iterable[tuple[str, Any]] = (),
 ) -> OwnLearner:
     changes = Changes(sources)
     further = modules.gather(changes.refers_to - sources.keys(), roots)
@@ -195,4 +195,7 @@ def _packed(
     imported = [name for each in sources.values() for name in modules.imports(each.code, "own")]
     tops = {name.partition(".")[0] for name in (*named, *imported)}
     libraries = frozenset(tops - sources.keys() - {"own"})
-    return OwnLearner(source, target, Bundle.of(sources, roots), libraries, changes, code_hash)
+    values = {name: digest_of(each) for name, each in variables}
+    values |= {".".join(at): digest for at, digest in changes.computed.items() if digest}
+    bundle = Bundle.of(sources, roots)
+    return OwnLearner(source, target, bundle, libraries, changes, code_hash, values)

@@ -10,6 +10,7 @@ from enum import Enum
 from hashlib import sha256
 from numbers import Number
 from pathlib import PurePath
+from random import Random
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -19,18 +20,8 @@ from collab_env.train.experiments.own.fingerprint import Fingerprint
 
 Place = tuple[str, ...]  # a module's name, then attributes or keys: ("config", "TABLE", "rate")
 
-_PLAIN = (
-    Number,
-    str,
-    bytes,
-    type(None),
-    PurePath,
-    Enum,
-    np.ndarray,
-    np.generic,
-    type,
-    FunctionType,
-)
+_PLAIN = Number | str | bytes | PurePath | Enum | np.ndarray | np.generic | type | FunctionType
+_STREAMS = io.IOBase | Random | np.random.BitGenerator
 _MOST_KEYS = 100  # a larger dict is data and not settings, so it counts as one value
 _MOST_NAMED = 5  # in one message
 
@@ -38,7 +29,12 @@ _MOST_NAMED = 5  # in one message
 class ValuePrint(Fingerprint):
     """A fingerprint of any value. Of a part that cannot be pickled, only the type counts."""
 
+    is_live = False  # it holds a file, a random generator, or arrays that may be weights
+
     def _parts(self, value: Any) -> Iterator[Any]:
+        if hasattr(type(value), "__array__"):  # one that stands alone is data, unless it is trained
+            self.is_live |= len(self._seen) > 1 or bool(getattr(value, "requires_grad", False))
+        self.is_live |= isinstance(value, _STREAMS)
         if isinstance(value, io.IOBase):
             return iter([str(getattr(value, "name", ""))])
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:  # it may be a data set
@@ -72,7 +68,7 @@ def values_of(modules: Collection[str]) -> dict[Place, Value]:
         for name, member in members.items() if first == place else ():
             visit((*place, name), member)
 
-    for module in sorted(modules):
+    for module in modules:  # in the order that their imports ended, so a value's home is first
         for name, held in list(vars(sys.modules[module]).items()):
             if not (name.startswith("__") or isinstance(held, ModuleType) or held is os.environ):
                 visit((module, name), held)
@@ -88,9 +84,13 @@ def _members(place: Place, held: Any, modules: Collection[str]) -> dict[str, Any
     if issubclass(kind, type | FunctionType):
         if (held.__module__, held.__qualname__) != (place[0], ".".join(place[1:])):
             return None  # it is defined somewhere else
-        if kind is FunctionType:
-            return {k: v for k in ("__defaults__", "__kwdefaults__") if (v := getattr(held, k))}
-        return {k: v for k, v in vars(held).items() if k[0] != "_" or type(v) is FunctionType}
+        if kind is FunctionType:  # a wrapper's attributes are its library's
+            own = {} if hasattr(held, "__wrapped__") else vars(held)
+            return own | {
+                k: v for k in ("__defaults__", "__kwdefaults__") if (v := getattr(held, k))
+            }
+        members = vars(held).items()
+        return {k: v for k, v in members if not k[0] == k[-1] == "_" or type(v) is FunctionType}
     is_own = all(base.__module__ in modules for base in kind.__mro__[:-1])
     if kind in (Namespace, SimpleNamespace) or (is_own and hasattr(held, "__dict__")):
         cached = functools.cached_property
@@ -108,7 +108,7 @@ def is_plain(value: Any, depth: int = 8) -> bool:
     if depth and isinstance(value, list | tuple | set | frozenset | dict):
         members = value.items() if isinstance(value, dict) else value
         return all(is_plain(each, depth - 1) for each in members)
-    return isinstance(value, _PLAIN)
+    return value is None or isinstance(value, _PLAIN)
 
 
 def held_at(place: Place) -> Any:
@@ -129,8 +129,8 @@ def assign(place: Place, value: Any) -> None:
         (holder if isinstance(holder, dict) else vars(holder))[name] = value
 
 
-def named(places: Iterable[Place]) -> str:
+def named(places: Iterable[Place | str]) -> str:
     """Some places, for a message."""
-    names = [".".join(place) for place in places]
+    names = [at if isinstance(at, str) else ".".join(at) for at in places]
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more

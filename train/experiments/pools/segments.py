@@ -63,11 +63,8 @@ def outcome_of(work: Callable[[], Outcome]) -> Outcome:
         if shortage := next(filter(_is_out_of_memory, causes_of(error)), None):
             return Failure(_on_memory(shortage))
         text = traceback.format_exc()
-        if (
-            "\n" in str(error).strip()
-            or hasattr(error, "__notes__")
-            or hasattr(error, "exceptions")
-        ):
+        has_more = hasattr(error, "__notes__") or hasattr(error, "exceptions")
+        if has_more or "\n" in str(error).strip():
             text += notes.cause(error) + "\n"
         return Failure(text)
 
