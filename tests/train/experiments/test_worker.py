@@ -15,6 +15,7 @@ from collab_env.baselines import evaluate, read_policy_table
 from collab_env.model.catalogue import make_problem
 from collab_env.train import make_vec_env
 from collab_env.train.experiments import records
+from collab_env.train.experiments.own.changes import Changes
 from collab_env.train.experiments.plan import Run
 from collab_env.train.experiments.worker import advance
 from collab_env.train.learners import catalogue
@@ -26,11 +27,17 @@ def built_in(name, problem=None, preset="tuned", **changes):
     return Run("default", problem, name, name, preset, settings, 0)
 
 
-def own(learn, steps, problem=None):
-    code = SimpleNamespace(load=lambda: learn, source="0", needs=tuple, pickle_by_value=tuple)
-    return Run(
-        "default", problem or make_problem(), "mine", "mine", "own", {"steps": steps}, 0, code
-    )
+@pytest.fixture
+def own(monkeypatch):
+    """Makes a run of a function in this process, whose import path is left alone."""
+    monkeypatch.setattr("collab_env.train.experiments.worker.install", lambda bundle: None)
+
+    def run_of(learn, steps):
+        code = SimpleNamespace(load=lambda: learn, needs=tuple, pickle_by_value=tuple, bundle=None)
+        code.changes, code.describe = Changes({}), lambda: {"source": "0"}
+        return Run("default", make_problem(), "mine", "mine", "own", {"steps": steps}, 0, code)
+
+    return run_of
 
 
 def finish(run, folder=None, seconds=1e9):
@@ -70,7 +77,7 @@ def test_a_saved_model_and_its_statistics_give_the_recorded_score(env):
     assert evaluate(model, normaliser).gap == record["gap"]
 
 
-def test_a_model_that_cannot_be_saved_keeps_its_score():
+def test_a_model_that_cannot_be_saved_keeps_its_score(own):
     def learn(trial):
         model = A2C("MlpPolicy", trial.make_env(), seed=trial.seed).learn(trial.steps)
         assert not hasattr(model, "collab_env_problem")
@@ -103,7 +110,7 @@ def test_tasks_with_checkpoints_give_the_curve_and_the_policy_of_one_whole_run()
     assert whole["steps"] == 150  # not a whole number of its rollouts
 
 
-def test_only_a_built_in_that_is_told_so_finishes_its_last_rollout():
+def test_only_a_built_in_that_is_told_so_finishes_its_last_rollout(own):
     def learn(trial):
         trial.watch(model := PPO("MlpPolicy", trial.make_env()))
         model.learn(trial.steps)
