@@ -135,7 +135,7 @@ class FamilyProblem(Problem):
         return self._params(*observation[3:])
 
     def example_systems(self) -> tuple[System, ...]:
-        env_params = dict.fromkeys(itertools.params(*self._draws))
+        env_params = dict.fromkeys(itertools.chain(*self._draws))
         return tuple(System(*(getattr(each, n) for n in SYSTEM_ARGUMENTS)) for each in env_params)
 
     @cached_property
