@@ -135,14 +135,14 @@ class FamilyProblem(Problem):
         return self._params(*observation[3:])
 
     def example_systems(self) -> tuple[System, ...]:
-        env_params = dict.fromkeys(itertools.chain(*self._draws))
-        return tuple(System(*(getattr(each, n) for n in SYSTEM_ARGUMENTS)) for each in env_params)
+        ends = dict.fromkeys(itertools.chain(*self._draws))
+        return tuple(System(*(getattr(each, n) for n in SYSTEM_ARGUMENTS)) for each in ends)
 
     @cached_property
     def _draws(self) -> tuple[tuple[Params, Params], ...]:
         if self.systems:
-            env_params = (self._params(*self.observe(each)) for each in self.systems)
-            return tuple((params, params) for params in env_params)
+            listed = (self._params(*self.observe(each)) for each in self.systems)
+            return tuple((params, params) for params in listed)
         low, high = zip(self.mu2, self.h0, self.h2, strict=True)
         return tuple(
             (self._params(*pair, *low), self._params(*pair, *high)) for pair in self.servers

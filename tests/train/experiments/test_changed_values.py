@@ -12,6 +12,8 @@ import pytest
 
 from collab_env.train.experiments import own
 from collab_env.train.experiments.definition import define_experiment
+from collab_env.train.experiments.own.changes import Changes
+from collab_env.train.experiments.own.modules import gather
 from collab_env.train.experiments.own.values import ValuePrint
 from tests.train.folders import NO_WAIT, claimed, trained, write_files
 
@@ -137,6 +139,14 @@ def notebook(tmp_path, monkeypatch):
     notebook.restart()
     yield notebook
     notebook.close()
+
+
+def test_a_notebooks_wrapper_under_the_name_of_what_it_wraps_is_named(notebook):
+    config, original = notebook.config, notebook.config.bonus
+    config.bonus = functools.wraps(original)(eval("lambda: 7", {"__name__": "__main__"}))
+    changes = Changes(gather(["sweep_config"], ()))
+    config.bonus = original  # as a run's own import has it
+    assert "each run makes its own sweep_config.bonus," in " ".join(changes.apply(True))
 
 
 @pytest.mark.slow

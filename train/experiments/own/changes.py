@@ -27,6 +27,7 @@ from collab_env.train.experiments.own.values import (
     ValuePrint,
     assign,
     digest_of,
+    is_disguised,
     is_plain,
     named,
     values_of,
@@ -104,6 +105,7 @@ class Changes:
     def _pack(self, place: Place, value: Value, is_sure: bool) -> None:
         found, is_needed = ValuePrint(value.held), is_sure and not value.has_members
         is_sent = is_sure or not found.is_live or is_plain(value.held)
+        is_sent &= not is_disguised(value.held)
         try:
             if is_sent and (
                 len(pickled := cloudpickle.dumps(value.held)) <= MAX_BYTES or is_needed

@@ -82,7 +82,8 @@ def _members(place: Place, held: Any, modules: Collection[str]) -> dict[str, Any
         is_settings = len(held) <= _MOST_KEYS and all(isinstance(key, str) for key in held)
         return dict(held) if is_settings else None
     if issubclass(kind, type | FunctionType):
-        if (held.__module__, held.__qualname__) != (place[0], ".".join(place[1:])):
+        home = place[0], ".".join(place[1:])
+        if (held.__module__, held.__qualname__) != home or is_disguised(held):
             return None  # it is defined somewhere else
         if kind is FunctionType:  # a wrapper's attributes are its library's
             own = {} if hasattr(held, "__wrapped__") else vars(held)
@@ -96,6 +97,12 @@ def _members(place: Place, held: Any, modules: Collection[str]) -> dict[str, Any
         cached = functools.cached_property
         return {k: v for k, v in vars(held).items() if type(getattr(kind, k, None)) is not cached}
     return None
+
+
+def is_disguised(value: Any) -> bool:
+    """Whether ``functools.wraps`` gave a notebook's function a name that pickle would follow."""
+    is_callers = type(value) is FunctionType and value.__globals__.get("__name__") == "__main__"
+    return is_callers and value.__module__ != "__main__"
 
 
 def digest_of(value: Any) -> str:
