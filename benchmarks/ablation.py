@@ -23,7 +23,7 @@ class Part(NamedTuple):
     budget: int
 
 
-PARTS = (Part("clearing-v2", 18, 10**4), Part("arrivals-v2", 9, 10**5))
+PARTS = (Part("clearing-v2", 18, 10**4), Part("arrivals-v2", 9, 10**5), Part("triage-v1", 4, 10**5))
 
 
 def learners(suite: str) -> dict[str, dict[str, Any]]:
