@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from collab_env import System
 from collab_env.baselines import evaluate, optimal_values, policy_values, solve, tabular_mdp
 from collab_env.model.catalogue import PROBLEMS, make_problem
 from collab_env.model.dynamics import Params
@@ -48,7 +47,7 @@ def assert_episodes(problem, observations, actions, rewards):
     assert len(often) > 15
     for pair in often:
         (row, action), paid = divmod(pair, 2), rewards[pairs == pair]
-        assert abs(paid.mean() - model.rewards[row, action]) < 5 * stats.sem(paid) + 1e-12
+        assert abs(paid.mean() - model.rewards[row, action]) < 5 * stats.sem(paid) + 1e-5  # float32
         law = model.transitions[action][[row]].toarray()[0]
         assert_law(after[pairs == pair], np.append(law, not law.any()))
 
@@ -87,7 +86,9 @@ def library(problem):
 
 
 def family(problem):
-    systems = [System(**SYSTEM)]
+    """It measures time and cost in units where mu1 = h1 = 1."""
+    problem = problem.changed(mu1=1, h1=1)
+    systems = [problem.system]
     vector(problem, gym.make_vec("CollabFamily-v0", 20_000, systems=systems, queue=problem.queue))
 
 

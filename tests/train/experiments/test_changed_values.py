@@ -320,6 +320,7 @@ def reopened(notebook, code):
 
 @pytest.mark.slow
 def test_objects_and_settings_beside_a_run_id_reach_the_first_runs_of_a_session(notebook):
+    np.random.seed(99)  # an earlier test may have left it at the run's own seed
     config = reopened(notebook, OBJECTS + "LIMIT = TABLE = 0")
     config.ACT, config.SCHEDULE, config.LAYERS = np.exp, functools.partial(pow, 2), range(3)
     config.POLICY, config.Table._rate, config.greedy.floor = config.greedy, 4, 5

@@ -105,7 +105,7 @@ def test_a_draw_of_triage_meets_its_conditions(draw):
 
 def test_a_run_on_draw_0_draws_nothing(monkeypatch):
     monkeypatch.setattr(DrawnSuite, "draw_problem", pytest.fail)
-    monkeypatch.setattr("collab_env.train.experiments.suites.suite._kept_draw", pytest.fail)
+    monkeypatch.setattr("collab_env.train.experiments.suites.suite._cached_draw", pytest.fail)
     runs = define_experiment({}, {"suite": "arrivals-v2", "learners": "sb3_contrib:QRDQN"})
     assert Counter(run.steps for run in runs) == {1000: 36, 10_000: 36, 100_000: 36}
     assert len({run.seed for run in runs}) == 36
