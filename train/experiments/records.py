@@ -34,6 +34,7 @@ CHECKPOINT = "checkpoint.bin"
 FAILURE = "error.txt"
 EVENTS = "events.out.tfevents."
 EXPERIMENT = "experiment.json"
+PAGE = "report.html"
 
 # What each key that format 2 added would have held in format 1.
 ADDED_IDENTITY = {"env": "clearing", "source": None, "suite": None}

@@ -12,6 +12,7 @@ from collab_env.baselines.explaining import plotting
 from collab_env.baselines.explaining.wording import Table
 from collab_env.files.atomic import write_atomically
 from collab_env.train.experiments.plan import slug
+from collab_env.train.experiments.records import PAGE
 from collab_env.train.report import curves, formats, glossary, standings, structure, tables
 from collab_env.train.report.axes import Style, learner_styles
 from collab_env.train.report.blocks import Block, Drawing, Heading, Listing
@@ -20,7 +21,6 @@ from collab_env.train.report.overview import featured, overview
 from collab_env.train.report.problems import section_for
 from collab_env.train.report.results import FINISHED, Results, ScenarioResults
 
-PAGE = "report.html"
 _CURVES = (
     "The exact gap during training. A thick line is the median over seeds; thin lines, drawn "
     "for up to four learners, are single seeds. A learner may pace itself by its budget, so a "

@@ -6,6 +6,8 @@ from typing import Any
 
 from collab_env.baselines.scoring.results import Evaluation
 from collab_env.files.atomic import write_atomically
+from collab_env.train.experiments.progress import notice
+from collab_env.train.experiments.records import PAGE
 from collab_env.train.leaderboard.standings import YOURS
 from collab_env.train.report.formats import to_csv
 from collab_env.train.report.results import Results, ScenarioResults, load_results
@@ -22,6 +24,8 @@ def write_files(results: Results, out: Path, report: bool) -> Path | None:
     """Write ``summary.csv``; and with ``report`` all the rest, returning the page's path."""
     write_atomically(out / "summary.csv", to_csv([_flat(run_row(run)) for run in results.outcomes]))
     if not report:
+        if (out / PAGE).exists():
+            notice(f"{out / PAGE} is from an earlier call; collab-env report brings it up to date")
         return None
     from collab_env.train.report.page import write_report  # matplotlib is slow to import
 

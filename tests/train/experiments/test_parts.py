@@ -98,9 +98,14 @@ def test_a_part_is_scored_says_that_it_is_one_and_is_reported_later(tmp_path):
     said = "a part of clearing-v2, draw 7 (1 of its 36 systems, at 10³ steps)"
     assert said in " ".join(again.out.split())
     assert not (tmp_path / "report.html").exists()
+    assert "an earlier call" not in again.err
     later = json.loads(run("report", tmp_path, "--json").out)
     assert later["scores"]["q-learning"]["overall"]["score"] == pytest.approx(a - 0.01)
-    assert said in (tmp_path / "report.html").read_text("utf-8")
+    assert said in (page := (tmp_path / "report.html").read_text("utf-8"))
+
+    stale = run("compare", *flags.split(), "--out", tmp_path)
+    assert "report.html is from an earlier call" in stale.err
+    assert (tmp_path / "report.html").read_text("utf-8") == page
 
 
 def test_a_part_may_be_followed_by_one_with_another_budget(tmp_path):
