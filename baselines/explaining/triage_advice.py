@@ -20,7 +20,7 @@ from collab_env.baselines.explaining.triage_rule import (
 from collab_env.baselines.explaining.wording import Table, number, percent
 from collab_env.baselines.scoring.problems.triage import QUEUE_BLIND, TriageScorer
 from collab_env.baselines.scoring.results import Evaluation
-from collab_env.job_tables.logs import counts_jobs, is_log
+from collab_env.job_tables.logs import has_observed_risks, is_log
 from collab_env.model.problem import SYSTEM_ARGUMENTS, Problem
 from collab_env.model.triage import TriageProblem
 
@@ -56,9 +56,9 @@ class TriageAdvice(Advice[TriageProblem]):
     @cached_property
     def held_out(self) -> HeldOut | None:
         """For a log or its group-by, the costs on jobs that a rule was not fitted to."""
-        table = self.request.table
-        observed = table and (is_log(table) or counts_jobs(table))
-        return cross_validate(self.problem, table, self.ties) if table and observed else None
+        if (table := self.request.table) and has_observed_risks(table):
+            return cross_validate(self.problem, table, self.ties)
+        return None
 
     def validation(self) -> dict[str, Any]:
         keys = "held_out_cost", "held_out_job_blind_cost", "features_help"

@@ -33,6 +33,11 @@ def counts_jobs(table: JobTable) -> bool:
     return not (too_good or _repeats_a_row(table))
 
 
+def has_observed_risks(table: JobTable) -> bool:
+    """Whether this is read as a log or as its group-by, and not as risks that are known."""
+    return is_log(table) or counts_jobs(table)
+
+
 def lacks_counts(table: JobTable) -> bool:
     """Whether this is a group-by on kind and outcome whose counts were turned into fractions."""
     if not (is_log(table) and (table.weight % 1).any()) or _repeats_a_row(table):

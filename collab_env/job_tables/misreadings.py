@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from collab_env.job_tables.columns import JobColumn, means_total
-from collab_env.job_tables.logs import counts_jobs, is_log, jobs_in_rows, lacks_counts
+from collab_env.job_tables.logs import has_observed_risks, is_log, jobs_in_rows, lacks_counts
 from collab_env.job_tables.reading import JobTable, row_keys
 
 _FEATURES = ("number", "text")
@@ -198,7 +198,7 @@ def _log(table: JobTable) -> Iterator[str]:
             "the table has a row for each kind and outcome, but its shares are not whole numbers, "
             "so it does not show how many jobs each risk rests on; give counts as share"
         )
-    elif (is_log(table) or counts_jobs(table)) and np.ptp(table.risk):
+    elif has_observed_risks(table) and np.ptp(table.risk):
         # If no kind has both outcomes, counts may well be weights, so each row is taken as one job.
         unmixed = is_log(table) and len(table.kinds[0]) == len(table)
         jobs = np.bincount(table.kinds[1], None if unmixed else jobs_in_rows(table))

@@ -131,9 +131,8 @@ def next_event(
         top = first * d + (1.0 - first) * rate2
         u = (top - point) / (top - first * rate2)
     tick_rate = params.tick_rate
-    if (
-        params.clock == UNIFORMISED and total > 1e-17 * tick_rate
-    ):  # or time is as good as continuous
+    # With events rarer than this, time is as good as continuous.
+    if params.clock == UNIFORMISED and total > 1e-17 * tick_rate:
         busy = total / tick_rate  # the ticks up to an event are geometric with this probability
         idle = 1.0 - busy
         # There are n or more idle ticks if u <= idle**n. Counting those spares two logarithms.

@@ -32,7 +32,7 @@ __all__ = [
     "warm_up",
 ]
 
-INPUTS = ("log", "linear", "raw")
+INPUTS = ("log", "linear", "raw")  # only copies of release 0.4.0's learners read this
 WARM_UP = 0.01  # the share of the budget that is spent on measuring the inputs
 
 

@@ -21,12 +21,11 @@ def note(suite: Suite) -> str:
     assert isinstance(suite, DrawnSuite)
     sizes = ", ".join(f"{name} {size.c1}" for name, (size, _) in suite.design.sizes.items())
     regimes = " A regime says how collaborating compares with working alone, in cost and speed."
-    return (
+    said = (
         "Each number is a score on those systems, except the worst gap, which is that of one run "
         f"at the largest budget. The count of systems is in brackets. Servers by size: {sizes}."
-        + regimes
-        * any(case.regime for case in suite.cases())
     )
+    return said + regimes if any(case.regime for case in suite.cases()) else said
 
 
 def gaps_on(line: Standing, names: Collection[str], budget: int | None) -> np.ndarray:

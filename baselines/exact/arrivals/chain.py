@@ -80,6 +80,17 @@ def largest_room(c1: int, plain: bool = False) -> int:
     return max((MAX_STATES - count_states(c1, 0, plain)) // (1 if plain else c1 + 1), 0)
 
 
+def split_by_choice(
+    weights: np.ndarray, collaborate: np.ndarray, decision: np.ndarray
+) -> np.ndarray:
+    """Divide each event's rate or probability between working alone and collaborating.
+
+    ``decision`` is the one that the event leads to, or one past the last if it leads to none.
+    """
+    together = np.append(collaborate, 0.0)[decision]
+    return np.stack([weights * (1 - together), weights * together], axis=2)
+
+
 class ArrivalsChain:
     """Every state and event. A policy is its probability of collaborating at ``decisions``.
 
@@ -179,9 +190,8 @@ class ArrivalsChain:
         size, moves = len(states), {}
         place = np.full(len(self._stay), -1)
         place[states] = np.arange(size)
-        together = np.append(collaborate, 0.0)[self._decision[states]]
         rates = self._events[states] * self.rates[states, None]
-        either = np.stack([rates * (1 - together), rates * together], axis=2)
+        either = split_by_choice(rates, collaborate, self._decision[states])
         for n, event in enumerate(self._table):
             targets = place[self._targets[states, n]]
             kept = np.nonzero((targets >= 0) & (either[:, n] > 0))
@@ -189,8 +199,7 @@ class ArrivalsChain:
         return moves
 
     def _jumps(self, collaborate: np.ndarray) -> csr_array:
-        together = np.append(collaborate, 0.0)[self._decision]
-        probabilities = np.stack([self._events * (1 - together), self._events * together], axis=2)
+        probabilities = split_by_choice(self._events, collaborate, self._decision)
         kept = np.flatnonzero(probabilities)
         size, width = len(probabilities), probabilities[0].size
         first = np.searchsorted(kept, np.arange(size + 1) * width).astype(np.int32)

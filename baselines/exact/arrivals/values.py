@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from collab_env.baselines.exact.arrivals.chain import ArrivalsChain
+from collab_env.baselines.exact.arrivals.chain import ArrivalsChain, split_by_choice
 from collab_env.baselines.exact.arrivals.stopping import StoppingChain
 from collab_env.baselines.exact.recursions import TIE
 from collab_env.compilation import kernel
@@ -103,8 +103,7 @@ class ValuedChain(ArrivalsChain):
         order = np.argsort(classes, kind="stable")
         place = np.empty(len(order), np.int32)
         place[order] = np.arange(len(order))
-        together = np.append(collaborate, 0.0)[self._decision]
-        either = np.stack([events * (1 - together), events * together], axis=2)
+        either = split_by_choice(events, collaborate, self._decision)
         targets, probabilities = (
             each.reshape(len(order), -1).take(order, 0) for each in (self._targets, either)
         )
