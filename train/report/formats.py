@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from collab_env.baselines.explaining.wording import Table
@@ -25,6 +26,12 @@ def to_csv(rows: list[dict[str, Any]]) -> str:
 def _defuse(value: Any) -> Any:
     # Where the list separator is a semicolon, a cell can also begin after one.
     return re.sub(r"(^|[;\t])(?=[\s\"]*[=+@-])", r"\1'", value) if isinstance(value, str) else value
+
+
+def join_words(words: Iterable[str]) -> str:
+    """A list in prose, such as ``a, b and c``."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def without_repeats(table: Table) -> tuple[Table, str]:

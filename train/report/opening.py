@@ -1,6 +1,6 @@
 """The page's first sentences: what was compared, what came out, and whether anyone won."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from collab_env.train.leaderboard.knowledge import GENERAL, INFORMED, division_o
 from collab_env.train.leaderboard.references import HEURISTIC
 from collab_env.train.leaderboard.scores import paired_ratio
 from collab_env.train.leaderboard.standings import REFERENCE, YOURS
-from collab_env.train.report.formats import step_count
+from collab_env.train.report.formats import join_words, step_count
 from collab_env.train.report.results import FINISHED, Group, Results
 from collab_env.train.report.standings import ratio_sentence, scope
 
@@ -30,7 +30,7 @@ def opening(results: Results) -> str:
 def _on_suite(results: Results, suite: Suite) -> tuple[list[str], dict[str, np.ndarray]]:
     """The first two sentences, and the gaps of each learner that has a score."""
     lines = [line for line in results.standings if line.kind == YOURS]
-    budgets = "" if suite.whole else f", for {_listed(map(step_count, suite.budgets))} steps"
+    budgets = "" if suite.whole else f", for {join_words(map(step_count, suite.budgets))} steps"
     scores = {line.learner: line.overall.score for line in lines if line.overall}
     rules = {line.learner: line.overall for line in results.standings if line.kind == REFERENCE}
     beside = _heuristic(rule.score) if (rule := rules.get(HEURISTIC)) else ""
@@ -49,7 +49,7 @@ def _on_scenarios(results: Results) -> tuple[list[str], dict[str, np.ndarray]]:
     groups = [group for each in scenarios for group in each.groups]
     budgets = _span([group.budget for group in groups])
     seeds = _span([len(group.outcomes) for group in groups])
-    problems = _listed(dict.fromkeys(each.problem.name for each in scenarios))
+    problems = join_words(dict.fromkeys(each.problem.name for each in scenarios))
     names = _named([each.name for each in scenarios], "scenarios")
     names = "the scenario " * (len(scenarios) == 1) + names
     said = [
@@ -117,7 +117,7 @@ def _advantages(results: Results, winner: str) -> str:
     budgets = [{group.learner: group.budget for group in each.longest} for each in results.asked]
     longer = any(each.get(winner, 0) > min(each.values(), default=0) for each in budgets)
     given = ["knowledge of the model"] * informed + ["a larger budget"] * longer
-    return f" (with {_listed(given)})" if given else ""
+    return f" (with {join_words(given)})" if given else ""
 
 
 def _heuristic(gap: float) -> str:
@@ -127,16 +127,11 @@ def _heuristic(gap: float) -> str:
 def _ranked(values: dict[str, float]) -> str:
     order = sorted(values, key=values.__getitem__)
     shown = [f"{percent(values[name])} for {name}" for name in order]
-    return _listed(shown) if len(shown) <= _MOST_NAMED else f"from {shown[0]} to {shown[-1]}"
+    return join_words(shown) if len(shown) <= _MOST_NAMED else f"from {shown[0]} to {shown[-1]}"
 
 
 def _named(names: Sequence[str], plural: str) -> str:
-    return _listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} {plural}"
-
-
-def _listed(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
+    return join_words(names) if len(names) <= _MOST_NAMED else f"{len(names)} {plural}"
 
 
 def _span(counts: Sequence[int]) -> str:

@@ -8,7 +8,7 @@ from collab_env.train.experiments.suites import DrawnSuite, Suite
 from collab_env.train.leaderboard import knowledge
 from collab_env.train.leaderboard.scores import FLOOR, SHIFT, Score
 from collab_env.train.leaderboard.standings import ENTRY, REFERENCE, YOURS, Neighbour, Standing
-from collab_env.train.report.formats import NONE, step_count
+from collab_env.train.report.formats import NONE, join_words, step_count
 
 MARK, NEVER_UPDATED = "→", "†"
 DIVISIONS = {
@@ -24,7 +24,7 @@ def scope(suite: Suite) -> str:
     name, count = f"{suite.label}, draw {suite.draw}", len(suite.cases())
     if not suite.whole:
         return f"the {count} systems of {name}"
-    total, budgets = len(suite.whole.cases()), " and ".join(map(step_count, suite.budgets))
+    total, budgets = len(suite.whole.cases()), join_words(map(step_count, suite.budgets))
     systems = f"{count} of its {total}" if count < total else f"all {total}"
     return f"a part of {name} ({systems} systems, at {budgets} steps)"
 

@@ -11,6 +11,7 @@ from collab_env.train import compare
 from collab_env.train.experiments.definition import define_experiment, read_experiment
 from collab_env.train.experiments.results_folder import claim, read_entries, read_suite
 from collab_env.train.experiments.suites import find_suite
+from collab_env.train.report.standings import scope
 from tests.commands import refusal, run
 
 TUNING = {"suite": "clearing-v2", "draw": 7, "learners": "q-learning"}
@@ -114,3 +115,8 @@ def test_a_part_may_be_followed_by_one_with_another_budget(tmp_path):
         with claim(tmp_path, runs, False, print) as found:
             assert [each.steps for each in found] == [steps]
     assert len(read_entries(tmp_path)) == 2
+
+
+def test_a_part_with_every_budget_lists_them_as_prose():
+    part = find_suite("clearing-v2", 7).part(systems=9)
+    assert scope(part).endswith("(9 of its 36 systems, at 10³, 10⁴ and 10⁵ steps)")
